@@ -1,0 +1,3 @@
+//! Starts and watches a run.
+
+pub mod views;

@@ -1,0 +1,166 @@
+//! Labelled place/transition nets with arc weights.
+
+use serde::{Deserialize, Serialize};
+
+pub type Tokens = u64;
+
+/// Declares an index type, so that one kind of index cannot stand in for another.
+macro_rules! index_type {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn new(index: usize) -> Self {
+                Self(u32::try_from(index).expect("the limits on input keep indices below 2^32"))
+            }
+
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+pub(crate) use index_type;
+
+index_type!(
+    /// An index into [`Net::places`].
+    PlaceId
+);
+index_type!(
+    /// An index into [`Net::transitions`].
+    TransitionId
+);
+
+/// A multiset of places: sorted by place, each place once, no zero weights.
+pub type Bag = Vec<(PlaceId, Tokens)>;
+
+/// Makes a [`Bag`] from arcs in any order, adding up those that repeat a place.
+pub fn bag(arcs: impl IntoIterator<Item = (PlaceId, Tokens)>) -> Bag {
+    let mut bag: Bag = arcs.into_iter().filter(|&(_, weight)| weight > 0).collect();
+    bag.sort_unstable();
+    bag.dedup_by(|later, kept| {
+        let repeats = later.0 == kept.0;
+        if repeats {
+            kept.1 = kept.1.saturating_add(later.1);
+        }
+        repeats
+    });
+    bag
+}
+
+/// Where an editor drew a node, in pixels, with y growing downwards.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    pub x: f32,
+    pub y: f32,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Place {
+    /// Unique among the places. A transition may have the same id.
+    pub id: String,
+    /// The editor's caption, where it differs from the id.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    pub tokens: Tokens,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub position: Option<Point>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Transition {
+    /// Unique among the transitions.
+    pub id: String,
+    /// The visible action, or `None` for a silent transition.
+    pub label: Option<String>,
+    pub pre: Bag,
+    pub post: Bag,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub position: Option<Point>,
+}
+
+impl Transition {
+    pub fn is_enabled(&self, marking: &[Tokens]) -> bool {
+        self.pre.iter().all(|&(place, weight)| marking[place.index()] >= weight)
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Net {
+    pub name: String,
+    pub places: Vec<Place>,
+    pub transitions: Vec<Transition>,
+}
+
+impl Net {
+    pub fn place(&self, id: PlaceId) -> &Place {
+        &self.places[id.index()]
+    }
+
+    pub fn transition(&self, id: TransitionId) -> &Transition {
+        &self.transitions[id.index()]
+    }
+
+    pub fn place_ids(&self) -> impl ExactSizeIterator<Item = PlaceId> + use<> {
+        (0..self.places.len()).map(PlaceId::new)
+    }
+
+    pub fn transition_ids(&self) -> impl ExactSizeIterator<Item = TransitionId> + use<> {
+        (0..self.transitions.len()).map(TransitionId::new)
+    }
+
+    pub fn add_place(&mut self, id: impl Into<String>, tokens: Tokens) -> PlaceId {
+        self.places.push(Place { id: id.into(), tokens, ..Place::default() });
+        PlaceId::new(self.places.len() - 1)
+    }
+
+    pub fn add_transition(
+        &mut self,
+        id: impl Into<String>,
+        label: Option<String>,
+        pre: impl IntoIterator<Item = (PlaceId, Tokens)>,
+        post: impl IntoIterator<Item = (PlaceId, Tokens)>,
+    ) -> TransitionId {
+        let (pre, post) = (bag(pre), bag(post));
+        self.transitions.push(Transition { id: id.into(), label, pre, post, position: None });
+        TransitionId::new(self.transitions.len() - 1)
+    }
+
+    pub fn initial_marking(&self) -> Vec<Tokens> {
+        self.places.iter().map(|place| place.tokens).collect()
+    }
+
+    /// A self-loop counts as two arcs, and a weighted arc as one.
+    pub fn arc_count(&self) -> usize {
+        self.transitions.iter().map(|t| t.pre.len() + t.post.len()).sum()
+    }
+
+    /// For each place, its posttransitions in ascending order.
+    pub fn consumers(&self) -> Vec<Vec<TransitionId>> {
+        self.transitions_by_place(|transition| &transition.pre)
+    }
+
+    /// For each place, its pretransitions in ascending order.
+    pub fn producers(&self) -> Vec<Vec<TransitionId>> {
+        self.transitions_by_place(|transition| &transition.post)
+    }
+
+    fn transitions_by_place(&self, side: impl Fn(&Transition) -> &Bag) -> Vec<Vec<TransitionId>> {
+        let mut lists = vec![Vec::new(); self.places.len()];
+        for id in self.transition_ids() {
+            for &(place, _) in side(self.transition(id)) {
+                lists[place.index()].push(id);
+            }
+        }
+        lists
+    }
+
+    /// No transition is silent, and no two share a label.
+    pub fn is_plain(&self) -> bool {
+        let mut seen = hashbrown::HashSet::new();
+        self.transitions.iter().all(|t| t.label.as_ref().is_some_and(|label| seen.insert(label)))
+    }
+}

@@ -1,0 +1,48 @@
+//! How a command ends.
+
+use std::fmt::Display;
+use std::io;
+
+use lsga_planner::InputError;
+
+/// The exit codes that scripts rely on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Exit {
+    /// Done, or the answer is yes.
+    Yes = 0,
+    No = 1,
+    BadInput = 2,
+    Undecided = 3,
+    RunFailed = 4,
+}
+
+/// An end with a message for standard error. Names in it must already be printable.
+#[derive(Debug)]
+pub struct Failure {
+    pub exit: Exit,
+    pub message: String,
+}
+
+pub type Outcome = Result<Exit, Failure>;
+
+impl Failure {
+    pub fn new(exit: Exit, message: impl Display) -> Self {
+        Self { exit, message: message.to_string() }
+    }
+}
+
+impl From<InputError> for Failure {
+    fn from(error: InputError) -> Self {
+        Self::new(Exit::BadInput, error)
+    }
+}
+
+/// For writes to standard output. A reader that has seen enough, like `head`, is no fault.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::new(Exit::Yes, ""),
+            _ => Self::new(Exit::BadInput, format!("cannot write the output: {error}")),
+        }
+    }
+}

@@ -1,0 +1,8 @@
+use super::exit::{Exit, Failure, Outcome};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> Outcome {
+    Err(Failure::new(Exit::BadInput, "`lsga trace` is not built yet"))
+}
