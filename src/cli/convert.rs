@@ -1,8 +1,64 @@
+//! `lsga convert`: writes a net in another format.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use lsga_planner::format::{self, Format};
+use lsga_planner::text::printable;
+
 use super::exit::{Exit, Failure, Outcome};
+use super::files::{NetArgs, print_notices, write_output};
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(flatten)]
+    net: NetArgs,
+    /// The format to write [default: by the output's extension, or pnml on standard output]
+    #[arg(long, value_enum, ignore_case = true)]
+    format: Option<Target>,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
 
-pub fn run(_args: Args) -> Outcome {
-    Err(Failure::new(Exit::BadInput, "`lsga convert` is not built yet"))
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum Target {
+    /// Standard PNML, with labels and coordinates
+    #[value(alias = "xml")]
+    Pnml,
+    /// Tina's text format, with labels
+    Net,
+    /// LoLA's text format, which has no labels
+    Lola,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let output = args.output.as_deref().filter(|&path| path != Path::new("-"));
+    let target = match (args.format, output) {
+        (Some(target), _) => target,
+        (None, Some(path)) => target_of(path)?,
+        (None, None) => Target::Pnml,
+    };
+    let net = args.net.load()?;
+    let mut notices = Vec::new();
+    write_output(output, |out| {
+        notices = match target {
+            Target::Pnml => format::write(&net, Format::Pnml, out)?,
+            Target::Net => format::write(&net, Format::Tina, out)?,
+            Target::Lola => format::write(&net, Format::Lola, out)?,
+        };
+        Ok(())
+    })?;
+    print_notices(&notices);
+    Ok(Exit::Yes)
+}
+
+fn target_of(path: &Path) -> Result<Target, Failure> {
+    Target::from_str(&path.extension().unwrap_or_default().to_string_lossy(), true).map_err(|_| {
+        let path = path.to_string_lossy();
+        Failure::new(
+            Exit::BadInput,
+            format!("the extension of {} names no format; give --format", printable(&path)),
+        )
+    })
 }

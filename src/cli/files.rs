@@ -1,1 +1,80 @@
 //! The arguments that name a net, and where output goes.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use lsga_planner::text::printable;
+use lsga_planner::{Net, format};
+
+use super::exit::{Exit, Failure};
+
+#[derive(Debug, clap::Args)]
+pub struct NetArgs {
+    /// The net: a PNML, Tina .net, LoLA, APT or PNPRO file, gzipped or not, or - for standard input
+    #[arg(id = "net_file", value_name = "NET")]
+    pub path: PathBuf,
+    /// Which net to read from a file that holds several: its id, name or number
+    #[arg(id = "net_choice", long = "net", value_name = "NAME")]
+    pub choice: Option<String>,
+}
+
+impl NetArgs {
+    pub fn load(&self) -> Result<Net, Failure> {
+        load_net(&self.path, self.choice.as_deref())
+    }
+}
+
+/// Reads a net, and tells the user of whatever was translated or ignored.
+pub fn load_net(path: &Path, choice: Option<&str>) -> Result<Net, Failure> {
+    let loaded = format::read_file(path, choice)?;
+    print_notices(&loaded.notices);
+    Ok(loaded.net)
+}
+
+pub fn print_notices(notices: &[String]) {
+    for notice in notices {
+        // A closed standard error is no reason to stop.
+        _ = writeln!(io::stderr(), "note: {}", printable(notice));
+    }
+}
+
+/// Writes to a file, or to standard output if there is none or it is `-`.
+pub fn write_output(
+    path: Option<&Path>,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let Some(path) = path.filter(|&path| path != Path::new("-")) else {
+        return Ok(write_buffered(io::stdout().lock(), write)?);
+    };
+    write_file(path, write).map_err(|error| {
+        Failure::new(Exit::BadInput, format!("cannot write {}: {error}", printable(&path.to_string_lossy())))
+    })
+}
+
+fn write_buffered(sink: impl Write, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(64 << 10, sink);
+    write(&mut out)?;
+    out.flush()
+}
+
+/// Writes beside the file and then renames, so that a failure leaves the old content.
+fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    // A device or a pipe must not be replaced, nor a file behind `/dev/stdout`.
+    if existing.as_ref().is_some_and(|old| !old.is_file() || path.starts_with("/dev") && path.is_symlink()) {
+        return write_buffered(File::options().append(true).open(path)?, write);
+    }
+    if existing.is_some() {
+        // Renaming would get round the file's own permissions.
+        File::options().append(true).open(path)?;
+    }
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let draft = target.with_file_name(format!(".lsga-{}.tmp", std::process::id()));
+    let file = File::create_new(&draft)?;
+    existing
+        .map_or(Ok(()), |old| file.set_permissions(old.permissions()))
+        .and_then(|()| write_buffered(file, write))
+        .and_then(|()| fs::rename(&draft, &target))
+        .inspect_err(|_| _ = fs::remove_file(&draft))
+}

@@ -1,1 +1,90 @@
-//! Nets in files.
+//! Nets in files. A file is read rightly, or refused with its line and the cause.
+
+mod apt;
+mod builder;
+mod choice;
+mod fault;
+mod lola;
+mod names;
+mod number;
+mod pnml;
+mod pnpro;
+mod recognise;
+mod scanner;
+mod tina;
+mod xml;
+
+use std::io;
+use std::path::Path;
+
+pub use number::MAX_TOKENS;
+
+use crate::text::{self, Decoder};
+use crate::{InputError, Net};
+use choice::Choice;
+use scanner::Scanner;
+use xml::Xml;
+
+/// The label by which a text format makes a transition silent.
+const SILENT: &str = "tau";
+
+/// The formats that a net can be written in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Pnml,
+    /// Tina's `.net`.
+    Tina,
+    Lola,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Loaded {
+    pub net: Net,
+    /// What was translated or ignored, for the user to see. Names in them are not yet printable.
+    pub notices: Vec<String>,
+}
+
+/// Reads a net in any format. `-` is standard input. `net_choice` picks one of several nets in the file.
+pub fn read_file(path: &Path, net_choice: Option<&str>) -> Result<Loaded, InputError> {
+    read(text::open(path)?, &text::display_name(path), net_choice)
+}
+
+/// Like [`read_file`], for a file's content. `file` names it in errors.
+pub fn read_bytes(bytes: &[u8], file: &str, net_choice: Option<&str>) -> Result<Loaded, InputError> {
+    read(Decoder::whole(Box::new(bytes), file)?, file, net_choice)
+}
+
+/// Writes a net, and returns notices of the ids and labels that the format could not hold.
+pub fn write(net: &Net, format: Format, out: &mut dyn io::Write) -> io::Result<Vec<String>> {
+    match format {
+        Format::Pnml => pnml::write(net, out),
+        Format::Tina => tina::write(net, out),
+        Format::Lola => lola::write(net, out),
+    }
+}
+
+pub fn write_pnml(net: &Net, out: &mut dyn io::Write) -> io::Result<()> {
+    write(net, Format::Pnml, out).map(drop)
+}
+
+fn read(mut decoder: Decoder, file: &str, net_choice: Option<&str>) -> Result<Loaded, InputError> {
+    let is_xml = match decoder.skip_blanks() {
+        Ok("") => return Err(InputError::new(file, None, "the file is empty")),
+        Ok(start) => start.starts_with('<'),
+        Err(error) => return Err(text::read_failure(file, Some(decoder.line()), &error)),
+    };
+    let choice = Choice::new(net_choice);
+    let result = if is_xml {
+        recognise::read_xml(Xml::new(decoder), choice)
+    } else {
+        let first_line = decoder.line();
+        let text = text::read_all(decoder, file)?;
+        recognise::read_text(Scanner::new(&text, first_line), file, choice)
+    };
+    let mut loaded = result.map_err(|fault| InputError::new(file, fault.line, fault.cause))?;
+    if loaded.net.name.is_empty() {
+        let file_name = Path::new(file).file_name().unwrap_or_default().to_string_lossy();
+        loaded.net.name = file_name.split('.').next().unwrap_or_default().to_owned();
+    }
+    Ok(loaded)
+}

@@ -1,0 +1,63 @@
+//! Why a net cannot be read, and the wording that all formats share.
+
+use std::fmt::{self, Display};
+
+use crate::text::suggest;
+
+/// An [`InputError`](crate::InputError) that does not yet know its file.
+#[derive(Debug, Clone)]
+pub(super) struct Fault {
+    pub line: Option<usize>,
+    pub cause: String,
+}
+
+pub(super) type Result<T> = std::result::Result<T, Fault>;
+
+impl Fault {
+    pub fn at(line: usize, cause: impl Display) -> Self {
+        Self { line: Some(line), cause: cause.to_string() }
+    }
+
+    pub fn in_file(cause: impl Display) -> Self {
+        Self { line: None, cause: cause.to_string() }
+    }
+
+    /// For a feature that changes what a net can do, and has no P/T meaning.
+    pub fn beyond_pt(line: usize, what: impl Display) -> Self {
+        Self::at(line, format!("{what}; lsga runs only place/transition nets"))
+    }
+
+    pub fn coloured(line: usize, evidence: impl Display) -> Self {
+        Self::beyond_pt(line, format!("this is a coloured net: {evidence}"))
+    }
+
+    pub fn special_arc(line: usize, kind: &str, source: &str, target: &str) -> Self {
+        let article = if kind.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" };
+        let (source, target) = (Quoted(source), Quoted(target));
+        Self::beyond_pt(line, format!("the arc from {source} to {target} is {article} {kind} arc"))
+    }
+}
+
+/// Text from a file, in backticks, and cut short if it would swamp the message.
+pub(super) struct Quoted<'a>(pub &'a str);
+
+impl Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.char_indices().nth(80) {
+            Some((cut, _)) => write!(f, "`{}…`", &self.0[..cut]),
+            None => write!(f, "`{}`", self.0),
+        }
+    }
+}
+
+/// The end of a message about an unknown word; empty if no known word is near.
+pub(super) fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    suggest(word, known).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
+}
+
+/// The first few of a list that may be long.
+pub(super) fn some_of<'a>(names: impl ExactSizeIterator<Item = &'a str>, shown: usize) -> String {
+    let hidden = names.len().saturating_sub(shown);
+    let list = names.take(shown).map(|name| Quoted(name).to_string()).collect::<Vec<_>>().join(", ");
+    if hidden == 0 { list } else { format!("{list} and {hidden} more") }
+}

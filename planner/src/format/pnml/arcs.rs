@@ -1,0 +1,113 @@
+//! The kinds and weights of arcs.
+
+use super::labels::{Colours, check_uncoloured, content, is_colour_list, label, numeric_label, tool_data};
+use crate::format::builder::{Builder, Ignored};
+use crate::format::fault::{Fault, Quoted, Result};
+use crate::format::xml::Element;
+use crate::net::Tokens;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Normal,
+    Read,
+    /// An arc each way.
+    Double,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Arc {
+    pub kind: Kind,
+    pub weight: Tokens,
+    pub line: usize,
+}
+
+const KIND_LABELS: [&str; 5] = ["type", "arctype", "kind", "arckind", "nature"];
+
+/// Whether an element of a page joins two nodes. If so it must be understood, whatever it is called.
+pub fn is_arc(element: &Element) -> bool {
+    let name = element.name().to_ascii_lowercase();
+    name.ends_with("arc") || (element.attribute("source").is_some() && element.attribute("target").is_some())
+}
+
+pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> Result<Arc> {
+    let (source, target) = (element.required("source")?, element.required("target")?);
+    let owner = format_args!("the arc from {} to {}", Quoted(source), Quoted(target));
+    let mut kind = Kind::Normal;
+    for (word, line) in kind_words(element) {
+        match meaning(word) {
+            Ok(Kind::Normal) => {}
+            Ok(special) => kind = special,
+            Err(Some(refused)) => return Err(Fault::special_arc(line, refused, source, target)),
+            Err(None) => {
+                return Err(Fault::beyond_pt(
+                    line,
+                    format!("{owner} is of the unknown kind {}", Quoted(word)),
+                ));
+            }
+        }
+    }
+    check_uncoloured(element, owner)?;
+
+    let mut inscription = numeric_label(element, &["inscription"], owner)?;
+    // TAPAAL inscribes the ages that tokens must have, and keeps the weight apart.
+    if let Some((ages, _)) =
+        inscription.take_if(|(text, _)| text.starts_with(['[', '(']) && text.contains(','))
+        && !ages.replace(' ', "").starts_with("[0,inf)")
+    {
+        builder.ignore(Ignored::Timing);
+    }
+    let weight = match numeric_label(element, &["weight", "multiplicity"], owner)?.or(inscription) {
+        None => 1,
+        Some((text, line)) => match colours.count(text, line, format_args!("the weight of {owner}"))? {
+            0 if !is_colour_list(text) => {
+                return Err(Fault::at(line, format!("the weight of {owner} is 0, and must be at least 1")));
+            }
+            weight => weight,
+        },
+    };
+    Ok(Arc { kind, weight, line: element.line })
+}
+
+/// Every word by which the element may state its kind, with its line.
+fn kind_words(element: &Element) -> Vec<(&str, usize)> {
+    let mut words = Vec::new();
+    if !element.is("arc") {
+        words.push((element.name(), element.line));
+    }
+    for holder in tool_data(element).chain([element]) {
+        let attributes = holder.attributes().map(|(name, value)| (name, value, holder.line));
+        let children = holder.children.iter().map(|child| (child.name(), content(child), child.line));
+        for (name, value, line) in attributes.chain(children) {
+            let is_special = |word| !matches!(meaning(word), Ok(Kind::Normal) | Err(None));
+            if KIND_LABELS.iter().any(|known| name.eq_ignore_ascii_case(known)) {
+                // A tool may have types of its own, such as line styles.
+                if !holder.is("toolspecific") || is_special(value) {
+                    words.push((value, line));
+                }
+            } else if matches!(value, "" | "true" | "1") && is_special(name) {
+                words.push((name, line));
+            }
+        }
+    }
+    words.extend(label(element, "inscription").filter(|(text, _)| matches!(meaning(text), Err(Some(_)))));
+    words
+}
+
+/// The error is the usual name of a kind that has no P/T meaning, or none for an unknown word.
+fn meaning(word: &str) -> std::result::Result<Kind, Option<&'static str>> {
+    if matches!(word, "id" | "source" | "target" | "inscription" | "graphics" | "1") {
+        return Err(None);
+    }
+    let word = word.to_ascii_lowercase();
+    match word.strip_suffix("arc").unwrap_or(&word).trim_end_matches([' ', '-', '_']) {
+        "" | "normal" | "regular" | "ordinary" | "standard" | "default" | "input" | "output" | "timed"
+        | "transport" => Ok(Kind::Normal),
+        "read" | "test" => Ok(Kind::Read),
+        "biflow" | "both" | "double" | "bidirectional" => Ok(Kind::Double),
+        "reset" | "clear" | "flush" => Err(Some("reset")),
+        word if word.contains("inhibit") => Err(Some("inhibitor")),
+        "stopwatch" => Err(Some("stopwatch")),
+        "transfer" => Err(Some("transfer")),
+        _ => Err(None),
+    }
+}

@@ -1,0 +1,330 @@
+//! One PNML net in the making.
+
+use hashbrown::HashMap;
+
+use super::arcs::{self, Arc, Kind};
+use super::labels::{
+    Colours, check_uncoloured, is_silent, is_true, label, numeric_label, position, property, tool_data,
+};
+use super::pages::{Border, Pages};
+use crate::format::Loaded;
+use crate::format::builder::{Builder, Flow, Ignored};
+use crate::format::fault::{Fault, Quoted, Result, did_you_mean, some_of};
+use crate::format::number::count;
+use crate::format::xml::Element;
+use crate::net::{PlaceId, TransitionId, bag};
+
+const MAX_XOR_PAIRS: usize = 1024;
+
+#[derive(Debug, Clone, Copy)]
+enum Node {
+    Place(PlaceId),
+    Transition(TransitionId),
+}
+
+struct Reference {
+    id: String,
+    target: String,
+    is_place: bool,
+    line: usize,
+    node: Option<Node>,
+}
+
+#[derive(Default)]
+pub struct Draft {
+    pub builder: Builder,
+    pub pages: Pages,
+    colours: Colours,
+    references: Vec<Reference>,
+    reference_index: HashMap<String, usize>,
+    /// Arcs whose source or target had not been seen.
+    waiting_arcs: Vec<(Box<str>, Box<str>, Arc)>,
+    /// Yasper's XOR transitions, with their lines.
+    choices: Vec<(TransitionId, usize)>,
+    without_priority: Option<TransitionId>,
+    raised_priority_line: Option<usize>,
+}
+
+impl Draft {
+    pub fn add_place(&mut self, element: &Element) -> Result<()> {
+        let (id, line) = (element.required("id")?, element.line);
+        let owner = format_args!("place {}", Quoted(id));
+        check_uncoloured(element, owner)?;
+        let is_plain = |kind: &str| {
+            ["channel", "place", "normal", "discrete", "dot"].contains(&kind.to_lowercase().as_str())
+        };
+        if let Some((kind, line)) = label(element, "type").filter(|(kind, _)| !is_plain(kind)) {
+            return Err(Fault::beyond_pt(
+                line,
+                format!("{owner} has the type or colour set {}", Quoted(kind)),
+            ));
+        }
+        let place = match self.builder.find_place(id).map(|place| (place, self.pages.repeats_border(place))) {
+            Some((_, Some(Border::Copy))) => return Ok(()),
+            Some((place, Some(Border::Original))) => place,
+            _ => {
+                self.check_unused(id, line)?;
+                self.builder.new_place(id, line)?
+            }
+        };
+        self.pages.note_place(place);
+        self.builder.set_place_name(place, label(element, "name").map_or("", |(name, _)| name));
+        self.builder.place_mut(place).position = position(element);
+        self.builder.place_mut(place).tokens =
+            match numeric_label(element, &["initialMarking", "marking"], owner)? {
+                Some((text, line)) => {
+                    self.colours.count(text, line, format_args!("the marking of {owner}"))?
+                }
+                None => 0,
+            };
+        let capacity = numeric_label(element, &["capacity"], owner)?;
+        if let Some((text, line)) =
+            capacity.or_else(|| tool_data(element).find_map(|data| label(data, "capacity")))
+        {
+            // PIPE writes 0 for no capacity.
+            match count(text, line, format_args!("the capacity of {owner}"))? {
+                0 => {}
+                capacity => self.builder.set_capacity(place, capacity, line),
+            }
+        }
+        if label(element, "invariant").is_some_and(|(bound, _)| !bound.ends_with("inf")) {
+            self.builder.ignore(Ignored::Timing);
+        }
+        Ok(())
+    }
+
+    pub fn add_transition(&mut self, element: &Element) -> Result<()> {
+        let (id, line) = (element.required("id")?, element.line);
+        let owner = format_args!("transition {}", Quoted(id));
+        check_uncoloured(element, owner)?;
+        let guard = label(element, "guard").or_else(|| label(element, "condition"));
+        if let Some((text, line)) = guard.filter(|_| !is_true(guard)) {
+            return Err(Fault::beyond_pt(line, format!("{owner} has the guard {}", Quoted(text))));
+        }
+        self.check_unused(id, line)?;
+        let transition = self.builder.new_transition(id, line)?;
+        self.pages.note_transition();
+        let node = self.builder.transition_mut(transition);
+        node.position = position(element);
+        if is_silent(element) {
+            node.label = None;
+        } else if let Some((name, _)) = label(element, "name").filter(|&(name, _)| name != id) {
+            node.label = Some(name.to_owned());
+        }
+        if label(element, "type").is_some_and(|(kind, _)| kind.eq_ignore_ascii_case("xor")) {
+            self.choices.push((transition, line));
+        }
+        self.note_timing(element);
+        self.note_priority(transition, element)
+    }
+
+    fn note_timing(&mut self, element: &Element) {
+        if element.child("rate").is_some() || property(element, "distributionType").is_some() {
+            self.builder.ignore(Ignored::Rates);
+        }
+        let takes_time = |data: &Element| {
+            data.child("processingTime").is_some() || label(data, "time").is_some_and(|(time, _)| time != "0")
+        };
+        if element.child("delay").is_some()
+            || is_true(label(element, "timed"))
+            || is_true(label(element, "urgent"))
+            || tool_data(element).any(takes_time)
+        {
+            self.builder.ignore(Ignored::Timing);
+        }
+    }
+
+    fn note_priority(&mut self, transition: TransitionId, element: &Element) -> Result<()> {
+        let given = label(element, "priority")
+            .or_else(|| property(element, "priority"))
+            .or_else(|| tool_data(element).find_map(|data| label(data, "priority")));
+        let Some((text, line)) = given else {
+            self.without_priority.get_or_insert(transition);
+            return Ok(());
+        };
+        let priority =
+            count(text, line, format_args!("the priority of {}", Quoted(element.required("id")?)))?;
+        let is_timed = is_true(label(element, "timed"))
+            || property(element, "distributionType").is_some_and(|(kind, _)| kind != "IMMEDIATE");
+        // Priority 0 on a timed transition only says again that it is timed.
+        if is_timed && priority == 0 {
+            return Ok(());
+        }
+        if priority > 1 {
+            self.raised_priority_line = Some(line);
+        }
+        self.builder.set_priority(transition, priority, line)
+    }
+
+    pub fn add_reference(&mut self, element: &Element) -> Result<()> {
+        let (id, target, line) =
+            (element.required("id")?.to_owned(), element.required("ref")?.to_owned(), element.line);
+        self.check_unused(&id, line)?;
+        self.reference_index.insert(id.clone(), self.references.len());
+        self.references.push(Reference {
+            id,
+            target,
+            is_place: element.is("referencePlace"),
+            line,
+            node: None,
+        });
+        Ok(())
+    }
+
+    pub fn add_arc(&mut self, element: &Element) -> Result<()> {
+        let arc = arcs::read(element, &mut self.colours, &mut self.builder)?;
+        let (source, target) = (element.required("source")?, element.required("target")?);
+        match element.attribute("transition") {
+            // TAPAAL's transport arc goes from place to place, through a transition.
+            Some(via) => {
+                self.connect_or_wait(source, via, arc).and_then(|()| self.connect_or_wait(via, target, arc))
+            }
+            None => self.connect_or_wait(source, target, arc),
+        }
+    }
+
+    fn check_unused(&self, id: &str, line: usize) -> Result<()> {
+        let kind = match self.node(id) {
+            _ if self.reference_index.contains_key(id) => "reference",
+            Some(Node::Place(_)) => "place",
+            Some(Node::Transition(_)) => "transition",
+            None => return Ok(()),
+        };
+        Err(Fault::at(line, format!("duplicate id: there is already a {kind} {}", Quoted(id))))
+    }
+
+    fn node(&self, id: &str) -> Option<Node> {
+        let place = self.builder.find_place(id).map(Node::Place);
+        place
+            .or_else(|| self.builder.find_transition(id).map(Node::Transition))
+            .or_else(|| self.references[*self.reference_index.get(id)?].node)
+    }
+
+    fn connect_or_wait(&mut self, source: &str, target: &str, arc: Arc) -> Result<()> {
+        if !self.connect(source, target, arc)? {
+            self.waiting_arcs.push((source.into(), target.into(), arc));
+        }
+        Ok(())
+    }
+
+    /// Adds the arc if both its ends are known.
+    fn connect(&mut self, source: &str, target: &str, Arc { kind, weight, line }: Arc) -> Result<bool> {
+        let (place, transition, flow) = match (self.node(source), self.node(target)) {
+            (Some(Node::Place(p)), Some(Node::Transition(t))) => (p, t, Flow::Consume),
+            (Some(Node::Transition(t)), Some(Node::Place(p))) => (p, t, Flow::Produce),
+            (Some(end), Some(_)) => {
+                let kinds = if matches!(end, Node::Place(_)) { "places" } else { "transitions" };
+                let (source, target) = (Quoted(source), Quoted(target));
+                return Err(Fault::at(line, format!("the arc from {source} to {target} joins two {kinds}")));
+            }
+            _ => return Ok(false),
+        };
+        let flows: &[Flow] = match kind {
+            Kind::Normal => &[flow],
+            Kind::Read => &[Flow::Read],
+            Kind::Double => &[Flow::Consume, Flow::Produce],
+        };
+        flows.iter().try_for_each(|&flow| self.builder.add_arc(transition, flow, place, weight, line))?;
+        Ok(true)
+    }
+
+    pub fn finish(mut self) -> Result<Loaded> {
+        if let (Some(transition), Some(line)) = (self.without_priority, self.raised_priority_line) {
+            self.builder.set_priority(transition, 1, line)?;
+        }
+        self.resolve_references()?;
+        for (source, target, arc) in std::mem::take(&mut self.waiting_arcs) {
+            if !self.connect(&source, &target, arc)? {
+                let missing = if self.node(&source).is_none() { &source } else { &target };
+                let owner = format!("the arc from {} to {}", Quoted(&source), Quoted(&target));
+                return Err(self.leads_nowhere(&owner, missing, arc.line));
+            }
+        }
+        self.pages.flatten(&mut self.builder);
+        self.expand_choices()?;
+        self.builder.finish()
+    }
+
+    fn leads_nowhere(&self, owner: &str, missing: &str, line: usize) -> Fault {
+        let net = &self.builder.net;
+        let ids = net.places.iter().map(|place| &place.id).chain(net.transitions.iter().map(|t| &t.id));
+        let hint = did_you_mean(missing, ids.map(String::as_str));
+        Fault::at(
+            line,
+            format!("{owner} leads nowhere: no place or transition has the id {}{hint}", Quoted(missing)),
+        )
+    }
+
+    /// Settles each chain of references as a whole, so that long chains take linear time.
+    fn resolve_references(&mut self) -> Result<()> {
+        for first in 0..self.references.len() {
+            let (mut chain, mut last) = (vec![first], first);
+            let node = loop {
+                let Reference { id, target, line, .. } = &self.references[last];
+                if let Some(node) = self.node(target) {
+                    break node;
+                }
+                let Some(&next) = self.reference_index.get(target) else {
+                    return Err(self.leads_nowhere(&format!("the reference {}", Quoted(id)), target, *line));
+                };
+                if chain.len() > self.references.len() {
+                    return Err(Fault::at(*line, format!("the reference {} is part of a cycle", Quoted(id))));
+                }
+                chain.push(next);
+                last = next;
+            };
+            for index in chain {
+                let reference = &mut self.references[index];
+                if reference.is_place != matches!(node, Node::Place(_)) {
+                    let cause =
+                        format!("the reference {} leads to the other kind of node", Quoted(&reference.id));
+                    return Err(Fault::at(reference.line, cause));
+                }
+                reference.node = Some(node);
+            }
+        }
+        Ok(())
+    }
+
+    /// An XOR transition takes from one of its inputs and gives to one of its outputs.
+    fn expand_choices(&mut self) -> Result<()> {
+        let mut expanded = Vec::new();
+        for &(choice, line) in &self.choices {
+            let original = self.builder.net.transition(choice).clone();
+            let [inputs, outputs] = [&original.pre, &original.post].map(|side| bag(side.iter().copied()));
+            if inputs.is_empty() || outputs.is_empty() {
+                let what = format!("the XOR transition {} lacks an input or an output", Quoted(&original.id));
+                return Err(Fault::at(line, what));
+            }
+            let pairs = inputs.len().saturating_mul(outputs.len());
+            if pairs == 1 {
+                continue;
+            }
+            if pairs > MAX_XOR_PAIRS {
+                let id = Quoted(&original.id);
+                return Err(Fault::at(
+                    line,
+                    format!("the XOR transition {id} has more than {MAX_XOR_PAIRS} ways to fire"),
+                ));
+            }
+            let ways = inputs.iter().flat_map(|input| outputs.iter().map(move |output| (input, output)));
+            for (number, (input, output)) in (1..).zip(ways) {
+                let id = self.builder.unused_id(&format!("{}_{number}", original.id));
+                let way = self.builder.new_transition(&id, line)?;
+                self.builder.transition_mut(way).label.clone_from(&original.label);
+                self.builder.transition_mut(way).position = original.position;
+                self.builder.add_arc(way, Flow::Consume, input.0, input.1, line)?;
+                self.builder.add_arc(way, Flow::Produce, output.0, output.1, line)?;
+            }
+            self.builder.drop_transition(choice);
+            expanded.push(original.id);
+        }
+        if !expanded.is_empty() {
+            let ids = some_of(expanded.iter().map(String::as_str), 3);
+            self.builder
+                .notices
+                .push(format!("each XOR became a transition for each pair of an input and an output: {ids}"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,138 @@
+//! What the labels of places, transitions and arcs mean, in each editor's spelling.
+
+use std::fmt::Display;
+
+use crate::format::fault::{Fault, Quoted, Result};
+use crate::format::number::{count, point, sum};
+use crate::format::xml::Element;
+use crate::net::{Point, Tokens};
+
+/// The standard puts a label's content in `<text>`, PIPE in `<value>`, and others in an attribute or bare.
+pub fn content(label: &Element) -> &str {
+    match label.child("text").or_else(|| label.child("value")) {
+        Some(inner) => content(inner),
+        None => label.attribute("value").or_else(|| label.attribute("text")).unwrap_or(label.text()),
+    }
+}
+
+/// A label with its line, whether it is written as a child or as an attribute. An empty one is none.
+pub fn label<'e>(node: &'e Element, name: &str) -> Option<(&'e str, usize)> {
+    let child = node.child(name).map(|child| (content(child), child.child("text").unwrap_or(child).line));
+    let is_given = |(text, _): &(&str, usize)| !text.is_empty();
+    child.filter(is_given).or_else(|| Some((node.attribute(name)?, node.line)).filter(is_given))
+}
+
+/// A label that holds a number. Unlike a name, it must not be overlooked or be in doubt.
+pub fn numeric_label<'e>(
+    node: &'e Element,
+    names: &[&str],
+    owner: impl Display,
+) -> Result<Option<(&'e str, usize)>> {
+    let mut children = node.children.iter().filter(|child| names.iter().any(|name| child.is(name)));
+    if let Some(first) = children.next() {
+        if let Some(second) = children.find(|other| content(other) != content(first)) {
+            return Err(Fault::at(
+                second.line,
+                format!("{owner} has a second, different <{}>", second.name()),
+            ));
+        }
+        let is_known =
+            |part: &&Element| ["text", "value", "graphics", "toolspecific"].iter().any(|name| part.is(name));
+        if let Some(part) =
+            first.children.iter().find(|part| !is_known(part)).filter(|_| content(first).is_empty())
+        {
+            let cause = format!("the <{}> of {owner} holds a <{}> and no number", first.name(), part.name());
+            return Err(Fault::at(part.line, cause));
+        }
+    }
+    Ok(names.iter().find_map(|name| label(node, name)))
+}
+
+pub fn position(node: &Element) -> Option<Point> {
+    match node.child("graphics").and_then(|graphics| graphics.child("position")) {
+        Some(at) => point(at.attribute("x"), at.attribute("y"), 1.0),
+        None => point(node.attribute("positionX"), node.attribute("positionY"), 1.0),
+    }
+}
+
+pub fn tool_data(node: &Element) -> impl Iterator<Item = &Element> {
+    node.children.iter().filter(|child| child.is("toolspecific"))
+}
+
+/// A key of ProM's and pm4py's stochastic nets.
+pub fn property<'e>(node: &'e Element, key: &str) -> Option<(&'e str, usize)> {
+    let mut entries = tool_data(node).flat_map(|data| &data.children);
+    entries.find(|entry| entry.attribute("key") == Some(key)).map(|entry| (entry.text(), entry.line))
+}
+
+pub fn is_true(label: Option<(&str, usize)>) -> bool {
+    label.is_some_and(|(text, _)| text.eq_ignore_ascii_case("true"))
+}
+
+pub fn is_silent(transition: &Element) -> bool {
+    let is_marked =
+        |data: &Element| data.attribute("activity").is_some_and(|name| name.ends_with("$invisible$"));
+    tool_data(transition).any(is_marked)
+        || is_true(property(transition, "invisible"))
+        || is_true(label(transition, "invisible"))
+}
+
+/// Refuses a node with any label of a high-level net, except those with which TAPAAL says again, in
+/// black `dot` tokens, what its own attributes say.
+pub fn check_uncoloured(node: &Element, owner: impl Display) -> Result<()> {
+    let plain = node.attribute("initialMarking").or_else(|| node.attribute("weight"));
+    let repeats_plain = |label: &Element| {
+        let text = content(label).trim_matches(['(', ')']);
+        plain.is_some() && (text.strip_suffix("'dot") == plain || (label.is("type") && text == "dot"))
+    };
+    let is_high_level = |label: &&Element| {
+        label.is("hlinitialMarking") || label.is("hlinscription") || label.child("structure").is_some()
+    };
+    match node
+        .children
+        .iter()
+        .filter(|label| !label.is("toolspecific") && !repeats_plain(label))
+        .find(is_high_level)
+    {
+        Some(label) => {
+            Err(Fault::coloured(label.line, format!("{owner} has a high-level <{}>", label.name())))
+        }
+        None => Ok(()),
+    }
+}
+
+/// PIPE lists a count for each token colour, as in `Default,1,Red,0`. A net that uses one is a P/T net.
+#[derive(Default)]
+pub struct Colours {
+    used: Option<String>,
+}
+
+impl Colours {
+    pub fn count(&mut self, text: &str, line: usize, what: impl Display) -> Result<Tokens> {
+        if !is_colour_list(text) {
+            return count(text, line, what);
+        }
+        let (mut fields, mut total) = (text.split(',').map(str::trim), 0);
+        while let Some(colour) = fields.next() {
+            let tokens = count(fields.next().unwrap_or(text), line, &what)?;
+            if tokens == 0 {
+                continue;
+            }
+            let used = self.used.get_or_insert_with(|| colour.to_owned());
+            if used != colour {
+                let (colour, used) = (Quoted(colour), Quoted(used));
+                return Err(Fault::coloured(
+                    line,
+                    format!("{what} uses the token colour {colour} besides {used}"),
+                ));
+            }
+            total = sum(total, tokens, line, &what)?;
+        }
+        Ok(total)
+    }
+}
+
+/// A colour has a letter in its name, which tells the list from `1,000`.
+pub fn is_colour_list(text: &str) -> bool {
+    text.split_once(',').is_some_and(|(colour, _)| colour.contains(char::is_alphabetic))
+}

@@ -1,0 +1,90 @@
+//! Writes PNML of the 2009 P/T grammar.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use hashbrown::HashSet;
+
+use crate::format::names::{Names, changed_labels};
+use crate::net::{Net, Point};
+use crate::text::{fits_xml, xml_escape};
+
+const SILENT_MARK: &str = r#"<toolspecific tool="ProM" version="6.4" activity="$invisible$"/>"#;
+
+pub fn write(net: &Net, out: &mut dyn Write) -> io::Result<Vec<String>> {
+    let names = Names::across_kinds(net, holdable);
+    let own = own_prefix(&names);
+    writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
+    writeln!(out, r#"<pnml xmlns="http://www.pnml.org/version-2009/grammar/pnml">"#)?;
+    writeln!(out, r#"  <net id="{own}net" type="http://www.pnml.org/version-2009/grammar/ptnet">"#)?;
+    writeln!(out, "    <name><text>{}</text></name>", xml_escape(&net.name))?;
+    writeln!(out, r#"    <page id="{own}page">"#)?;
+    for (place, id) in net.places.iter().zip(&names.places) {
+        start_node(out, "place", id, place.name.as_ref().unwrap_or(&place.id), place.position)?;
+        if place.tokens > 0 {
+            write!(out, "<initialMarking><text>{}</text></initialMarking>", place.tokens)?;
+        }
+        writeln!(out, "</place>")?;
+    }
+    for (transition, id) in net.transitions.iter().zip(&names.transitions) {
+        start_node(
+            out,
+            "transition",
+            id,
+            transition.label.as_ref().unwrap_or(&transition.id),
+            transition.position,
+        )?;
+        writeln!(out, "{}</transition>", if transition.label.is_none() { SILENT_MARK } else { "" })?;
+    }
+    let arcs = net.transitions.iter().zip(&names.transitions).flat_map(|(transition, id)| {
+        let places = &names.places;
+        let inputs = transition.pre.iter().map(move |&(place, weight)| (&places[place.index()], id, weight));
+        inputs.chain(transition.post.iter().map(move |&(place, weight)| (id, &places[place.index()], weight)))
+    });
+    for (number, (source, target, weight)) in arcs.enumerate() {
+        let (source, target) = (xml_escape(source), xml_escape(target));
+        write!(out, r#"      <arc id="{own}arc{number}" source="{source}" target="{target}""#)?;
+        match weight {
+            1 => writeln!(out, "/>")?,
+            _ => writeln!(out, "><inscription><text>{weight}</text></inscription></arc>")?,
+        }
+    }
+    writeln!(out, "    </page>\n  </net>\n</pnml>")?;
+    Ok(names.notice(net).into_iter().chain(changed_labels(net, holdable)).collect())
+}
+
+fn start_node(
+    out: &mut dyn Write,
+    tag: &str,
+    id: &str,
+    name: &str,
+    position: Option<Point>,
+) -> io::Result<()> {
+    write!(out, r#"      <{tag} id="{}"><name><text>{}</text></name>"#, xml_escape(id), xml_escape(name))?;
+    position
+        .map_or(Ok(()), |Point { x, y }| write!(out, r#"<graphics><position x="{x}" y="{y}"/></graphics>"#))
+}
+
+/// What is left of a name once it has been written and read.
+fn holdable(name: &str) -> Cow<'_, str> {
+    match name.trim() {
+        "" => "_".into(),
+        name if name.chars().all(fits_xml) => name.into(),
+        name => name.replace(|c| !fits_xml(c), "_").into(),
+    }
+}
+
+/// The net, the page and the arcs need ids too, and these must differ from every node's.
+fn own_prefix(names: &Names) -> String {
+    let stems = names.places.iter().chain(&names.transitions).filter_map(|id| {
+        let stem = id.trim_end_matches(|c: char| c.is_ascii_digit());
+        ["net", "page", "arc"].into_iter().find_map(|word| stem.strip_suffix(word))
+    });
+    let taken: HashSet<&str> = stems.collect();
+    let (mut prefix, mut number) = (String::new(), 0);
+    while taken.contains(prefix.as_str()) {
+        number += 1;
+        prefix = format!("x{number}_");
+    }
+    prefix
+}

@@ -1,0 +1,149 @@
+//! Reads GreatSPN's project files.
+
+mod constants;
+
+use super::Loaded;
+use super::builder::{Builder, Flow, Ignored};
+use super::choice::Choice;
+use super::fault::{Fault, Quoted, Result};
+use super::number::point;
+use super::xml::{Element, Xml};
+use crate::net::Point;
+use constants::{Constants, Definition};
+
+/// GreatSPN draws on a grid, on which a place is two units wide.
+const PIXELS_PER_UNIT: f32 = 20.0;
+
+/// Reads the `<project>` that has just been entered. The outer error is the XML's, the inner the net's.
+pub(super) fn read(xml: &mut Xml, mut choice: Choice) -> Result<Result<Loaded>> {
+    while let Some(page) = xml.enter()? {
+        if !page.is("gspn") {
+            xml.skip()?;
+            continue;
+        }
+        let name = page.attribute("name").unwrap_or_default();
+        let builder = read_net(xml)?;
+        choice.offer("", name, || {
+            let mut builder = builder?;
+            builder.net.name = name.to_owned();
+            builder.finish()
+        });
+    }
+    Ok(choice.finish())
+}
+
+/// A constant may follow the place that uses it, so the nodes are gathered first. The arcs are streamed.
+fn read_net(xml: &mut Xml) -> Result<Result<Builder>> {
+    let mut nodes = Vec::new();
+    let mut next = xml.enter()?;
+    while let Some(part) = next.take_if(|part| !part.is("edges")) {
+        while let Some(node) = xml.enter()? {
+            xml.skip()?;
+            nodes.extend(part.is("nodes").then_some(node));
+        }
+        next = xml.enter()?;
+    }
+    let mut net = NetReader {
+        builder: Builder::default(),
+        constants: Constants::new(nodes.iter().filter_map(definition)),
+    };
+    let mut outcome = nodes.iter().try_for_each(|node| net.add_node(node));
+    while let Some(part) = next {
+        if part.is("nodes") {
+            outcome = Err(Fault::at(part.line, "the <nodes> must come before the <edges>"));
+        }
+        xml.skim(|element| {
+            if element.is("arc") && outcome.is_ok() {
+                outcome = net.add_arc(element);
+            }
+        })?;
+        next = xml.enter()?;
+    }
+    Ok(outcome.map(|()| net.builder))
+}
+
+fn definition(node: &Element) -> Option<(&str, Definition<'_>)> {
+    let definition = match node.name() {
+        "constant" => Definition::Expression(node.attribute("value")?),
+        "template" => Definition::Parameter,
+        _ => return None,
+    };
+    Some((node.attribute("name")?, definition))
+}
+
+fn given<'e>(element: &'e Element, name: &str) -> Option<&'e str> {
+    element.attribute(name).filter(|value| !value.is_empty())
+}
+
+/// The file gives the top left corner.
+fn centre(node: &Element, width: f32) -> Option<Point> {
+    let corner = point(node.attribute("x"), node.attribute("y"), PIXELS_PER_UNIT)?;
+    Some(Point { x: corner.x + width / 2.0 * PIXELS_PER_UNIT, y: corner.y + PIXELS_PER_UNIT })
+}
+
+struct NetReader<'a> {
+    builder: Builder,
+    constants: Constants<'a>,
+}
+
+impl NetReader<'_> {
+    fn add_node(&mut self, node: &Element) -> Result<()> {
+        if !node.is("place") && !node.is("transition") {
+            return Ok(());
+        }
+        let (id, line) = (node.required("name")?, node.line);
+        let owner = format_args!("{} {}", node.name(), Quoted(id));
+        let kind = node.attribute("type").unwrap_or_default();
+        if kind.starts_with("CONT") {
+            return Err(Fault::beyond_pt(line, format!("{owner} is continuous")));
+        }
+        if let Some(domain) = given(node, "domain") {
+            return Err(Fault::coloured(line, format!("{owner} has the colour domain {}", Quoted(domain))));
+        }
+        if node.is("place") {
+            let marking = given(node, "marking").unwrap_or("0");
+            let tokens = self.constants.count(marking, line, format_args!("the marking of {owner}"))?;
+            let place = self.builder.new_place(id, line)?;
+            self.builder.place_mut(place).position = centre(node, 2.0);
+            return self.builder.add_tokens(place, tokens, line);
+        }
+        if let Some(guard) = given(node, "guard").filter(|guard| !guard.eq_ignore_ascii_case("true")) {
+            return Err(Fault::beyond_pt(line, format!("{owner} has the guard {}", Quoted(guard))));
+        }
+        let transition = self.builder.new_transition(id, line)?;
+        self.builder.transition_mut(transition).position =
+            centre(node, if kind == "IMM" { 0.3 } else { 0.9 });
+        self.builder.ignore(Ignored::Rates);
+        if kind != "IMM" {
+            self.builder.ignore(Ignored::Timing);
+            return Ok(());
+        }
+        let priority = given(node, "priority").unwrap_or("1");
+        let priority = self.constants.count(priority, line, format_args!("the priority of {owner}"))?;
+        self.builder.set_priority(transition, priority, line)
+    }
+
+    fn add_arc(&mut self, arc: &Element) -> Result<()> {
+        let (tail, head, line) = (arc.required("tail")?, arc.required("head")?, arc.line);
+        let owner = format_args!("the arc from {} to {}", Quoted(tail), Quoted(head));
+        let (place, transition, flow) = match arc.required("kind")? {
+            "INPUT" => (tail, head, Flow::Consume),
+            "OUTPUT" => (head, tail, Flow::Produce),
+            "INHIBITOR" => return Err(Fault::special_arc(line, "inhibitor", tail, head)),
+            kind => {
+                return Err(Fault::beyond_pt(
+                    line,
+                    format!("{owner} is of the unknown kind {}", Quoted(kind)),
+                ));
+            }
+        };
+        let place = self.builder.declared_place(place, line)?;
+        let transition = self.builder.declared_transition(transition, line)?;
+        let weight = self.constants.count(
+            given(arc, "mult").unwrap_or("1"),
+            line,
+            format_args!("the weight of {owner}"),
+        )?;
+        self.builder.add_arc(transition, flow, place, weight, line)
+    }
+}

@@ -1,0 +1,298 @@
+//! Reads the `.net` format.
+
+use std::borrow::Cow;
+
+use super::KEYWORDS;
+use crate::format::Loaded;
+use crate::format::SILENT;
+use crate::format::builder::{Builder, Flow, Ignored};
+use crate::format::fault::{Fault, Quoted, Result, did_you_mean};
+use crate::format::number::{is_digits, scaled_count};
+use crate::format::scanner::{Scanner, is_word_char};
+use crate::net::{PlaceId, Tokens, TransitionId};
+
+pub fn read(scanner: Scanner) -> Result<Loaded> {
+    let scanner = scanner.with_comments(&[("#", "\n")])?;
+    let mut parser = Parser { scanner, builder: Builder::default(), last_line: 0, visible_tau: None };
+    while !parser.scanner.rest().is_empty() {
+        parser.declaration()?;
+    }
+    let Parser { mut builder, visible_tau, .. } = parser;
+    if visible_tau.is_some_and(|t| builder.net.transition(t).label.as_deref() == Some(SILENT)) {
+        builder
+            .notices
+            .push("the transition called `tau` is visible; to make it silent, write `tr tau : tau`".into());
+    }
+    builder.finish()
+}
+
+struct Name<'a> {
+    text: Cow<'a, str>,
+    is_braced: bool,
+    line: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Node {
+    Place(PlaceId),
+    Transition(TransitionId),
+}
+
+/// The scanner always stands at the start of a token.
+struct Parser<'a> {
+    scanner: Scanner<'a>,
+    builder: Builder,
+    /// Where the last token ended.
+    last_line: usize,
+    visible_tau: Option<TransitionId>,
+}
+
+impl<'a> Parser<'a> {
+    fn skip(&mut self) -> Result<()> {
+        self.last_line = self.scanner.line();
+        self.scanner.skip_blanks()
+    }
+
+    fn eat(&mut self, sign: &str) -> Result<bool> {
+        Ok(self.scanner.eat(sign) && self.skip().map(|()| true)?)
+    }
+
+    /// The bare word that comes next, or an empty string.
+    fn peek_word(&self) -> &'a str {
+        let rest = self.scanner.rest();
+        let is_inside = |(index, c): &(usize, char)| match c {
+            '-' => *index > 0 && !rest[*index..].starts_with("->"),
+            _ => is_word_char(*c) || matches!(c, '\'' | '.'),
+        };
+        &rest[..rest.char_indices().find(|at| !is_inside(at)).map_or(rest.len(), |(index, _)| index)]
+    }
+
+    fn is_at_name(&self) -> bool {
+        let word = self.peek_word();
+        self.scanner.rest().starts_with('{') || !(word.is_empty() || KEYWORDS.contains(&word))
+    }
+
+    fn starts_line(&self) -> bool {
+        self.scanner.line() > self.last_line
+    }
+
+    fn expected(&self, wanted: &str) -> Fault {
+        if self.starts_line() {
+            return Fault::at(self.last_line, format!("expected {wanted} before the end of the line"));
+        }
+        let mut fault = self.scanner.expected(wanted);
+        if KEYWORDS.contains(&self.peek_word()) {
+            fault.cause += "; as a name, this keyword needs braces";
+        }
+        fault
+    }
+
+    fn name(&mut self, wanted: &str) -> Result<Name<'a>> {
+        let line = self.scanner.line();
+        let is_braced = self.scanner.eat("{");
+        let text = match self.peek_word() {
+            _ if is_braced => self.braced(line)?,
+            // A keyword can be nothing but a name here, unless it starts a line.
+            word if word.is_empty() || (self.starts_line() && !self.is_at_name()) => {
+                return Err(self.expected(wanted));
+            }
+            word => self.scanner.take(word.len()).into(),
+        };
+        self.skip()?;
+        Ok(Name { text, is_braced, line })
+    }
+
+    fn braced(&mut self, line: usize) -> Result<Cow<'a, str>> {
+        let mut text = Cow::from(self.scanner.take_while(|c| !matches!(c, '{' | '}' | '\\')));
+        while self.scanner.eat("\\") {
+            let escaped = ["{", "}", "\\"].into_iter().find(|sign| self.scanner.eat(sign));
+            text.to_mut().extend([
+                escaped.unwrap_or("\\"),
+                self.scanner.take_while(|c| !matches!(c, '{' | '}' | '\\')),
+            ]);
+        }
+        if !self.scanner.eat("}") {
+            return Err(Fault::at(
+                line,
+                "this `{` is never closed; a brace inside a name needs a `\\` before it",
+            ));
+        }
+        Ok(text)
+    }
+
+    fn declaration(&mut self) -> Result<()> {
+        let (keyword, line) = (self.peek_word(), self.scanner.line());
+        if !KEYWORDS.contains(&keyword) {
+            let mut fault = self.scanner.expected("a declaration that starts with `tr`, `pl` or `net`");
+            fault.cause += &did_you_mean(keyword, KEYWORDS);
+            return Err(fault);
+        }
+        if !matches!(keyword, "tr" | "pl") && !self.starts_line() && !self.builder.net.places.is_empty() {
+            return Err(Fault::at(
+                line,
+                format!("`{keyword}` is a keyword; as a name, write it `{{{keyword}}}`"),
+            ));
+        }
+        self.eat(keyword)?;
+        match keyword {
+            "tr" => self.transition_declaration(),
+            "pl" => self.place_declaration(),
+            "lb" => self.label_declaration(),
+            "net" => self.name("the net's name").map(|name| self.builder.net.name = name.text.into()),
+            "nt" => (0..3).try_for_each(|_| self.name("a note's name, 0 or 1, and its text").map(drop)),
+            _ => {
+                let first = self.name("a transition")?;
+                Err(Fault::beyond_pt(
+                    line,
+                    format!("`pr` gives transition {} a priority", Quoted(&first.text)),
+                ))
+            }
+        }
+    }
+
+    fn place(&mut self, name: &Name) -> Result<PlaceId> {
+        self.builder.find_place(&name.text).map_or_else(|| self.builder.new_place(&name.text, name.line), Ok)
+    }
+
+    fn transition(&mut self, name: &Name) -> Result<TransitionId> {
+        if let Some(known) = self.builder.find_transition(&name.text) {
+            return Ok(known);
+        }
+        let transition = self.builder.new_transition(&name.text, name.line)?;
+        if name.text == SILENT && !name.is_braced {
+            self.visible_tau = Some(transition);
+        }
+        Ok(transition)
+    }
+
+    fn label(&mut self, node: Node) -> Result<()> {
+        let Name { text, is_braced, .. } = self.name("a label")?;
+        match node {
+            Node::Place(place) => self.builder.set_place_name(place, &text),
+            Node::Transition(_) if text.is_empty() => {}
+            Node::Transition(t) => {
+                self.builder.transition_mut(t).label = (is_braced || text != SILENT).then(|| text.into())
+            }
+        }
+        Ok(())
+    }
+
+    fn transition_declaration(&mut self) -> Result<()> {
+        let name = self.name("a transition's name")?;
+        let node = Node::Transition(self.transition(&name)?);
+        if self.eat(":")? {
+            self.label(node)?;
+        }
+        if self.scanner.rest().starts_with(['[', ']']) {
+            self.interval()?;
+        }
+        self.arcs(node)
+    }
+
+    fn place_declaration(&mut self) -> Result<()> {
+        let name = self.name("a place's name")?;
+        let place = self.place(&name)?;
+        if self.eat(":")? {
+            self.label(Node::Place(place))?;
+        }
+        if self.eat("(")? {
+            let tokens = self.number(format_args!("the marking of {}", Quoted(&name.text)))?;
+            self.builder.add_tokens(place, tokens, name.line)?;
+            if !self.eat(")")? {
+                return Err(self.expected("`)`"));
+            }
+        }
+        self.arcs(Node::Place(place))
+    }
+
+    fn label_declaration(&mut self) -> Result<()> {
+        let Name { text, line, .. } = self.name("a place or a transition")?;
+        match (self.builder.find_place(&text), self.builder.find_transition(&text)) {
+            (Some(place), None) => self.label(Node::Place(place)),
+            (None, Some(transition)) => self.label(Node::Transition(transition)),
+            _ => {
+                Err(Fault::at(line, format!("`lb` needs exactly one node called {} above it", Quoted(&text))))
+            }
+        }
+    }
+
+    fn interval(&mut self) -> Result<()> {
+        let (start, line) = (self.scanner.take(1), self.scanner.line());
+        let bounds = self.scanner.take_while(|c| !matches!(c, '[' | ']' | '\n'));
+        let bounds = bounds.split_once(',').map(|(low, high)| (low.trim(), high.trim()));
+        let is_sound = bounds.is_some_and(|(low, high)| is_digits(low) && (is_digits(high) || high == "w"));
+        if !is_sound || !(self.eat("[")? || self.eat("]")?) {
+            return Err(Fault::at(line, "expected a time interval such as `[2,5]` or `[0,w[`"));
+        }
+        if start != "[" || bounds != Some(("0", "w")) {
+            self.builder.ignore(Ignored::Timing);
+        }
+        Ok(())
+    }
+
+    fn number(&mut self, what: std::fmt::Arguments) -> Result<Tokens> {
+        let (line, rest) = (self.scanner.line(), self.scanner.rest());
+        let sign = usize::from(self.scanner.eat("-"));
+        let text = &rest[..sign + self.peek_word().len()];
+        if text.is_empty() {
+            return Err(self.expected("a number"));
+        }
+        self.scanner.take(text.len() - sign);
+        self.skip()?;
+        let scaled = (1..)
+            .zip(['K', 'M', 'G', 'T', 'P', 'E'])
+            .find_map(|(power, unit)| Some((text.strip_suffix(unit)?, power)));
+        let (digits, power) = scaled.unwrap_or((text, 0));
+        scaled_count(text, digits, 1000_u64.pow(power), line, what)
+    }
+
+    /// Both lists of a declaration. They may go on over further lines, but a line after the arrow must be
+    /// indented, or a mistyped keyword would pass for an output.
+    fn arcs(&mut self, node: Node) -> Result<()> {
+        let mut has_inputs = false;
+        while self.is_at_name() && (has_inputs || self.may_go_on()) {
+            self.arc(node, true)?;
+            has_inputs = true;
+        }
+        if !self.eat("->")? {
+            return if has_inputs { Err(self.expected("`->`")) } else { Ok(()) };
+        }
+        while self.is_at_name() && self.may_go_on() {
+            self.arc(node, false)?;
+        }
+        Ok(())
+    }
+
+    fn may_go_on(&self) -> bool {
+        !self.starts_line() || self.scanner.is_indented()
+    }
+
+    fn arc(&mut self, node: Node, is_input: bool) -> Result<()> {
+        let name = self.name("a name")?;
+        let (place, transition, is_to_transition) = match node {
+            Node::Transition(transition) => (self.place(&name)?, transition, is_input),
+            Node::Place(place) => (place, self.transition(&name)?, !is_input),
+        };
+        let sign = ["*", "?-", "?", "!-", "!"].into_iter().find(|sign| self.scanner.eat(sign));
+        let net = &self.builder.net;
+        let refuse =
+            |kind| Fault::special_arc(name.line, kind, &net.place(place).id, &net.transition(transition).id);
+        let flow = match sign {
+            None | Some("*") if is_to_transition => Flow::Consume,
+            None | Some("*") => Flow::Produce,
+            Some("?-") => return Err(refuse("inhibitor")),
+            Some("?") if is_to_transition => Flow::Read,
+            Some("?") => {
+                return Err(Fault::at(name.line, "a read arc `?` must lead from a place to a transition"));
+            }
+            Some(_) => return Err(refuse("stopwatch")),
+        };
+        let weight = match sign {
+            Some(_) => self
+                .skip()
+                .and_then(|()| self.number(format_args!("the weight at {}", Quoted(&name.text))))?,
+            None => 1,
+        };
+        self.builder.add_arc(transition, flow, place, weight, name.line)
+    }
+}
