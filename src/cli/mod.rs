@@ -1,5 +1,6 @@
 //! The `lsga` command line.
 
+mod budget;
 mod check;
 mod convert;
 mod exit;
