@@ -1,8 +1,97 @@
+//! `lsga plan`, and the flags that choose a plan for the other commands.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use lsga_planner::plan::{Plan, Strategy};
+use lsga_planner::{Net, format};
+
 use super::exit::{Exit, Failure, Outcome};
+use super::files::{NetArgs, write_output};
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct StrategyArgs {
+    /// What to do where transitions compete for tokens [default: auto]
+    #[arg(long, value_parser = strategy_parser())]
+    pub strategy: Option<Strategy>,
+    /// Refuse a plan that is not proved to keep all of the net's behaviour
+    #[arg(long)]
+    pub strict: bool,
+}
 
-pub fn run(_args: Args) -> Outcome {
-    Err(Failure::new(Exit::BadInput, "`lsga plan` is not built yet"))
+pub fn strategy_parser() -> impl TypedValueParser<Value = Strategy> {
+    let describe = |strategy: Strategy| {
+        PossibleValue::new(strategy.name()).help(match strategy {
+            Strategy::Auto => "Keep everything where that can be proved, and serialise elsewhere",
+            Strategy::Replicate => "Apply the paper's replicating protocol to every cluster",
+            Strategy::Serialise => "Make each cluster one component; may lose concurrency",
+            Strategy::Prechoice => "Choose silently before each action; loses the moment of choice",
+            Strategy::BusyWait => "Pass tokens round their consumers; may spin for ever",
+        })
+    };
+    PossibleValuesParser::new(Strategy::ALL.map(describe)).try_map(|name| name.parse::<Strategy>())
+}
+
+impl StrategyArgs {
+    pub fn plan(&self, net: Net) -> Result<Plan, Failure> {
+        let plan = Plan::build(net, self.strategy.unwrap_or_default());
+        let plan = plan.map_err(|error| Failure::new(Exit::BadInput, error))?;
+        self.admit(&plan)?;
+        Ok(plan)
+    }
+
+    /// Applies `--strict`, which a stored plan must pass too.
+    pub fn admit(&self, plan: &Plan) -> Result<(), Failure> {
+        let (exit, verdict) = match plan.exact() {
+            Some(false) if self.strict => (Exit::No, "is not exact"),
+            None if self.strict => (Exit::Undecided, "is not proved exact"),
+            _ => return Ok(()),
+        };
+        Err(Failure::new(
+            exit,
+            format!("refused by --strict: the plan {verdict}.\n{}", plan.losses().join("\n")),
+        ))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// A summary for people
+    Text,
+    /// The plan file
+    Json,
+    /// The composed net, control places included
+    Pnml,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    net: NetArgs,
+    #[command(flatten)]
+    strategy: StrategyArgs,
+    /// What to write [default: by the extension of --output, else text]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
+    json: bool,
+    /// List every cluster and component in the summary, however many there are
+    #[arg(long)]
+    all: bool,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let plan = args.strategy.plan(args.net.load()?)?;
+    let by_extension = || clap::ValueEnum::from_str(args.output.as_ref()?.extension()?.to_str()?, true).ok();
+    let format = args.format.or(args.json.then_some(Format::Json)).or_else(by_extension);
+    write_output(args.output.as_deref(), |out| match format.unwrap_or(Format::Text) {
+        Format::Text => plan.write_summary(args.all, out),
+        Format::Json => plan.write_json(out),
+        Format::Pnml => format::write_pnml(&plan.lsga_net(), out),
+    })?;
+    Ok(Exit::Yes)
 }

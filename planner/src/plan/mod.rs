@@ -1,8 +1,30 @@
 //! Nets made distributed.
 
+mod builder;
+mod compose;
+mod decision;
+mod digest;
+mod explain;
+mod file;
+mod replicate;
+mod reversible;
+mod summary;
+mod validate;
+mod ways_out;
+
+use std::fmt;
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
 
-use crate::net::{Bag, Net, TransitionId, index_type};
+use crate::analysis::{Need, survey};
+use crate::cluster::Clusters;
+use crate::net::{Bag, Net, Tokens, TransitionId, index_type};
+use crate::text::printable;
+use builder::Builder;
+pub use compose::{CompositionError, Interfaced};
+pub use decision::{Decision, Evidence, Reason, Treatment};
+pub use digest::net_digest;
 
 index_type!(
     /// An index into [`Plan::components`].
@@ -18,6 +40,49 @@ pub enum Strategy {
     Serialise,
     Prechoice,
     BusyWait,
+}
+
+impl Strategy {
+    pub const ALL: [Self; 5] =
+        [Self::Auto, Self::Replicate, Self::Serialise, Self::Prechoice, Self::BusyWait];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Replicate => "replicate",
+            Self::Serialise => "serialise",
+            Self::Prechoice => "prechoice",
+            Self::BusyWait => "busy-wait",
+        }
+    }
+}
+
+impl fmt::Display for Strategy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Strategy {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        Self::ALL.into_iter().find(|strategy| strategy.name() == name).ok_or_else(|| {
+            let known = Self::ALL.map(Self::name).join(", ");
+            format!("unknown strategy `{}`: the strategies are {known}", printable(name))
+        })
+    }
+}
+
+/// Why a strategy cannot be applied to a net.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum PlanError {
+    /// The protocol grows with the fourth power of the number of mutual rivals. `auto` never fails this way.
+    #[error(
+        "replicating the cluster of {cluster} would take the plan past {limit} arcs; \
+         the strategy `auto` serialises such a cluster instead"
+    )]
+    TooLarge { cluster: String, limit: u64 },
 }
 
 /// What a transition of the implementation does for the user's net.
@@ -45,7 +110,7 @@ pub struct Plan {
     pub strategy: Strategy,
     /// The user's net.
     pub source: Net,
-    /// The implementation, without its control places.
+    /// The implementation, without its control places. It begins with the places of `source`, in their order.
     pub net: Net,
     /// For each transition of `net`.
     pub roles: Vec<Role>,
@@ -57,4 +122,101 @@ pub struct Plan {
     /// For each place of `source`, one or more weighted sums over the places of `net`. Once the protocol
     /// steps have run out, each sum gives that place's tokens.
     pub decodings: Vec<Vec<Bag>>,
+    /// What was done to each cluster of `source`, and why.
+    pub decisions: Vec<Decision>,
+}
+
+impl Plan {
+    /// Compiles a net, cluster by cluster. One net and one strategy always give one plan.
+    pub fn build(source: Net, strategy: Strategy) -> Result<Self, PlanError> {
+        let clusters = Clusters::of(&source);
+        let need = match strategy {
+            Strategy::Auto => Need::Auto,
+            Strategy::Replicate => Need::Replication,
+            Strategy::Serialise | Strategy::Prechoice | Strategy::BusyWait => Need::Concurrency,
+        };
+        let facts = survey(&source, &clusters, need);
+        let mut builder = Builder::new(&source);
+        let mut allowance = replicate::Allowance::new(strategy);
+        let mut decisions = Vec::with_capacity(facts.len());
+        for (cluster, facts) in clusters.list.iter().zip(facts) {
+            let mut decision = Decision::new(&source, cluster, facts, strategy);
+            match decision.treatment {
+                Treatment::Kept | Treatment::Serialised => builder.keep(&cluster.transitions),
+                Treatment::Prechoice => ways_out::prechoice(&mut builder, cluster),
+                Treatment::BusyWait => ways_out::busy_wait(&mut builder, cluster),
+                Treatment::Replicated => match allowance.admit(&source, cluster) {
+                    Some(conflicts) => replicate::implement(&mut builder, &conflicts),
+                    None if strategy == Strategy::Auto => {
+                        (decision.treatment, decision.reason) = (Treatment::Serialised, Reason::TooLarge);
+                        builder.keep(&cluster.transitions);
+                    }
+                    None => {
+                        let cluster = explain::few_names(&source, &cluster.transitions);
+                        return Err(PlanError::TooLarge { cluster, limit: replicate::PLAN_ARCS });
+                    }
+                },
+            }
+            decisions.push(decision);
+        }
+        let built = builder.finish();
+        Ok(Self { strategy, source, decisions, ..built })
+    }
+
+    /// Whether the plan keeps all of the net's behaviour, or `None` if the analysis could not tell.
+    pub fn exact(&self) -> Option<bool> {
+        let any = |answer| self.decisions.iter().any(|decision| decision.exact() == answer);
+        if any(Some(false)) { Some(false) } else { (!any(None)).then_some(true) }
+    }
+
+    /// The user's marking, from a marking of `net` in which the protocol steps have run out.
+    pub fn decode(&self, marking: &[Tokens]) -> Result<Vec<Tokens>, String> {
+        if marking.len() != self.net.places.len() {
+            return Err(format!(
+                "the marking has {} places, the plan {}",
+                marking.len(),
+                self.net.places.len()
+            ));
+        }
+        let decode_place = |id: &str, sums: &[Bag]| {
+            let mut agreed = None;
+            for sum in sums {
+                let total = sum.iter().try_fold(0, |total: Tokens, &(place, weight)| {
+                    total.checked_add(marking[place.index()].checked_mul(weight)?)
+                });
+                let total =
+                    total.ok_or_else(|| format!("`{}` holds too many tokens to count", printable(id)))?;
+                if let Some(other) = agreed.replace(total).filter(|&other| other != total) {
+                    return Err(format!(
+                        "the copies of `{}` disagree: {other} and {total} tokens",
+                        printable(id)
+                    ));
+                }
+            }
+            Ok(agreed.unwrap_or(0))
+        };
+        self.source
+            .places
+            .iter()
+            .zip(&self.decodings)
+            .map(|(place, sums)| decode_place(&place.id, sums))
+            .collect()
+    }
+
+    /// For each transition of the user's net, the components that may fire it, in ascending order.
+    ///
+    /// Only a replicated transition has more than one.
+    pub fn components_firing(&self) -> Vec<Vec<ComponentId>> {
+        let mut lists = vec![Vec::new(); self.source.transitions.len()];
+        for (role, &component) in self.roles.iter().zip(&self.component_of_transition) {
+            if let Role::Fires(transition) = role {
+                lists[transition.index()].push(component);
+            }
+        }
+        for list in &mut lists {
+            list.sort_unstable();
+            list.dedup();
+        }
+        lists
+    }
 }

@@ -1,0 +1,86 @@
+//! The plan as a versioned JSON file.
+
+use std::io::{self, Write};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{Plan, validate};
+use crate::InputError;
+
+const FORMAT: &str = "lsga-plan";
+const VERSION: u64 = 1;
+
+#[derive(Serialize)]
+struct Written<'a> {
+    format: &'a str,
+    version: u64,
+    digest: String,
+    exact: Option<bool>,
+    losses: Vec<String>,
+    plan: &'a Plan,
+}
+
+/// Read first and alone, since the rest of a newer file may have any shape.
+#[derive(Deserialize)]
+struct Header {
+    format: Option<String>,
+    version: Option<u64>,
+}
+
+#[derive(Deserialize)]
+struct Body {
+    digest: String,
+    plan: Plan,
+}
+
+impl Plan {
+    /// The digest in lower-case hexadecimal.
+    pub fn digest_text(&self) -> String {
+        self.digest().iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+
+    pub fn write_json(&self, out: impl Write) -> io::Result<()> {
+        let (digest, exact, losses) = (self.digest_text(), self.exact(), self.losses());
+        let mut out = io::BufWriter::new(out);
+        serde_json::to_writer(
+            &mut out,
+            &Written { format: FORMAT, version: VERSION, digest, exact, losses, plan: self },
+        )?;
+        writeln!(out)?;
+        out.flush()
+    }
+
+    /// Reads what [`Plan::write_json`] wrote. Every index in the result is in range. `file` is for messages.
+    pub fn from_json(text: &str, file: &str) -> Result<Self, InputError> {
+        let refuse = |cause: String| Err(InputError::new(file, None, cause));
+        let header: Header = parse(text, file)?;
+        match (header.format.as_deref(), header.version) {
+            (Some(FORMAT), Some(VERSION)) => {}
+            (Some(FORMAT), Some(version)) if version > VERSION => {
+                return refuse(format!(
+                    "the plan has version {version}, and this lsga reads up to {VERSION}: upgrade it"
+                ));
+            }
+            _ => {
+                return refuse(format!(
+                    "not a plan: it lacks \"format\": \"{FORMAT}\" with a known \"version\""
+                ));
+            }
+        }
+        let Body { digest, plan } = parse(text, file)?;
+        if let Err(fault) = validate::check(&plan) {
+            return refuse(format!("the plan is damaged: {fault}"));
+        }
+        if digest != plan.digest_text() {
+            return refuse("the plan does not match its digest: it was edited or damaged".to_owned());
+        }
+        Ok(plan)
+    }
+}
+
+fn parse<T: DeserializeOwned>(text: &str, file: &str) -> Result<T, InputError> {
+    serde_json::from_str(text).map_err(|error| {
+        InputError::new(file, Some(error.line().max(1)), format!("not a readable plan: {error}"))
+    })
+}

@@ -1,0 +1,182 @@
+//! A plan as a page for people.
+
+use std::cmp::Reverse;
+use std::io::{self, Write};
+
+use super::{ComponentId, Decision, Plan, Role, Treatment};
+use crate::net::Net;
+use crate::text::printable;
+
+/// How many entries of a list are shown, unless all are asked for.
+const SHOWN: usize = 12;
+
+fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+fn size(net: &Net) -> String {
+    let (places, transitions) =
+        (count(net.places.len(), "place"), count(net.transitions.len(), "transition"));
+    format!("{places}, {transitions}, {}", count(net.arc_count(), "arc"))
+}
+
+impl Treatment {
+    fn verb(self) -> &'static str {
+        match self {
+            Self::Kept => "unchanged",
+            Self::Serialised => "serialised",
+            Self::Replicated => "replicated",
+            Self::Prechoice => "prechoice",
+            Self::BusyWait => "busy-wait",
+        }
+    }
+}
+
+struct Summary<'a> {
+    plan: &'a Plan,
+    all: bool,
+    out: &'a mut dyn Write,
+}
+
+impl Plan {
+    /// Writes what was done to each cluster and why, the components, and what is kept.
+    /// Long lists are cut short unless `all` is set.
+    pub fn write_summary(&self, all: bool, out: &mut dyn Write) -> io::Result<()> {
+        let name = if self.source.name.is_empty() { "The net".into() } else { printable(&self.source.name) };
+        writeln!(out, "{name}: {}", size(&self.source))?;
+        writeln!(
+            out,
+            "Plan ({}): {}; {}",
+            self.strategy,
+            count(self.components.len(), "component"),
+            size(&self.net)
+        )?;
+        let mut summary = Summary { plan: self, all, out };
+        summary.clusters()?;
+        summary.components()?;
+        summary.guarantee()
+    }
+}
+
+impl Summary<'_> {
+    fn limit(&self) -> usize {
+        if self.all { usize::MAX } else { SHOWN }
+    }
+
+    fn more(&mut self, indent: &str, total: usize) -> io::Result<()> {
+        match total.saturating_sub(self.limit()) {
+            0 => Ok(()),
+            more => writeln!(self.out, "{indent}... and {more} more (--all lists them)"),
+        }
+    }
+
+    fn joined<'a>(&self, names: impl ExactSizeIterator<Item = &'a String>) -> String {
+        let more = names.len().saturating_sub(self.limit());
+        let names: Vec<_> = names.take(self.limit()).map(|name| printable(name)).collect();
+        if more == 0 { names.join(", ") } else { format!("{} and {more} more", names.join(", ")) }
+    }
+
+    fn clusters(&mut self) -> io::Result<()> {
+        let plan = self.plan;
+        let mut decisions: Vec<_> = plan.decisions.iter().collect();
+        decisions.sort_by_key(|decision| (Reverse(decision.treatment), Reverse(decision.transitions.len())));
+        let groups: Vec<_> = decisions.chunk_by(|a, b| a.treatment == b.treatment).collect();
+        if groups.is_empty() {
+            return Ok(());
+        }
+        let tally: Vec<_> =
+            groups.iter().map(|group| format!("{} {}", group.len(), group[0].treatment.verb())).collect();
+        writeln!(
+            self.out,
+            "\nClusters (transitions linked by competition for tokens): {}",
+            tally.join(", ")
+        )?;
+        let firing = plan.components_firing();
+        for group in groups {
+            if group[0].treatment == Treatment::Kept && !self.all && group.len() > SHOWN / 2 {
+                writeln!(self.out, "  unchanged   {}, each one component", count(group.len(), "cluster"))?;
+                continue;
+            }
+            group.iter().take(self.limit()).try_for_each(|decision| self.cluster(decision, &firing))?;
+            self.more("  ", group.len())?;
+        }
+        Ok(())
+    }
+
+    fn cluster(&mut self, decision: &Decision, firing: &[Vec<ComponentId>]) -> io::Result<()> {
+        const INDENT: &str = "              ";
+        let Plan { source, components, .. } = self.plan;
+        let members = self.joined(decision.transitions.iter().map(|&t| &source.transition(t).id));
+        writeln!(self.out, "  {:<12}{members}", decision.treatment.verb())?;
+        if matches!(decision.treatment, Treatment::Serialised | Treatment::Replicated) {
+            writeln!(self.out, "{INDENT}why: {}", decision.why(source))?;
+        }
+        let roaming: Vec<_> = decision.transitions.iter().filter(|t| firing[t.index()].len() > 1).collect();
+        for &&transition in roaming.iter().take(self.limit()) {
+            let homes = self.joined(firing[transition.index()].iter().map(|at| &components[at.index()].name));
+            writeln!(
+                self.out,
+                "{INDENT}`{}` fires at one of {homes}",
+                printable(&source.transition(transition).id)
+            )?;
+        }
+        self.more(INDENT, roaming.len())
+    }
+
+    fn components(&mut self) -> io::Result<()> {
+        let plan = self.plan;
+        let mut fired = vec![Vec::new(); plan.components.len()];
+        let mut steps = vec![0; plan.components.len()];
+        for (role, at) in plan.roles.iter().zip(&plan.component_of_transition) {
+            match *role {
+                Role::Fires(transition) => fired[at.index()].push(&plan.source.transition(transition).id),
+                Role::Protocol | Role::Pass { .. } => steps[at.index()] += 1,
+            }
+        }
+        let is_listed = |&at: &usize| self.all || !fired[at].is_empty() || steps[at] == 0;
+        let listed: Vec<_> = (0..fired.len()).filter(is_listed).collect();
+        let shown = &listed[..listed.len().min(self.limit())];
+        let name = |at: usize| printable(&plan.components[at].name);
+        let width = shown.iter().map(|&at| name(at).chars().count()).max().unwrap_or(0).min(40);
+        writeln!(self.out, "\nComponents (each does one thing at a time):")?;
+        for &at in shown {
+            let fires = || format!("fires {}", self.joined(fired[at].iter().copied()));
+            let work = match (fired[at].len(), steps[at]) {
+                (0, 0) => "only holds tokens".to_owned(),
+                (0, steps) => count(steps, "protocol step"),
+                (_, 0) => fires(),
+                (_, steps) => format!("{}; {}", fires(), count(steps, "protocol step")),
+            };
+            writeln!(self.out, "  {:<width$}  {work}", name(at))?;
+        }
+        self.more("  ", listed.len())?;
+        match fired.len() - listed.len() {
+            0 => Ok(()),
+            silent => writeln!(self.out, "  and {silent} with protocol steps only"),
+        }
+    }
+
+    fn guarantee(&mut self) -> io::Result<()> {
+        let plan = self.plan;
+        let has = |treatment| plan.decisions.iter().any(|decision| decision.treatment == treatment);
+        let verdict = match plan.exact() {
+            Some(true) => "Exact",
+            Some(false) => "Not exact",
+            None => "Not proved exact",
+        };
+        let kept = if plan.exact() == Some(true) {
+            "It keeps everything: the firing sequences, the choices and the concurrency, and adds no endless \
+             silent work (branching ST-bisimilarity with explicit divergence)."
+        } else if plan.unproved_replication().is_some() {
+            "Nothing is promised, and `lsga run` refuses this plan."
+        } else if has(Treatment::Prechoice) {
+            "It keeps the firing sequences and the deadlocks, and adds no endless silent work."
+        } else if has(Treatment::BusyWait) {
+            "It keeps the firing sequences and the choices, and competing actions get components of their own."
+        } else {
+            "It keeps the firing sequences, the choices, and all concurrency outside the serialised clusters."
+        };
+        writeln!(self.out, "\n{verdict}. {kept}")?;
+        plan.losses().iter().try_for_each(|loss| writeln!(self.out, "  - {loss}"))
+    }
+}
