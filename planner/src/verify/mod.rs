@@ -1,1 +1,148 @@
-//! Equivalence of two nets.
+//! Decides whether two nets behave alike. `docs/planning.md` argues why each shortcut is sound.
+
+mod alphabet;
+mod bisimulation;
+mod comparison;
+mod counterexample;
+mod events;
+mod game;
+mod lts;
+mod observe;
+mod reduce;
+mod space;
+mod steps;
+mod structure;
+
+use serde::Serialize;
+
+use crate::explore::{Budget, Exhausted};
+use crate::net::Net;
+use comparison::Comparison;
+pub use counterexample::{Action, Counterexample, Finding, Move, Side};
+
+/// The work spent on the state spaces of a net and its bare plan, before their structure is asked.
+const WORK_BEFORE_STRUCTURE: u64 = 100_000_000;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Equivalence {
+    /// Branching ST-bisimilarity: actions take time, and may overlap.
+    #[default]
+    St,
+    /// The same sets of simultaneous actions can be refused after the same sequences of actions.
+    StepFailures,
+    /// Branching bisimilarity, with one action at a time.
+    Interleaving,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Question {
+    pub equivalence: Equivalence,
+    /// Endless silent work counts as no difference.
+    pub ignore_divergence: bool,
+    /// Visit every state, and use no theorem. The answer is the same, or undecided.
+    pub exhaustive: bool,
+}
+
+impl Question {
+    /// The equivalence by its name in the paper.
+    pub fn name(self) -> String {
+        let (name, strict) = match self.equivalence {
+            Equivalence::St => ("branching ST-bisimilarity", " with explicit divergence"),
+            Equivalence::StepFailures => ("step failures equivalence", ""),
+            Equivalence::Interleaving => ("interleaving branching bisimilarity", " with explicit divergence"),
+        };
+        format!("{name}{}", if self.ignore_divergence { ", ignoring divergence" } else { strict })
+    }
+}
+
+/// Why there is no answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Limit {
+    #[error(transparent)]
+    Budget(#[from] Exhausted),
+    #[error("there are infinitely many states, and those seen show no difference")]
+    Unbounded,
+    #[error("a place outgrew the 64 bits that count its tokens")]
+    Overflow,
+    #[error("a marking enables too many different steps to list")]
+    Steps,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Verdict {
+    Equivalent,
+    /// The counterexample is missing only if the budget ran out between the proof and its explanation.
+    Different(Option<Counterexample>),
+    Undecided(Limit),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// The two transition systems were compared.
+    States,
+    /// The implementation is the specification with control places, and the analysis of concurrency decided.
+    Structure,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Report {
+    pub verdict: Verdict,
+    pub method: Method,
+    /// The states stored, of the specification and of the implementation.
+    pub states: [usize; 2],
+}
+
+impl Report {
+    pub fn equivalent(&self) -> Option<bool> {
+        match self.verdict {
+            Verdict::Equivalent => Some(true),
+            Verdict::Different(_) => Some(false),
+            Verdict::Undecided(_) => None,
+        }
+    }
+
+    /// What the verdict rests on, in printable words. `names` are as for [`Counterexample::words`].
+    pub fn explanation(&self, names: [&str; 2]) -> String {
+        let ([first, second], [of_first, of_second]) = (names, self.states);
+        match (&self.verdict, self.method) {
+            (Verdict::Equivalent, Method::States) => {
+                format!(
+                    "Proved on all states, after reduction: {of_first} of {first} and {of_second} of {second}."
+                )
+            }
+            (Verdict::Equivalent, Method::Structure) => format!(
+                "Proved from the structure, not by visiting states: {second} only adds control places to {first}, \
+                 and they hold back nothing that this equivalence sees (Theorem 4.15 of the paper)."
+            ),
+            (Verdict::Different(Some(counterexample)), _) => counterexample.words(names),
+            (Verdict::Different(None), _) => {
+                "The budget ran out before a counterexample was found.".to_owned()
+            }
+            (Verdict::Undecided(limit), _) => format!("No answer: {limit}."),
+        }
+    }
+}
+
+/// Compares two nets by their labels. Both "equivalent" and "different" are proved.
+///
+/// To check a plan, pass its `source` and its `lsga_net()`.
+pub fn verify(specification: &Net, implementation: &Net, question: Question, budget: &mut Budget) -> Report {
+    let compare =
+        |budget: &mut Budget| Comparison::new([specification, implementation], question).run(budget);
+    let controlled = structure::Controlled::recognise(specification, implementation);
+    if let Some(controlled) = controlled.filter(|_| !question.exhaustive) {
+        let report = budget.slice(WORK_BEFORE_STRUCTURE, compare);
+        if report.equivalent().is_some() {
+            return report;
+        }
+        if let Some(verdict) = controlled.decide(question.equivalence) {
+            return Report { verdict, method: Method::Structure, ..report };
+        }
+        if report.verdict != Verdict::Undecided(Exhausted::Work.into()) {
+            return report;
+        }
+    }
+    compare(budget)
+}

@@ -1,0 +1,119 @@
+//! A net's moves as atomic events. Where actions take time, a start and an end are two events, with one more
+//! place between them that counts the running copies.
+
+use super::Limit;
+use crate::net::{Bag, Net, PlaceId, Tokens, TransitionId};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Silent,
+    Whole,
+    Start,
+    End,
+}
+
+pub(super) struct Event {
+    pub kind: Kind,
+    pub transition: TransitionId,
+    /// What enables it, leaving out places that always hold enough.
+    pub needs: Bag,
+    /// Its net effect. A place that it only reads is in neither.
+    pub takes: Bag,
+    pub gives: Bag,
+}
+
+impl Event {
+    fn new(kind: Kind, transition: TransitionId, pre: &Bag, post: &Bag) -> Self {
+        Self { kind, transition, needs: pre.clone(), takes: excess(pre, post), gives: excess(post, pre) }
+    }
+
+    pub fn is_enabled(&self, marking: &[Tokens]) -> bool {
+        self.needs.iter().all(|&(place, weight)| marking[place.index()] >= weight)
+    }
+
+    pub fn fire(&self, marking: &mut [Tokens]) -> Result<(), Limit> {
+        self.takes.iter().for_each(|&(place, weight)| marking[place.index()] -= weight);
+        for &(place, weight) in &self.gives {
+            marking[place.index()] = marking[place.index()].checked_add(weight).ok_or(Limit::Overflow)?;
+        }
+        Ok(())
+    }
+}
+
+fn excess(of: &Bag, over: &Bag) -> Bag {
+    let weight_over = |place| over.binary_search_by_key(&place, |arc| arc.0).map_or(0, |at| over[at].1);
+    let arcs = of.iter().map(|&(place, weight)| (place, weight.saturating_sub(weight_over(place))));
+    arcs.filter(|arc| arc.1 > 0).collect()
+}
+
+pub(super) struct Events {
+    pub list: Vec<Event>,
+    /// The net's places, then the counts of running copies.
+    pub initial: Vec<Tokens>,
+    /// For each place, the events that need it, that lower it and that raise it.
+    pub needers: Vec<Vec<usize>>,
+    pub takers: Vec<Vec<usize>>,
+    pub givers: Vec<Vec<usize>>,
+}
+
+impl Events {
+    pub fn of(net: &Net, actions_take_time: bool) -> Self {
+        let mut initial = net.initial_marking();
+        let mut list = Vec::new();
+        for (id, t) in net.transition_ids().zip(&net.transitions) {
+            if t.label.is_none() {
+                list.push(Event::new(Kind::Silent, id, &t.pre, &t.post));
+            } else if actions_take_time {
+                let running = vec![(PlaceId::new(initial.len()), 1)];
+                initial.push(0);
+                list.push(Event::new(Kind::Start, id, &t.pre, &running));
+                list.push(Event::new(Kind::End, id, &running, &t.post));
+            } else {
+                list.push(Event::new(Kind::Whole, id, &t.pre, &t.post));
+            }
+        }
+        let by_place = |list: &[Event], side: fn(&Event) -> &Bag| {
+            let mut lists = vec![Vec::new(); initial.len()];
+            for (index, event) in list.iter().enumerate() {
+                side(event).iter().for_each(|arc| lists[arc.0.index()].push(index));
+            }
+            lists
+        };
+        let (takers, givers) = (by_place(&list, |event| &event.takes), by_place(&list, |event| &event.gives));
+        // This drops the control place of a component whose transitions are all atomic.
+        for event in &mut list {
+            event.needs.retain(|&(place, weight)| {
+                !takers[place.index()].is_empty() || initial[place.index()] < weight
+            });
+        }
+        let needers = by_place(&list, |event| &event.needs);
+        Self { list, initial, needers, takers, givers }
+    }
+
+    /// The events that may disable this one, or be disabled by it. It may be among them, and they may repeat.
+    pub fn rivals(&self, event: usize) -> impl Iterator<Item = usize> {
+        let event = &self.list[event];
+        let disabling = event.needs.iter().flat_map(|arc| &self.takers[arc.0.index()]);
+        let disabled = event.takes.iter().flat_map(|arc| &self.needers[arc.0.index()]);
+        disabling.chain(disabled).copied()
+    }
+
+    /// A short stretch of a firing sequence that loses no token, and so can be repeated. Else the whole of it.
+    pub fn shortest_loop<'a>(&self, fired: &'a [usize]) -> &'a [usize] {
+        const LONGEST_SOUGHT: usize = 256;
+        let mut shortest = fired;
+        for start in 0..fired.len() {
+            let mut effect = hashbrown::HashMap::<PlaceId, i128>::new();
+            for (length, &event) in (1..shortest.len().min(LONGEST_SOUGHT)).zip(&fired[start..]) {
+                let Event { takes, gives, .. } = &self.list[event];
+                takes.iter().for_each(|&(place, n)| *effect.entry(place).or_default() -= i128::from(n));
+                gives.iter().for_each(|&(place, n)| *effect.entry(place).or_default() += i128::from(n));
+                if effect.values().all(|&change| change >= 0) {
+                    shortest = &fired[start..start + length];
+                    break;
+                }
+            }
+        }
+        shortest
+    }
+}
