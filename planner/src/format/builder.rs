@@ -22,6 +22,12 @@ pub(super) enum Flow {
     Read,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Node {
+    Place(PlaceId),
+    Transition(TransitionId),
+}
+
 /// What a file may say that limits when a transition fires, but not whether it can.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Ignored {
@@ -36,8 +42,7 @@ pub(super) struct Builder {
     pub net: Net,
     pub notices: Vec<String>,
     hasher: DefaultHashBuilder,
-    place_index: HashTable<(u32, PlaceId)>,
-    transition_index: HashTable<(u32, TransitionId)>,
+    index: HashTable<(u32, Node)>,
     transition_lines: Vec<usize>,
     arc_count: usize,
     reads: BTreeMap<(TransitionId, PlaceId), Tokens>,
@@ -47,7 +52,7 @@ pub(super) struct Builder {
     dropped: BTreeSet<TransitionId>,
 }
 
-/// The tables keep 32 bits of each hash, so that growing them reads no id.
+/// The index keeps 32 bits of each hash, so that growing it reads no id.
 fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
@@ -57,38 +62,50 @@ impl Builder {
         self.hasher.hash_one(id) as u32
     }
 
-    pub fn find_place(&self, id: &str) -> Option<PlaceId> {
+    /// The nodes with this id: at most a place and a transition.
+    pub fn find(&self, id: &str) -> impl Iterator<Item = Node> {
         let hash = self.hash(id);
-        let found = self.place_index.find(spread(hash), |&(h, p)| h == hash && self.net.place(p).id == id);
-        found.map(|&(_, place)| place)
+        let id_of = |node| match node {
+            Node::Place(place) => &self.net.place(place).id,
+            Node::Transition(transition) => &self.net.transition(transition).id,
+        };
+        let candidates = self.index.iter_hash(spread(hash));
+        candidates.filter(move |&&(other, node)| other == hash && id_of(node) == id).map(|&(_, node)| node)
+    }
+
+    pub fn find_place(&self, id: &str) -> Option<PlaceId> {
+        self.find(id).find_map(|node| if let Node::Place(place) = node { Some(place) } else { None })
     }
 
     pub fn find_transition(&self, id: &str) -> Option<TransitionId> {
-        let hash = self.hash(id);
-        let is_it = |&(h, t): &(u32, TransitionId)| h == hash && self.net.transition(t).id == id;
-        self.transition_index.find(spread(hash), is_it).map(|&(_, transition)| transition)
+        self.find(id).find_map(|node| if let Node::Transition(t) = node { Some(t) } else { None })
     }
 
     /// Declares a place, which must be new.
     pub fn new_place(&mut self, id: &str, line: usize) -> Result<PlaceId> {
         self.check_new_node("place", id, self.find_place(id).is_some(), line)?;
-        let (hash, place) = (self.hash(id), self.net.add_place(id, 0));
-        self.place_index.insert_unique(spread(hash), (hash, place), |&(hash, _)| spread(hash));
+        let place = self.net.add_place(id, 0);
+        self.enter(id, Node::Place(place));
         Ok(place)
     }
 
     /// Declares a transition, which must be new. Its label is its id until it is given another.
     pub fn new_transition(&mut self, id: &str, line: usize) -> Result<TransitionId> {
         self.check_new_node("transition", id, self.find_transition(id).is_some(), line)?;
-        let (hash, transition) = (self.hash(id), self.net.add_transition(id, Some(id.to_owned()), [], []));
-        self.transition_index.insert_unique(spread(hash), (hash, transition), |&(hash, _)| spread(hash));
+        let transition = self.net.add_transition(id, Some(id.to_owned()), [], []);
+        self.enter(id, Node::Transition(transition));
         self.transition_lines.push(line);
         Ok(transition)
     }
 
+    fn enter(&mut self, id: &str, node: Node) {
+        let hash = self.hash(id);
+        self.index.insert_unique(spread(hash), (hash, node), |&(hash, _)| spread(hash));
+    }
+
     fn check_new_node(&self, kind: &str, id: &str, is_taken: bool, line: usize) -> Result<()> {
         let cause = if is_taken {
-            format!("duplicate id: there is already a {kind} {}", Quoted(id))
+            return Err(Fault::duplicate(line, kind, id));
         } else if id.is_empty() {
             format!("this {kind} has an empty id")
         } else if self.net.places.len() + self.net.transitions.len() >= MAX_NODES {
@@ -117,7 +134,7 @@ impl Builder {
     /// The first of `wanted`, `wanted_2`, `wanted_3` and so on that no node has as its id.
     pub fn unused_id(&self, wanted: &str) -> String {
         let (mut id, mut number) = (wanted.to_owned(), 1);
-        while self.find_place(&id).is_some() || self.find_transition(&id).is_some() {
+        while self.find(&id).next().is_some() {
             number += 1;
             id = format!("{wanted}_{number}");
         }

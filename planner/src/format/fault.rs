@@ -22,6 +22,10 @@ impl Fault {
         Self { line: None, cause: cause.to_string() }
     }
 
+    pub fn duplicate(line: usize, kind: &str, id: &str) -> Self {
+        Self::at(line, format!("duplicate id: there is already a {kind} {}", Quoted(id)))
+    }
+
     /// For a feature that changes what a net can do, and has no P/T meaning.
     pub fn beyond_pt(line: usize, what: impl Display) -> Self {
         Self::at(line, format!("{what}; lsga runs only place/transition nets"))

@@ -22,6 +22,8 @@ pub(super) struct Element {
     /// A large net has millions of elements, and this takes one allocation for each.
     tag: String,
     name_len: usize,
+    /// The [`name_bit`] of each attribute. Most searches are for one that is absent, and end here.
+    attribute_bits: u64,
     text: String,
     pub children: Vec<Element>,
     pub line: usize,
@@ -49,7 +51,11 @@ impl Element {
         std::iter::from_fn(move || Some((field()?, field()?)))
     }
 
+    #[inline]
     pub fn attribute(&self, name: &str) -> Option<&str> {
+        if self.attribute_bits & name_bit(name) == 0 {
+            return None;
+        }
         self.attributes().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
     }
 
@@ -62,9 +68,16 @@ impl Element {
         self.text.trim()
     }
 
+    #[inline]
     pub fn child(&self, name: &str) -> Option<&Element> {
         self.children.iter().find(|child| child.is(name))
     }
+}
+
+#[inline]
+fn name_bit(name: &str) -> u64 {
+    let initial = name.bytes().next().unwrap_or(0).to_ascii_lowercase();
+    1 << ((usize::from(initial) + 11 * (name.len() % 64)) % 64)
 }
 
 pub(super) struct Xml<'a> {
@@ -194,6 +207,7 @@ fn element(start: &BytesStart, line: usize) -> Result<Element> {
     let name = start.local_name().into_inner();
     let mut tag = String::with_capacity(start.len());
     tag.push_str(name);
+    let mut attribute_bits = 0;
     let malformed =
         |error: Error| Fault::at(line, format!("malformed XML in the tag {}: {error}", Quoted(name)));
     for (index, attribute) in start.attributes().enumerate() {
@@ -205,9 +219,10 @@ fn element(start: &BytesStart, line: usize) -> Result<Element> {
         }
         let attribute = attribute.map_err(|error| malformed(error.into()))?;
         let value = attribute.normalized_value(XmlVersion::Implicit1_0).map_err(malformed)?;
+        attribute_bits |= name_bit(attribute.key.into_inner());
         tag.extend(["\0", attribute.key.into_inner(), "\0", value.trim()]);
     }
-    Ok(Element { tag, name_len: name.len(), line, ..Element::default() })
+    Ok(Element { tag, name_len: name.len(), attribute_bits, line, ..Element::default() })
 }
 
 fn resolve<'b>(name: &BytesRef, buffer: &'b mut [u8; 4], line: usize) -> Result<&'b str> {

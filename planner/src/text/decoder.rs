@@ -233,7 +233,8 @@ fn declared_scheme(label: &str) -> io::Result<Scheme> {
 
 fn declared_encoding(start: &[u8]) -> Option<String> {
     let start = String::from_utf8_lossy(&start[..start.len().min(MAX_DECLARATION_BYTES)]);
-    let (declaration, _) = start.trim_start().strip_prefix("<?xml")?.split_once('>')?;
+    // Not only `<?xml`: some of PIPE's files start with `<?pipe.petrinet.xml`.
+    let (declaration, _) = start.trim_start().strip_prefix("<?")?.split_once('>')?;
     let (_, value) = declaration.split_once("encoding")?;
     Some(value.split(['"', '\'']).nth(1)?.trim().to_owned())
 }

@@ -1,6 +1,9 @@
 //! The kinds and weights of arcs.
 
-use super::labels::{Colours, check_uncoloured, content, is_colour_list, label, numeric_label, tool_data};
+use super::labels::{
+    Colours, check_spelling, check_uncoloured, content, is_among, is_colour_list, label, numeric_label,
+    tool_data,
+};
 use crate::format::builder::{Builder, Ignored};
 use crate::format::fault::{Fault, Quoted, Result};
 use crate::format::xml::Element;
@@ -47,6 +50,7 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
         }
     }
     check_uncoloured(element, owner)?;
+    check_spelling(element, "inscription")?;
 
     let mut inscription = numeric_label(element, &["inscription"], owner)?;
     // TAPAAL inscribes the ages that tokens must have, and keeps the weight apart.
@@ -79,7 +83,7 @@ fn kind_words(element: &Element) -> Vec<(&str, usize)> {
         let children = holder.children.iter().map(|child| (child.name(), content(child), child.line));
         for (name, value, line) in attributes.chain(children) {
             let is_special = |word| !matches!(meaning(word), Ok(Kind::Normal) | Err(None));
-            if KIND_LABELS.iter().any(|known| name.eq_ignore_ascii_case(known)) {
+            if is_among(name, &KIND_LABELS) {
                 // A tool may have types of its own, such as line styles.
                 if !holder.is("toolspecific") || is_special(value) {
                     words.push((value, line));

@@ -4,23 +4,22 @@ use hashbrown::HashMap;
 
 use super::arcs::{self, Arc, Kind};
 use super::labels::{
-    Colours, check_uncoloured, is_silent, is_true, label, numeric_label, position, property, tool_data,
+    Colours, check_spelling, check_uncoloured, is_among, is_silent, is_true, label, numeric_label, position,
+    property, tool_data,
 };
 use super::pages::{Border, Pages};
 use crate::format::Loaded;
-use crate::format::builder::{Builder, Flow, Ignored};
+use crate::format::builder::{Builder, Flow, Ignored, Node};
 use crate::format::fault::{Fault, Quoted, Result, did_you_mean, some_of};
 use crate::format::number::count;
 use crate::format::xml::Element;
-use crate::net::{PlaceId, TransitionId, bag};
+use crate::net::{TransitionId, bag};
 
+/// The types that editors give to nodes that behave as in a P/T net.
+const PLAIN_PLACES: [&str; 5] = ["place", "normal", "discrete", "channel", "dot"];
+const PLAIN_TRANSITIONS: [&str; 5] = ["transition", "normal", "discrete", "and", "immediate"];
+const TIMED_TRANSITIONS: [&str; 4] = ["timed", "stochastic", "exponential", "deterministic"];
 const MAX_XOR_PAIRS: usize = 1024;
-
-#[derive(Debug, Clone, Copy)]
-enum Node {
-    Place(PlaceId),
-    Transition(TransitionId),
-}
 
 struct Reference {
     id: String,
@@ -50,16 +49,15 @@ impl Draft {
         let (id, line) = (element.required("id")?, element.line);
         let owner = format_args!("place {}", Quoted(id));
         check_uncoloured(element, owner)?;
-        let is_plain = |kind: &str| {
-            ["channel", "place", "normal", "discrete", "dot"].contains(&kind.to_lowercase().as_str())
-        };
-        if let Some((kind, line)) = label(element, "type").filter(|(kind, _)| !is_plain(kind)) {
+        check_spelling(element, "initialMarking")?;
+        if let Some((kind, line)) = label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_PLACES))
+        {
             return Err(Fault::beyond_pt(
                 line,
                 format!("{owner} has the type or colour set {}", Quoted(kind)),
             ));
         }
-        let place = match self.builder.find_place(id).map(|place| (place, self.pages.repeats_border(place))) {
+        let place = match self.builder.find_place(id).map(|place| (place, self.pages.repeat(place, line))) {
             Some((_, Some(Border::Copy))) => return Ok(()),
             Some((place, Some(Border::Original))) => place,
             _ => {
@@ -111,8 +109,16 @@ impl Draft {
         } else if let Some((name, _)) = label(element, "name").filter(|&(name, _)| name != id) {
             node.label = Some(name.to_owned());
         }
-        if label(element, "type").is_some_and(|(kind, _)| kind.eq_ignore_ascii_case("xor")) {
-            self.choices.push((transition, line));
+        match label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_TRANSITIONS)) {
+            None => {}
+            Some((kind, _)) if is_among(kind, &["xor"]) => self.choices.push((transition, line)),
+            Some((kind, _)) if is_among(kind, &TIMED_TRANSITIONS) => self.builder.ignore(Ignored::Timing),
+            Some((kind, line)) => {
+                return Err(Fault::beyond_pt(
+                    line,
+                    format!("{owner} is of the unknown type {}", Quoted(kind)),
+                ));
+            }
         }
         self.note_timing(element);
         self.note_priority(transition, element)
@@ -190,14 +196,11 @@ impl Draft {
             Some(Node::Transition(_)) => "transition",
             None => return Ok(()),
         };
-        Err(Fault::at(line, format!("duplicate id: there is already a {kind} {}", Quoted(id))))
+        Err(Fault::duplicate(line, kind, id))
     }
 
     fn node(&self, id: &str) -> Option<Node> {
-        let place = self.builder.find_place(id).map(Node::Place);
-        place
-            .or_else(|| self.builder.find_transition(id).map(Node::Transition))
-            .or_else(|| self.references[*self.reference_index.get(id)?].node)
+        self.builder.find(id).next().or_else(|| self.references[*self.reference_index.get(id)?].node)
     }
 
     fn connect_or_wait(&mut self, source: &str, target: &str, arc: Arc) -> Result<()> {
@@ -240,7 +243,7 @@ impl Draft {
                 return Err(self.leads_nowhere(&owner, missing, arc.line));
             }
         }
-        self.pages.flatten(&mut self.builder);
+        self.pages.flatten(&mut self.builder)?;
         self.expand_choices()?;
         self.builder.finish()
     }

@@ -16,6 +16,7 @@ pub fn content(label: &Element) -> &str {
 }
 
 /// A label with its line, whether it is written as a child or as an attribute. An empty one is none.
+#[inline]
 pub fn label<'e>(node: &'e Element, name: &str) -> Option<(&'e str, usize)> {
     let child = node.child(name).map(|child| (content(child), child.child("text").unwrap_or(child).line));
     let is_given = |(text, _): &(&str, usize)| !text.is_empty();
@@ -28,7 +29,7 @@ pub fn numeric_label<'e>(
     names: &[&str],
     owner: impl Display,
 ) -> Result<Option<(&'e str, usize)>> {
-    let mut children = node.children.iter().filter(|child| names.iter().any(|name| child.is(name)));
+    let mut children = node.children.iter().filter(|child| is_among(child.name(), names));
     if let Some(first) = children.next() {
         if let Some(second) = children.find(|other| content(other) != content(first)) {
             return Err(Fault::at(
@@ -37,7 +38,7 @@ pub fn numeric_label<'e>(
             ));
         }
         let is_known =
-            |part: &&Element| ["text", "value", "graphics", "toolspecific"].iter().any(|name| part.is(name));
+            |part: &&Element| is_among(part.name(), &["text", "value", "graphics", "toolspecific"]);
         if let Some(part) =
             first.children.iter().find(|part| !is_known(part)).filter(|_| content(first).is_empty())
         {
@@ -48,9 +49,25 @@ pub fn numeric_label<'e>(
     Ok(names.iter().find_map(|name| label(node, name)))
 }
 
+/// Refuses a slip for this label, which would be skipped as unknown and leave the default in force.
+pub fn check_spelling(node: &Element, name: &str) -> Result<()> {
+    let is_slip = |child: &&Element| {
+        child.name().len().abs_diff(name.len()) <= 1
+            && !child.is(name)
+            && strsim::osa_distance(&child.name().to_lowercase(), &name.to_lowercase()) == 1
+    };
+    match node.children.iter().find(is_slip) {
+        Some(slip) => {
+            Err(Fault::at(slip.line, format!("unknown label <{}>; did you mean <{name}>?", slip.name())))
+        }
+        None => Ok(()),
+    }
+}
+
 pub fn position(node: &Element) -> Option<Point> {
     match node.child("graphics").and_then(|graphics| graphics.child("position")) {
-        Some(at) => point(at.attribute("x"), at.attribute("y"), 1.0),
+        // ePNK leaves out a coordinate that is 0.
+        Some(at) => point(at.attribute("x").or(Some("0")), at.attribute("y").or(Some("0")), 1.0),
         None => point(node.attribute("positionX"), node.attribute("positionY"), 1.0),
     }
 }
@@ -63,6 +80,10 @@ pub fn tool_data(node: &Element) -> impl Iterator<Item = &Element> {
 pub fn property<'e>(node: &'e Element, key: &str) -> Option<(&'e str, usize)> {
     let mut entries = tool_data(node).flat_map(|data| &data.children);
     entries.find(|entry| entry.attribute("key") == Some(key)).map(|entry| (entry.text(), entry.line))
+}
+
+pub fn is_among(word: &str, known: &[&str]) -> bool {
+    known.iter().any(|known| word.eq_ignore_ascii_case(known))
 }
 
 pub fn is_true(label: Option<(&str, usize)>) -> bool {

@@ -138,6 +138,9 @@ fn hidden_meaning(outer: &Element, inner: &Element) -> Option<Fault> {
 fn check_type(net: &Element) -> Result<()> {
     let kind = net.attribute("type").unwrap_or_default();
     let last = kind.trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_ascii_lowercase();
+    if last.contains("yawl") {
+        return Err(Fault::beyond_pt(net.line, "this is a YAWL net, with its own splits and joins"));
+    }
     if ["symmetric", "highlevel", "hlpn", "hlnet", "colo", "refnet"].iter().any(|word| last.contains(word)) {
         return Err(Fault::coloured(net.line, format!("its type is {}", Quoted(kind))));
     }

@@ -1,6 +1,9 @@
 //! Which page each node is on, and how the pages become one.
 
+use std::collections::BTreeMap;
+
 use crate::format::builder::Builder;
+use crate::format::fault::{Fault, Result};
 use crate::net::{PlaceId, Point};
 
 /// Between the drawings of two pages, in pixels.
@@ -10,8 +13,7 @@ const PAGE_GAP: f32 = 120.0;
 struct Page {
     id: String,
     parent: usize,
-    /// How many subprocesses the page is within. WoPeD saves each as a `<net>` in a `<page>`.
-    subprocess_depth: usize,
+    /// WoPeD saves a subprocess as a `<net>` in a `<page>` that has its transition's id.
     is_subprocess: bool,
     has_transitions: bool,
 }
@@ -28,19 +30,27 @@ pub struct Pages {
     current: usize,
     of_places: Vec<usize>,
     of_transitions: Vec<usize>,
+    /// Places that two subprocesses declare and, so far, no net around them, with the later line.
+    unclaimed: BTreeMap<PlaceId, usize>,
 }
 
 impl Default for Pages {
     fn default() -> Self {
-        Self { pages: vec![Page::default()], current: 0, of_places: Vec::new(), of_transitions: Vec::new() }
+        Self {
+            pages: vec![Page::default()],
+            current: 0,
+            of_places: Vec::new(),
+            of_transitions: Vec::new(),
+            unclaimed: BTreeMap::new(),
+        }
     }
 }
 
 impl Pages {
     pub fn enter(&mut self, id: &str) {
-        let (parent, subprocess_depth) = (self.current, self.pages[self.current].subprocess_depth);
+        let parent = self.current;
         self.current = self.pages.len();
-        self.pages.push(Page { id: id.to_owned(), parent, subprocess_depth, ..Page::default() });
+        self.pages.push(Page { id: id.to_owned(), parent, ..Page::default() });
     }
 
     pub fn leave(&mut self) {
@@ -49,17 +59,31 @@ impl Pages {
 
     pub fn mark_subprocess(&mut self) {
         self.pages[self.current].is_subprocess = true;
-        self.pages[self.current].subprocess_depth += 1;
     }
 
     /// What a second declaration of this place is, if it is not simply a duplicate.
-    pub fn repeats_border(&self, place: PlaceId) -> Option<Border> {
-        let depth = |page: usize| self.pages[page].subprocess_depth;
-        match depth(self.current).cmp(&depth(self.of_places[place.index()])) {
-            std::cmp::Ordering::Greater => Some(Border::Copy),
-            std::cmp::Ordering::Less => Some(Border::Original),
-            std::cmp::Ordering::Equal => None,
+    pub fn repeat(&mut self, place: PlaceId, line: usize) -> Option<Border> {
+        let first = self.of_places[place.index()];
+        if self.is_in_subprocess_of(self.current, first) {
+            Some(Border::Copy)
+        } else if self.is_in_subprocess_of(first, self.current) {
+            self.unclaimed.remove(&place);
+            Some(Border::Original)
+        } else if first != self.current
+            && self.pages[first].is_subprocess
+            && self.pages[self.current].is_subprocess
+        {
+            self.unclaimed.insert(place, line);
+            Some(Border::Copy)
+        } else {
+            None
         }
+    }
+
+    fn is_in_subprocess_of(&self, inner: usize, outer: usize) -> bool {
+        let mut ancestors =
+            std::iter::successors(Some(inner), |&page| (page > 0).then(|| self.pages[page].parent));
+        inner != outer && self.pages[inner].is_subprocess && ancestors.any(|page| page == outer)
     }
 
     pub fn note_place(&mut self, place: PlaceId) {
@@ -75,7 +99,10 @@ impl Pages {
     }
 
     /// Puts each subprocess in the place of its transition, and each page's drawing below the last.
-    pub fn flatten(&self, builder: &mut Builder) {
+    pub fn flatten(&self, builder: &mut Builder) -> Result<()> {
+        if let Some((&place, &line)) = self.unclaimed.first_key_value() {
+            return Err(Fault::duplicate(line, "place", &builder.net.place(place).id));
+        }
         for page in self.pages.iter().filter(|page| page.is_subprocess && page.has_transitions) {
             if let Some(transition) = builder.find_transition(&page.id) {
                 builder.drop_transition(transition);
@@ -95,5 +122,6 @@ impl Pages {
             points.iter_mut().for_each(|point| point.y += shift);
             bottom = points.iter().map(|point| point.y).reduce(f32::max);
         }
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::KEYWORDS;
 use crate::format::Loaded;
 use crate::format::SILENT;
-use crate::format::builder::{Builder, Flow, Ignored};
+use crate::format::builder::{Builder, Flow, Ignored, Node};
 use crate::format::fault::{Fault, Quoted, Result, did_you_mean};
 use crate::format::number::{is_digits, scaled_count};
 use crate::format::scanner::{Scanner, is_word_char};
@@ -30,12 +30,6 @@ struct Name<'a> {
     text: Cow<'a, str>,
     is_braced: bool,
     line: usize,
-}
-
-#[derive(Clone, Copy)]
-enum Node {
-    Place(PlaceId),
-    Transition(TransitionId),
 }
 
 /// The scanner always stands at the start of a token.
@@ -123,7 +117,8 @@ impl<'a> Parser<'a> {
     fn declaration(&mut self) -> Result<()> {
         let (keyword, line) = (self.peek_word(), self.scanner.line());
         if !KEYWORDS.contains(&keyword) {
-            let mut fault = self.scanner.expected("a declaration that starts with `tr`, `pl` or `net`");
+            let mut fault =
+                self.scanner.expected("`tr`, `pl`, `net`, or an indented line that goes on with the last");
             fault.cause += &did_you_mean(keyword, KEYWORDS);
             return Err(fault);
         }
@@ -246,25 +241,33 @@ impl<'a> Parser<'a> {
         scaled_count(text, digits, 1000_u64.pow(power), line, what)
     }
 
-    /// Both lists of a declaration. They may go on over further lines, but a line after the arrow must be
-    /// indented, or a mistyped keyword would pass for an output.
     fn arcs(&mut self, node: Node) -> Result<()> {
         let mut has_inputs = false;
-        while self.is_at_name() && (has_inputs || self.may_go_on()) {
+        while self.is_at_name() && (has_inputs || self.may_go_on(node)) {
             self.arc(node, true)?;
             has_inputs = true;
         }
         if !self.eat("->")? {
             return if has_inputs { Err(self.expected("`->`")) } else { Ok(()) };
         }
-        while self.is_at_name() && self.may_go_on() {
+        while self.is_at_name() && self.may_go_on(node) {
             self.arc(node, false)?;
         }
         Ok(())
     }
 
-    fn may_go_on(&self) -> bool {
-        !self.starts_line() || self.scanner.is_indented()
+    /// To Tina a line end is a space, so a mistyped keyword passes for one more output. Here a further
+    /// line must be indented, or start with a name that cannot be such a slip.
+    fn may_go_on(&self, node: Node) -> bool {
+        let is_known = |word| match node {
+            Node::Transition(_) => self.builder.find_place(word).is_some(),
+            Node::Place(_) => self.builder.find_transition(word).is_some(),
+        };
+        let could_be_keyword = |word: &str| !word.is_empty() && word.chars().all(char::is_alphabetic);
+        !self.starts_line()
+            || self.scanner.is_indented()
+            || !could_be_keyword(self.peek_word())
+            || is_known(self.peek_word())
     }
 
     fn arc(&mut self, node: Node, is_input: bool) -> Result<()> {

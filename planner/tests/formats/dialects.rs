@@ -1,0 +1,192 @@
+//! Each format and editor's spelling gives the net that it means.
+
+use lsga_planner::format::read_bytes;
+use lsga_planner::net::Point;
+
+use crate::{assert_refused, net, outline, pnml, read, sample};
+
+#[track_caller]
+fn assert_sample(name: &str, expected: &[&str], notices: &[&str]) {
+    let loaded = read(sample(name)).unwrap();
+    assert_eq!(outline(&loaded.net), expected);
+    assert_eq!(loaded.notices.len(), notices.len(), "{:?}", loaded.notices);
+    for (notice, words) in loaded.notices.iter().zip(notices) {
+        assert!(notice.contains(words), "{notice}");
+    }
+}
+
+#[test]
+fn tina() {
+    let expected = [
+        "orders=2003 oven=1 ready=0 done=0 spare=1",
+        "take: orders*1 -> ready*2 spare*1",
+        "bake [bake {hot}]: oven*1 ready*2 spare*1 -> oven*1 done*1",
+        "tidy [(silent)]: done*1 ->",
+    ];
+    assert_sample("kitchen.net", &expected, &["read arc", "timing"]);
+    let net = net(sample("kitchen.net"));
+    assert_eq!((net.name.as_str(), net.places[3].name.as_deref()), ("Küche", Some("finished")));
+}
+
+#[test]
+fn tina_as_people_type_it() {
+    let net = net("  tr 注文:受付\tin-tray * 2->out.1 # remark\n\n\u{a0}pl in-tray ( 4 )\ntr हिंदी -> out.1");
+    assert_eq!(outline(&net), ["in-tray=4 out.1=0", "注文 [受付]: in-tray*2 -> out.1*1", "हिंदी: -> out.1*1"]);
+}
+
+#[test]
+fn tina_lists_may_go_on_over_lines() {
+    assert_eq!(outline(&net("tr t a\nb ->\na\np2\n  c\npl b"))[1], "t: a*1 b*1 -> a*1 p2*1 c*1");
+}
+
+#[test]
+fn lola() {
+    let expected = [
+        "orders=3 prêt=0 oven=1 7=0",
+        "take: orders*1 -> prêt*2",
+        "oven: prêt*2 oven*1 -> oven*1 7*1",
+        "idle: ->",
+    ];
+    assert_sample("kitchen.lola", &expected, &["fairness"]);
+}
+
+#[test]
+fn apt() {
+    let expected = [
+        "orders=3 ready=0 oven=1 7=0",
+        "take: orders*1 -> ready*2",
+        "bake [bake hot]: ready*2 oven*1 -> oven*1 7*1",
+        "tidy [(silent)]: 7*1 ->",
+    ];
+    assert_sample("kitchen.apt", &expected, &[]);
+}
+
+#[test]
+fn greatspn_project() {
+    let expected = ["orders=4 ready=0", "take: orders*1 -> ready*2", "bake: ready*1 ->"];
+    assert_sample("kitchen.pnpro", &expected, &["timing, rates"]);
+    assert_eq!(net(sample("kitchen.pnpro")).transitions[0].position, Some(Point { x: 120.0, y: 40.0 }));
+}
+
+#[test]
+fn pages_references_and_final_markings() {
+    let take = "take [prendre & gérer la crêpe]: orders*2 -> ready*1";
+    assert_sample("pages.pnml", &["orders=12 ready=0", take, "tidy [(silent)]: ready*1 ->"], &[]);
+    let net = net(sample("pages.pnml"));
+    assert_eq!((net.name.as_str(), net.places[0].name.as_deref()), ("Küche", Some("<orders>")));
+    assert_eq!(net.transitions[0].position, Some(Point { x: 100.0, y: 40.0 }));
+    assert_eq!(
+        net.places[0].position,
+        Some(Point { x: 20.0, y: 160.0 }),
+        "the second page goes below the first"
+    );
+}
+
+#[test]
+fn pipe_with_a_capacity() {
+    let expected = [
+        "shelf=1 bin=0 shelf_free=2",
+        "stock [fill up]: shelf_free*2 -> shelf*2",
+        "sell: shelf*1 -> shelf_free*1",
+    ];
+    assert_sample("pipe.pnml", &expected, &["complement place", "timing, rates"]);
+}
+
+#[test]
+fn woped_subprocesses_are_flattened_and_operators_kept_apart() {
+    let expected = [
+        "in=1 mid=0 out=0",
+        "x_op_1 [choose]: in*1 -> mid*1",
+        "x_op_2 [choose]: in*1 -> out*1",
+        "blank: out*1 ->",
+    ];
+    assert_sample("woped.pnml", &expected, &[]);
+}
+
+#[test]
+fn tapaal() {
+    assert_sample(
+        "tapaal.pnml",
+        &["box=3 van=0", "load: box*2 -> van*2", "drop: van*1 -> box*5"],
+        &["timing"],
+    );
+}
+
+#[test]
+fn yasper() {
+    let expected = [
+        "a=0 b=0 c=0 key=0",
+        "check: b*1 key*1 -> b*1 key*1",
+        "route_1 [route]: a*1 -> b*1",
+        "route_2 [route]: a*1 -> c*1",
+    ];
+    assert_sample("yasper.pnml", &expected, &["XOR", "read arc"]);
+}
+
+#[test]
+fn a_bare_net_with_prefixed_names() {
+    let text =
+        "<x:net xmlns:x='urn:x'><x:place id='p'><x:initialMarking>2</x:initialMarking></x:place></x:net>";
+    assert_eq!(outline(&net(text)), ["p=2"]);
+}
+
+#[test]
+fn a_complement_place_avoids_the_users_names_and_spares_a_loop() {
+    let net = net(pnml(
+        "<place id='p' capacity='1' initialMarking='1'/><place id='p_free'/><transition id='t'/>
+         <arc source='p' target='t'/><arc source='t' target='p'/>",
+    ));
+    assert_eq!(outline(&net), ["p=1 p_free=0 p_free_2=0", "t: p*1 -> p*1"]);
+}
+
+#[test]
+fn consumed_tokens_count_towards_a_read_arc() {
+    assert_eq!(outline(&net("tr t p?3 p*2 p?1 -> q"))[1], "t: p*3 -> p*1 q*1");
+}
+
+#[test]
+fn repeated_arcs_add_up() {
+    let arcs = "<arc id='a' source='p' target='t'/><arc id='b' source='p' target='t' inscription='2'/>";
+    assert_eq!(outline(&net(pnml(&format!("<place id='p'/><transition id='t'/>{arcs}"))))[1], "t: p*3 ->");
+    assert_eq!(outline(&net("tr t p p*2 ->\ntr t p ->"))[1], "t: p*4 ->");
+}
+
+#[test]
+fn unknown_elements_are_skipped() {
+    let net = net(pnml(
+        "<legend><entry colour='red'>hot</entry></legend><?editor zoom?>
+         <toolspecific tool='x'><place id='ghost'/></toolspecific>
+         <place id='p'><owner><text>7</text></owner></place><transition id='t'><cost>3</cost></transition>
+         <arc id='a' source='p' target='t'><bend/><toolspecific tool='x'><type>spline</type></toolspecific></arc>",
+    ));
+    assert_eq!(outline(&net), ["p=0", "t: p*1 ->"]);
+}
+
+#[test]
+fn only_a_mark_or_the_label_tau_makes_a_transition_silent() {
+    let named = "<transition id='t'><name><text>tau</text></name></transition>
+                 <transition id='u'><name><text/></name></transition>";
+    assert_eq!(outline(&net(pnml(named)))[1..], ["t [tau]: ->", "u: ->"]);
+    let loaded = read("tr a : tau ->\ntr b : {tau} ->\ntr tau ->").unwrap();
+    assert_eq!(outline(&loaded.net)[1..], ["a [(silent)]: ->", "b [tau]: ->", "tau: ->"]);
+    assert!(loaded.notices[0].contains("`tau` is visible"));
+}
+
+#[test]
+fn one_of_several_nets_is_chosen_by_id_name_or_number() {
+    let text = "<pnml><net id='hot' type='x/symmetricnet'/>
+        <net id='cold'><place id='p'/><name><text>Cold store</text></name></net></pnml>";
+    let chosen = |choice| read_bytes(text.as_bytes(), "input", Some(choice));
+    for choice in ["cold", "Cold store", "2"] {
+        assert_eq!(outline(&chosen(choice).unwrap().net), ["p=0"]);
+    }
+    assert!(chosen("hot").unwrap_err().cause.contains("coloured"));
+    assert!(chosen("warm").unwrap_err().cause.contains("holds `hot`, `cold`"));
+    assert_refused(text, None, "choose one with --net: `hot`, `cold`");
+}
+
+#[test]
+fn content_beats_the_extension() {
+    let loaded = read_bytes(sample("kitchen.lola").as_bytes(), "saved/kitchen.net", None).unwrap();
+    assert_eq!((loaded.net.name.as_str(), loaded.net.transitions.len()), ("kitchen", 3));
+}
