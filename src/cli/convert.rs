@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
+use lsga_planner::draw::Figure;
 use lsga_planner::format::{self, Format};
 use lsga_planner::text::printable;
 
@@ -30,6 +31,11 @@ enum Target {
     Net,
     /// LoLA's text format, which has no labels
     Lola,
+    /// A drawing for Graphviz
+    #[value(alias = "gv")]
+    Dot,
+    /// A drawing for a browser
+    Svg,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -46,6 +52,8 @@ pub fn run(args: Args) -> Outcome {
             Target::Pnml => format::write(&net, Format::Pnml, out)?,
             Target::Net => format::write(&net, Format::Tina, out)?,
             Target::Lola => format::write(&net, Format::Lola, out)?,
+            Target::Dot => return Figure::new(&net).write_dot(out),
+            Target::Svg => return Figure::new(&net).write_svg(out),
         };
         Ok(())
     })?;

@@ -1,1 +1,73 @@
-//! Drawings of nets.
+//! Drawings of nets, as SVG and as Graphviz DOT.
+
+mod dot;
+mod framed;
+mod layered;
+mod scene;
+mod sketch;
+mod svg;
+
+use std::io;
+
+use crate::net::{Net, PlaceId, Point, Tokens, TransitionId};
+use scene::Scene;
+use sketch::Sketch;
+
+/// The centre of each node, in pixels.
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
+pub struct Layout {
+    pub places: Vec<Point>,
+    pub transitions: Vec<Point>,
+}
+
+/// Places the nodes as their editor did, if it placed them all, and otherwise in layers from left to
+/// right. No two nodes coincide, and one net always gives one layout.
+pub fn layout(net: &Net) -> Layout {
+    Figure::new(net).layout()
+}
+
+/// A titled box round some nodes. A node belongs to the first frame that lists it.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Frame {
+    pub title: String,
+    pub places: Vec<PlaceId>,
+    pub transitions: Vec<TransitionId>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Figure<'a> {
+    pub net: &'a Net,
+    /// Boxes never overlap, so a figure that has any does not use the editor's coordinates.
+    pub boxes: Vec<Frame>,
+    pub highlighted_places: Vec<PlaceId>,
+    pub highlighted_transitions: Vec<TransitionId>,
+    /// The tokens to show, if not the initial marking.
+    pub marking: Option<&'a [Tokens]>,
+}
+
+impl<'a> Figure<'a> {
+    /// The net as it stands, with no boxes and nothing highlighted.
+    pub fn new(net: &'a Net) -> Self {
+        Self {
+            net,
+            boxes: Vec::new(),
+            highlighted_places: Vec::new(),
+            highlighted_transitions: Vec::new(),
+            marking: None,
+        }
+    }
+
+    pub fn layout(&self) -> Layout {
+        let mut places = Scene::of(&Sketch::of(self)).centres;
+        Layout { transitions: places.split_off(self.net.places.len()), places }
+    }
+
+    pub fn write_svg(&self, out: &mut dyn io::Write) -> io::Result<()> {
+        let sketch = Sketch::of(self);
+        svg::write(&sketch, &Scene::of(&sketch), out)
+    }
+
+    pub fn write_dot(&self, out: &mut dyn io::Write) -> io::Result<()> {
+        dot::write(&Sketch::of(self), out)
+    }
+}

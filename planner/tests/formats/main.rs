@@ -3,6 +3,7 @@
 mod corpus;
 mod decoding;
 mod dialects;
+mod drawing;
 mod limits;
 mod properties;
 mod refusals;
