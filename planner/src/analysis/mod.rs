@@ -1,8 +1,43 @@
 //! What can happen in a net: concurrency, structural conflict and the pure M.
+//!
+//! Each question asks whether some multiset of places can be covered. A yes is a firing sequence that has
+//! been replayed, and a no is a proof. `schedule` shares the work between the methods that look for either.
 
-use crate::cluster::Clusters;
-use crate::explore::{Budget, Exhausted, MarkingId, Markings};
+mod backward;
+mod candidates;
+mod enumerate;
+mod explain;
+mod findings;
+mod guided;
+mod inquiry;
+mod invariants;
+mod observe;
+mod part;
+mod place_pairs;
+mod proofs;
+mod replay;
+mod report;
+mod schedule;
+mod simplex;
+mod state_equation;
+mod tasks;
+mod walk;
+pub(crate) mod wording;
+
+pub use report::{Obstacle, ObstacleKind, Report, Standing, Verdict, check, check_with};
+pub use schedule::Method;
+
+use crate::cluster::{ClusterId, Clusters};
+use crate::explore::Budget;
 use crate::net::{Net, TransitionId};
+use findings::{Goal, Questions};
+use schedule::Analysis;
+
+/// A survey gets this much work and memory, and some more for each place, transition and arc.
+const SURVEY_WORK: u64 = 100_000_000;
+const SURVEY_WORK_PER_ELEMENT: u64 = 100;
+const SURVEY_BYTES: usize = 200_000_000;
+const SURVEY_BYTES_PER_ELEMENT: usize = 100;
 
 /// A firing sequence from the initial marking, and the transitions that it leaves enabled.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -16,6 +51,20 @@ pub enum Answer<W> {
     Yes(W),
     No,
     Undecided,
+}
+
+impl<W> Answer<W> {
+    pub fn decided(&self) -> Option<bool> {
+        match self {
+            Self::Yes(_) => Some(true),
+            Self::No => Some(false),
+            Self::Undecided => None,
+        }
+    }
+
+    pub fn witness(&self) -> Option<&W> {
+        if let Self::Yes(witness) = self { Some(witness) } else { None }
+    }
 }
 
 /// What the planner needs to know of one cluster.
@@ -41,89 +90,19 @@ pub enum Need {
 }
 
 /// The facts of each cluster, within a fixed budget of work, so that one net always gives one answer.
-pub fn survey(net: &Net, clusters: &Clusters, _need: Need) -> Vec<ClusterFacts> {
-    let open = ClusterFacts {
-        visibly_concurrent: Answer::Undecided,
-        shared_concurrent: Answer::Undecided,
-        pure_m: Answer::Undecided,
+pub fn survey(net: &Net, clusters: &Clusters, need: Need) -> Vec<ClusterFacts> {
+    let elements = net.places.len() + net.transitions.len() + net.arc_count();
+    let memory = SURVEY_BYTES + SURVEY_BYTES_PER_ELEMENT * elements;
+    let work = SURVEY_WORK + SURVEY_WORK_PER_ELEMENT * elements as u64;
+    let mut budget = Budget::unlimited().with_work(work).with_memory(memory);
+    let mut analysis = Analysis::new(net, clusters, Goal::Plan(need), Method::ALL);
+    // What the budget leaves open is undecided.
+    let _ = analysis.run(&mut budget);
+    let findings = analysis.into_findings();
+    let facts = |cluster| ClusterFacts {
+        visibly_concurrent: findings.answer(cluster, Questions::VISIBLE),
+        shared_concurrent: findings.answer(cluster, Questions::SHARED),
+        pure_m: findings.answer(cluster, Questions::PURE_M),
     };
-    let mut facts = vec![open; clusters.list.len()];
-    let complete =
-        enumerate(net, clusters, &mut facts, &mut Budget::unlimited().with_work(50_000_000)).is_ok();
-    for (facts, cluster) in facts.iter_mut().zip(&clusters.list) {
-        let is_silent = cluster.transitions.iter().all(|&t| net.transition(t).label.is_none());
-        facts.visibly_concurrent.refute_if(complete || is_silent);
-        facts.shared_concurrent.refute_if(complete || cluster.places.is_empty());
-        facts.pure_m.refute_if(complete || cluster.places.len() < 2 || cluster.transitions.len() < 3);
-    }
-    facts
-}
-
-impl<W> Answer<W> {
-    fn refute_if(&mut self, is_refuted: bool) {
-        if is_refuted && matches!(self, Self::Undecided) {
-            *self = Self::No;
-        }
-    }
-
-    fn confirm_if(&mut self, is_seen: bool, witness: impl FnOnce() -> W) {
-        if is_seen && matches!(self, Self::Undecided) {
-            *self = Self::Yes(witness());
-        }
-    }
-}
-
-fn enumerate(
-    net: &Net,
-    clusters: &Clusters,
-    facts: &mut [ClusterFacts],
-    budget: &mut Budget,
-) -> Result<(), Exhausted> {
-    let (mut marking, mut seen) = (net.initial_marking(), Markings::new(net.places.len()));
-    seen.intern(&marking);
-    let mut parents: Vec<Option<(MarkingId, TransitionId)>> = vec![None];
-    let pre = |t: TransitionId| &net.transition(t).pre;
-    let shares = |t, u| pre(t).iter().any(|a| pre(u).iter().any(|b| a.0 == b.0));
-    let mut next = 0;
-    while next < seen.len() {
-        let id = MarkingId::new(next);
-        next += 1;
-        seen.read(id, &mut marking);
-        budget.spend(marking.len() + net.transitions.len())?;
-        for (cluster, facts) in clusters.list.iter().zip(&mut *facts) {
-            let mut enabled = cluster.transitions.clone();
-            enabled.retain(|&t| net.transition(t).is_enabled(&marking));
-            let trace = || {
-                let steps = std::iter::successors(parents[id.index()], |step| parents[step.0.index()]);
-                steps.map(|step| step.1).collect::<Vec<_>>().into_iter().rev().collect()
-            };
-            for (t, v) in enabled.iter().flat_map(|&t| enabled.iter().map(move |&v| (t, v))) {
-                budget.spend(20 + enabled.len())?;
-                let both = crate::net::bag(pre(t).iter().chain(pre(v)).copied());
-                if both.iter().all(|&(place, weight)| marking[place.index()] >= weight) {
-                    let pair = || Witness { trace: trace(), transitions: [t, v] };
-                    facts.visibly_concurrent.confirm_if(net.transition(t).label.is_some(), pair);
-                    facts.shared_concurrent.confirm_if(shares(t, v), pair);
-                    for &u in enabled.iter().filter(|&&u| shares(t, u) && shares(u, v)) {
-                        facts
-                            .pure_m
-                            .confirm_if(!shares(t, v), || Witness { trace: trace(), transitions: [t, u, v] });
-                    }
-                }
-            }
-            for t in enabled {
-                budget.spend(20 + marking.len())?;
-                let mut after = marking.clone();
-                pre(t).iter().for_each(|&(place, weight)| after[place.index()] -= weight);
-                for &(place, weight) in &net.transition(t).post {
-                    after[place.index()] =
-                        after[place.index()].checked_add(weight).ok_or(Exhausted::Memory)?;
-                }
-                if seen.intern(&after).1 {
-                    parents.push(Some((id, t)));
-                }
-            }
-        }
-    }
-    Ok(())
+    (0..clusters.list.len()).map(ClusterId::new).map(facts).collect()
 }

@@ -33,6 +33,8 @@ pub struct Budget {
     spent: u64,
     work_limit: u64,
     memory_limit_bytes: usize,
+    /// Held by others than the running task.
+    bytes_beside: usize,
     /// `spend` takes its slow path once `spent` passes this.
     next_review: u64,
     progress: Progress,
@@ -46,6 +48,7 @@ impl Budget {
             spent: 0,
             work_limit: u64::MAX,
             memory_limit_bytes: usize::MAX,
+            bytes_beside: 0,
             next_review: 0,
             progress: Progress::default(),
             watcher: None,
@@ -76,6 +79,7 @@ impl Budget {
     /// States the memory that the computation holds now, in all. Failing does not bar later, smaller claims.
     #[inline]
     pub fn hold(&mut self, bytes: usize) -> Result<(), Exhausted> {
+        let bytes = bytes.saturating_add(self.bytes_beside);
         self.progress.memory_bytes = bytes;
         if bytes > self.memory_limit_bytes { Err(Exhausted::Memory) } else { Ok(()) }
     }
@@ -98,6 +102,22 @@ impl Budget {
         let outcome = task(self);
         self.work_limit = outer_limit;
         outcome
+    }
+
+    /// Runs `task`, whose claims of memory come on top of `bytes`.
+    pub(crate) fn beside(&mut self, bytes: usize, task: impl FnOnce(&mut Self)) {
+        let outer_bytes = std::mem::replace(&mut self.bytes_beside, bytes);
+        task(self);
+        self.bytes_beside = outer_bytes;
+    }
+
+    /// Pays in advance for work that cannot be broken off. A refusal costs nothing.
+    pub(crate) fn spend_if_affordable(&mut self, units: usize) -> Result<(), Exhausted> {
+        if self.spent.saturating_add(units as u64) > self.work_limit {
+            Err(Exhausted::Work)
+        } else {
+            self.spend(units)
+        }
     }
 
     #[cold]

@@ -1,0 +1,252 @@
+//! A report in plain words, for someone who has not read the paper.
+
+use std::fmt::{self, Formatter};
+
+use super::report::{Obstacle, ObstacleKind, Report, Standing, Verdict};
+use super::wording::{Names, abridged, count};
+use crate::net::Net;
+
+/// Of each kind. The rest are only counted.
+const OBSTACLES_SHOWN: usize = 3;
+const LINE_WIDTH: usize = 100;
+
+impl Report {
+    /// Ready for a terminal.
+    pub fn describe(&self, net: &Net) -> impl fmt::Display {
+        let names = Names(net);
+        fmt::from_fn(move |f| {
+            writeln!(f, "{}, {}\n", names.headline(), count(self.standings.len() as u64, "cluster"))?;
+            self.describe_properties(f)?;
+            if let Some((trace, place)) = &self.overfull {
+                let text = format!(
+                    "Not one-safe: {} holds more than one token {}.",
+                    names.place(*place),
+                    names.moment(trace)
+                );
+                writeln!(f)?;
+                paragraph(f, "", &text)?;
+            }
+            self.describe_obstacles(names, f)?;
+            writeln!(f)?;
+            paragraph(f, "", &self.conclusion())?;
+            self.describe_remedies(f)
+        })
+    }
+
+    fn describe_properties(&self, f: &mut Formatter) -> fmt::Result {
+        let rows = [
+            ("plain", Some(self.plain), "no transition is silent, and no two share a label"),
+            ("one-safe", self.one_safe, "no place ever holds two tokens"),
+            (
+                "structural conflict net",
+                self.structural_conflict,
+                "transitions that share a preplace never fire together",
+            ),
+            ("distributed", self.distributed, "transitions of one cluster never fire together"),
+            ("essentially distributed", self.essentially_distributed, "the same, unless both are silent"),
+            ("externally distributed", self.externally_distributed, "the same, unless either is silent"),
+            ("fully reachable pure M", self.pure_m, "one transition competes with two independent ones"),
+        ];
+        for (name, answer, meaning) in rows {
+            let answer = answer.map_or("undecided", |holds| if holds { "yes" } else { "no" });
+            writeln!(f, "{name:<24} {answer:<10} ({meaning})")?;
+        }
+        Ok(())
+    }
+
+    fn describe_obstacles(&self, names: Names, f: &mut Formatter) -> fmt::Result {
+        let group_of = |obstacle: &Obstacle| (self.standings[obstacle.cluster.index()], obstacle.kind);
+        let mut groups: Vec<(_, Vec<&Obstacle>)> = Vec::new();
+        for obstacle in &self.obstacles {
+            match groups.iter_mut().find(|group| group.0 == group_of(obstacle)) {
+                Some(group) => group.1.push(obstacle),
+                None => groups.push((group_of(obstacle), vec![obstacle])),
+            }
+        }
+        for ((standing, kind), obstacles) in groups {
+            writeln!(f)?;
+            paragraph(f, "", &format!("{} {}", title(kind), meaning(kind, standing)))?;
+            for obstacle in obstacles.iter().take(OBSTACLES_SHOWN) {
+                paragraph(f, "  - ", &sighting(names, obstacle))?;
+            }
+            if let Some(more @ 1..) = obstacles.len().checked_sub(OBSTACLES_SHOWN) {
+                writeln!(f, "  - And {more} more like these; --json lists them all.")?;
+            }
+        }
+        Ok(())
+    }
+
+    fn conclusion(&self) -> String {
+        let clusters =
+            |standing| count(self.standings.iter().filter(|&&s| s == standing).count() as u64, "cluster");
+        match self.verdict {
+            Verdict::Distributed => {
+                "Verdict: distributed. Each cluster (transitions linked by shared preplaces) runs as one \
+                component, with no protocol, and all behaviour is kept."
+                    .into()
+            }
+            Verdict::Distributable if self.standings.contains(&Standing::Replicable) => format!(
+                "Verdict: distributable. `lsga run` replicates the conflicts of {}, at the cost of extra messages, and \
+                 all behaviour is kept.",
+                clusters(Standing::Replicable)
+            ),
+            Verdict::Distributable => {
+                "Verdict: distributable. Each cluster runs as one component, with no protocol, and \
+                all visible behaviour is kept."
+                    .into()
+            }
+            Verdict::NotDistributable => format!(
+                "Verdict: not-distributable. It is proved that no distributed system behaves exactly like this net. The \
+                 cause lies in {}.",
+                clusters(Standing::Inexact)
+            ),
+            Verdict::OutsideTheorem => format!(
+                "Verdict: outside-theorem. There is no exact plan for {}. That none could exist is not proved, since \
+                 the theorem does not cover a net that {}.",
+                clusters(Standing::Inexact),
+                self.reason_outside_theorem()
+            ),
+            Verdict::Unknown => match self.exact() {
+                Some(true) => {
+                    "Verdict: unknown. There is an exact plan, but whether the net needs one is undecided."
+                        .into()
+                }
+                Some(false) => format!(
+                    "Verdict: unknown. There is no exact plan for {}, but whether the theorem covers the net is undecided.",
+                    clusters(Standing::Inexact)
+                ),
+                None => format!(
+                    "Verdict: unknown. It is undecided whether there is an exact plan for {}.",
+                    clusters(Standing::Undecided)
+                ),
+            },
+        }
+    }
+
+    fn reason_outside_theorem(&self) -> &'static str {
+        if self.has_source() {
+            "has a transition without preplaces"
+        } else if self.plain {
+            "is not a structural conflict net"
+        } else {
+            "is not plain"
+        }
+    }
+
+    fn describe_remedies(&self, f: &mut Formatter) -> fmt::Result {
+        if self.exact() == Some(true) {
+            return Ok(());
+        }
+        writeln!(f, "\nThe net still runs. Choose what to give up:")?;
+        let remedies = [
+            ("lsga run", "Such clusters fire one transition at a time; the others stay exact."),
+            (
+                "--strategy serialise",
+                "Every cluster does, so there is no protocol. Firing sequences and choices are kept.",
+            ),
+            (
+                "--strategy prechoice",
+                "Concurrency is kept, but each choice is made silently, ahead of its action.",
+            ),
+            (
+                "--strategy busy-wait",
+                "Concurrency and choices are kept, but tokens circulate even while nothing fires.",
+            ),
+        ];
+        remedies.iter().try_for_each(|(command, effect)| paragraph(f, &format!("  {command:<22}"), effect))
+    }
+}
+
+fn title(kind: ObstacleKind) -> &'static str {
+    match kind {
+        ObstacleKind::PureM => "Pure M.",
+        ObstacleKind::SharedPreplace => "Concurrency on a shared place.",
+        ObstacleKind::Source => "Source transition.",
+        ObstacleKind::LongM => "Long M.",
+    }
+}
+
+fn meaning(kind: ObstacleKind, standing: Standing) -> String {
+    let cause = match kind {
+        ObstacleKind::PureM => {
+            "Two independent transitions both compete with a third, which ties all three to one machine."
+        }
+        ObstacleKind::SharedPreplace => {
+            "A place has tokens for two firings at once, but it lives on one machine."
+        }
+        ObstacleKind::Source => "A transition that needs no tokens can fire any number of times at once.",
+        ObstacleKind::LongM => {
+            "Two independent transitions are tied to one machine by a chain of shared preplaces."
+        }
+    };
+    let effect = match (standing, kind) {
+        (Standing::Sequential, _) => {
+            "Only silent transitions are affected, so nothing that can be seen is lost."
+        }
+        (Standing::Replicable, _) => {
+            "A protocol can settle their conflicts across machines, and loses nothing."
+        }
+        (Standing::Undecided, _) => "Whether that costs anything here is undecided.",
+        (Standing::Inexact, ObstacleKind::PureM) => {
+            "There they take turns. To avoid that, let the middle one take its tokens one place at a time."
+        }
+        (Standing::Inexact, ObstacleKind::SharedPreplace) => {
+            "There the firings take turns. To say that this is fine, give them a one-token place to take and put back."
+        }
+        (Standing::Inexact, ObstacleKind::Source) => {
+            "A machine fires it once at a time. To say that this is fine, give it a one-token place to take and put back."
+        }
+        (Standing::Inexact, ObstacleKind::LongM) => {
+            "Another obstacle in their cluster rules out the protocol that would part them."
+        }
+    };
+    format!("{cause} {effect}")
+}
+
+fn sighting(names: Names, Obstacle { kind, trace, transitions, places, .. }: &Obstacle) -> String {
+    let name = |index: usize| names.transition(transitions[index]);
+    let place = |index: usize| names.place(places[index]);
+    let moment = names.moment(trace);
+    match kind {
+        ObstacleKind::PureM => format!(
+            "{} competes with {} for {} and with {} for {}. All three are enabled {moment}.",
+            name(1),
+            name(0),
+            place(0),
+            name(2),
+            place(1)
+        ),
+        ObstacleKind::SharedPreplace if transitions[0] == transitions[1] => {
+            format!("{} can fire twice at once, taking from {}, {moment}.", name(0), place(0))
+        }
+        ObstacleKind::SharedPreplace => {
+            format!("{} and {} can fire at once, both taking from {}, {moment}.", name(0), name(1), place(0))
+        }
+        ObstacleKind::Source => format!("{} has no preplace.", name(0)),
+        ObstacleKind::LongM => {
+            let links =
+                abridged(&Vec::from_iter(0..places.len()), " ", |&k| format!("{} -[{}]-", name(k), place(k)));
+            let (first, last) = (name(0), name(places.len()));
+            format!("{first} and {last} can fire at once {moment}. Their chain is {links} {last}.")
+        }
+    }
+}
+
+/// Wraps at spaces, with later lines indented as far as `lead` reaches.
+fn paragraph(f: &mut Formatter, lead: &str, text: &str) -> fmt::Result {
+    let mut column = lead.len();
+    f.write_str(lead)?;
+    for (index, word) in text.split(' ').enumerate() {
+        let width = word.chars().count();
+        if index > 0 && column + 1 + width > LINE_WIDTH {
+            write!(f, "\n{:1$}", "", lead.len())?;
+            column = lead.len();
+        } else if index > 0 {
+            f.write_str(" ")?;
+            column += 1;
+        }
+        f.write_str(word)?;
+        column += width;
+    }
+    writeln!(f)
+}

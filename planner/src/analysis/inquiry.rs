@@ -1,0 +1,117 @@
+//! What every method works with: a part, the findings and the budget.
+
+use super::findings::{Findings, Questions};
+use super::part::{Part, Site};
+use super::replay::Replay;
+use crate::cluster::ClusterId;
+use crate::explore::arcs::Arcs;
+use crate::explore::{Budget, Exhausted};
+use crate::net::{Bag, PlaceId, TransitionId, bag};
+
+/// Something that a marking may allow, and that would answer a question with yes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pattern {
+    Pair([TransitionId; 2]),
+    PureM([TransitionId; 3]),
+    Overfull(PlaceId),
+}
+
+impl Pattern {
+    /// The least marking that allows it. A count too large to hold is rounded down.
+    pub fn target(self, arcs: &Arcs) -> Bag {
+        match self {
+            Self::Pair([t, u]) => bag(arcs.pre(t).iter().chain(arcs.pre(u)).copied()),
+            Self::PureM(transitions) => enabling_each(arcs, &transitions),
+            Self::Overfull(place) => vec![(place, 2)],
+        }
+    }
+
+    pub fn site(self, part: &Part) -> Site {
+        match self {
+            Self::Pair([t, _]) | Self::PureM([t, ..]) => part.site_of_transition[t.index()],
+            Self::Overfull(place) => part.site_of_place[place.index()],
+        }
+    }
+
+    pub fn answers(self, part: &Part) -> Questions {
+        match self {
+            Self::Pair([t, u]) => {
+                Questions::of_pair([t, u].map(|t| part.is_visible[t.index()]), part.share_preplace(t, u))
+            }
+            Self::PureM(_) => Questions::PURE_M,
+            Self::Overfull(_) => Questions::OVERFULL,
+        }
+    }
+}
+
+/// The least marking that enables each of the transitions, though perhaps not together.
+pub(super) fn enabling_each(arcs: &Arcs, transitions: &[TransitionId]) -> Bag {
+    let mut union: Bag = transitions.iter().flat_map(|&t| arcs.pre(t)).copied().collect();
+    union.sort_unstable_by_key(|&(place, weight)| (place, std::cmp::Reverse(weight)));
+    union.dedup_by_key(|arc| arc.0);
+    union
+}
+
+/// How a search for one target ended, when it had the budget to end.
+#[derive(Debug)]
+pub(super) enum Cover {
+    By(Vec<TransitionId>),
+    Impossible,
+    Unknown,
+}
+
+pub(super) struct Inquiry<'a> {
+    pub part: &'a Part,
+    pub findings: &'a mut Findings,
+    pub replay: &'a mut Replay,
+    pub budget: &'a mut Budget,
+}
+
+impl Inquiry<'_> {
+    pub fn cluster(&self, site: Site) -> ClusterId {
+        self.part.clusters[site.index()]
+    }
+
+    pub fn open(&self, site: Site) -> Questions {
+        self.findings.open(self.cluster(site))
+    }
+
+    pub fn wanted(&self, site: Site) -> Questions {
+        self.findings.wanted(self.cluster(site))
+    }
+
+    pub fn refute(&mut self, site: Site, questions: Questions) {
+        self.findings.refute(self.cluster(site), questions);
+    }
+
+    /// Records a yes, with a shortened trace, if the trace really leads to the pattern.
+    pub fn confirm(&mut self, pattern: Pattern, trace: &[TransitionId]) -> Result<(), Exhausted> {
+        let (part, site) = (self.part, pattern.site(self.part));
+        if !pattern.answers(part).meets(self.open(site)) {
+            return Ok(());
+        }
+        if let Some(short) = self.replay.shorten(&part.arcs, trace, pattern) {
+            let in_net = |list: &[TransitionId]| list.iter().map(|t| part.transitions[t.index()]).collect();
+            let cluster = self.cluster(site);
+            match pattern {
+                Pattern::Pair(pair) => {
+                    self.findings.confirm(cluster, pattern.answers(part), in_net(&short), in_net(&pair))
+                }
+                Pattern::PureM([t, u, v]) => {
+                    self.findings.confirm(cluster, Questions::PURE_M, in_net(&short), in_net(&[t, u, v]));
+                    self.confirm(Pattern::Pair([t, v]), &short)?;
+                }
+                Pattern::Overfull(place) => {
+                    self.findings.confirm_overfull(in_net(&short), part.places[place.index()])
+                }
+            }
+        }
+        self.budget.spend(self.replay.take_work())
+    }
+
+    /// Runs `task` with at most `units` of work.
+    pub fn slice<T>(&mut self, units: u64, task: impl FnOnce(&mut Inquiry) -> T) -> T {
+        let (part, findings, replay) = (self.part, &mut *self.findings, &mut *self.replay);
+        self.budget.slice(units, |budget| task(&mut Inquiry { part, findings, replay, budget }))
+    }
+}

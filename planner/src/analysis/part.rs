@@ -1,0 +1,190 @@
+//! A net without its plainly dead transitions, cut into parts that cannot affect each other.
+
+use crate::cluster::{ClusterId, Clusters};
+use crate::explore::arcs::{Arcs, BagRef, Lists};
+use crate::net::{Net, PlaceId, TransitionId, index_type};
+
+index_type!(
+    /// A cluster, as its part numbers it.
+    Site
+);
+
+/// One part, with its own numbering of places, transitions and clusters.
+#[derive(Debug)]
+pub(super) struct Part {
+    pub arcs: Arcs,
+    /// The net's ids for the part's.
+    pub transitions: Vec<TransitionId>,
+    pub places: Vec<PlaceId>,
+    pub clusters: Vec<ClusterId>,
+    pub is_visible: Vec<bool>,
+    /// For each place, a lower bound on the firings that it takes to add a token.
+    pub depths: Vec<u32>,
+    pub site_of_transition: Vec<Site>,
+    /// That of its consumers, or else of a producer.
+    pub site_of_place: Vec<Site>,
+    members: Lists<TransitionId>,
+    site_places: Lists<PlaceId>,
+}
+
+impl Part {
+    pub fn sites(&self) -> impl Iterator<Item = Site> + use<> {
+        (0..self.clusters.len()).map(Site::new)
+    }
+
+    pub fn members(&self, site: Site) -> &[TransitionId] {
+        &self.members[site.index()]
+    }
+
+    pub fn places_of(&self, site: Site) -> &[PlaceId] {
+        &self.site_places[site.index()]
+    }
+
+    pub fn share_preplace(&self, t: TransitionId, u: TransitionId) -> bool {
+        let other = self.arcs.pre(u);
+        self.arcs.pre(t).iter().any(|arc| other.binary_search_by_key(&arc.0, |arc| arc.0).is_ok())
+    }
+}
+
+/// Which elements belong to which part. Parts are built one at a time, when they are needed.
+pub(super) struct Partition<'a> {
+    net: &'a Net,
+    clusters: &'a Clusters,
+    may_fire: Vec<bool>,
+    depths: Vec<u32>,
+    /// `None` for a place that no live transition touches.
+    homes: Vec<Option<ClusterId>>,
+    part_clusters: Lists<ClusterId>,
+    part_places: Lists<PlaceId>,
+    /// Each place's index in its part.
+    local_places: Vec<PlaceId>,
+}
+
+impl<'a> Partition<'a> {
+    pub fn new(net: &'a Net, clusters: &'a Clusters) -> Self {
+        let (may_fire, depths) = reach_without_consuming(&Arcs::of(net));
+        let live = || net.transition_ids().filter(|t| may_fire[t.index()]);
+        let mut homes = vec![None; net.places.len()];
+        for t in live() {
+            for &(place, _) in &net.transition(t).pre {
+                homes[place.index()] = Some(clusters.of_transition[t.index()]);
+            }
+        }
+        let mut leaders: Vec<usize> = (0..clusters.list.len()).collect();
+        for t in live() {
+            let cluster = clusters.of_transition[t.index()];
+            for &(place, _) in &net.transition(t).post {
+                let home = *homes[place.index()].get_or_insert(cluster);
+                let (a, b) = (leader(&mut leaders, cluster.index()), leader(&mut leaders, home.index()));
+                leaders[a.max(b)] = a.min(b);
+            }
+        }
+        // A leader is the least cluster of its part, so it is numbered before the others.
+        let (mut part_of, mut parts) = (Vec::with_capacity(leaders.len()), 0);
+        for cluster in 0..leaders.len() {
+            let first = leader(&mut leaders, cluster);
+            part_of.push(if first == cluster { parts } else { part_of[first] });
+            parts += usize::from(first == cluster);
+        }
+        let part_clusters =
+            Lists::grouped(parts, part_of.iter().enumerate().map(|(c, &part)| (part, ClusterId::new(c))));
+        let housed = homes
+            .iter()
+            .enumerate()
+            .filter_map(|(p, home)| Some((part_of[(*home)?.index()], PlaceId::new(p))));
+        let part_places = Lists::grouped(parts, housed);
+        let mut local_places = vec![PlaceId(0); net.places.len()];
+        for part in 0..parts {
+            for (local, place) in part_places[part].iter().enumerate() {
+                local_places[place.index()] = PlaceId::new(local);
+            }
+        }
+        Self { net, clusters, may_fire, depths, homes, part_clusters, part_places, local_places }
+    }
+
+    pub fn may_fire(&self, t: TransitionId) -> bool {
+        self.may_fire[t.index()]
+    }
+
+    pub fn parts(&self) -> usize {
+        self.part_clusters.len()
+    }
+
+    pub fn clusters(&self, part: usize) -> &[ClusterId] {
+        &self.part_clusters[part]
+    }
+
+    pub fn build(&self, part: usize) -> Part {
+        let (clusters, places) = (self.clusters(part), &self.part_places[part]);
+        let (mut transitions, mut site_of_transition) = (Vec::new(), Vec::new());
+        for (site, cluster) in clusters.iter().enumerate() {
+            transitions.extend(
+                self.clusters.list[cluster.index()].transitions.iter().filter(|&&t| self.may_fire(t)),
+            );
+            site_of_transition.resize(transitions.len(), Site::new(site));
+        }
+        let localised =
+            |bag: &'a BagRef| bag.iter().map(|&(place, weight)| (self.local_places[place.index()], weight));
+        let (mut pre, mut post) = (Lists::new(), Lists::new());
+        for &t in &transitions {
+            pre.push(localised(&self.net.transition(t).pre));
+            post.push(localised(&self.net.transition(t).post));
+        }
+        let site_of =
+            |place: &PlaceId| Site::new(clusters.partition_point(|&c| Some(c) < self.homes[place.index()]));
+        let site_of_place: Vec<_> = places.iter().map(site_of).collect();
+        Part {
+            arcs: Arcs::new(places.iter().map(|&place| self.net.place(place).tokens).collect(), pre, post),
+            is_visible: transitions.iter().map(|&t| self.net.transition(t).label.is_some()).collect(),
+            depths: places.iter().map(|place| self.depths[place.index()]).collect(),
+            members: by_site(clusters.len(), &site_of_transition, TransitionId::new),
+            site_places: by_site(clusters.len(), &site_of_place, PlaceId::new),
+            places: places.to_vec(),
+            clusters: clusters.to_vec(),
+            transitions,
+            site_of_transition,
+            site_of_place,
+        }
+    }
+}
+
+fn by_site<T: Copy>(sites: usize, site_of: &[Site], id: fn(usize) -> T) -> Lists<T> {
+    Lists::grouped(sites, site_of.iter().enumerate().map(|(index, site)| (site.index(), id(index))))
+}
+
+fn leader(leaders: &mut [usize], mut member: usize) -> usize {
+    while leaders[member] != member {
+        leaders[member] = leaders[leaders[member]];
+        member = leaders[member];
+    }
+    member
+}
+
+/// The transitions that could fire if tokens were never used up, and the round in which each place first gains.
+fn reach_without_consuming(arcs: &Arcs) -> (Vec<bool>, Vec<u32>) {
+    let lacks =
+        |t| arcs.pre(t).iter().filter(|&&(place, weight)| arcs.initial[place.index()] < weight).count();
+    let mut lacking: Vec<_> = arcs.transition_ids().map(lacks).collect();
+    let mut queue: Vec<_> =
+        arcs.transition_ids().filter(|t| lacking[t.index()] == 0).map(|t| (t, 1)).collect();
+    let mut depths = vec![u32::MAX; arcs.places()];
+    let mut visited = 0;
+    while let Some(&(t, depth)) = queue.get(visited) {
+        visited += 1;
+        for place in arcs.changes(t).iter().filter(|change| change.is_gain).map(|change| change.place) {
+            if depths[place.index()] != u32::MAX {
+                continue;
+            }
+            depths[place.index()] = depth;
+            for &(consumer, _) in
+                arcs.consumers(place).iter().filter(|arc| arc.1 > arcs.initial[place.index()])
+            {
+                lacking[consumer.index()] -= 1;
+                if lacking[consumer.index()] == 0 {
+                    queue.push((consumer, depth + 1));
+                }
+            }
+        }
+    }
+    (lacking.into_iter().map(|count| count == 0).collect(), depths)
+}

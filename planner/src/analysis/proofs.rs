@@ -1,0 +1,119 @@
+//! Everything proved so far about the markings that a part cannot cover.
+
+use hashbrown::HashSet;
+
+use super::invariants::Invariants;
+use super::place_pairs::PlacePairs;
+use super::schedule::Method;
+use super::state_equation::StateEquation;
+use crate::explore::arcs::{Arcs, BagRef};
+use crate::explore::{Budget, Exhausted};
+use crate::net::{Bag, TransitionId};
+
+#[derive(Debug)]
+pub(super) struct Proofs {
+    pub methods: &'static [Method],
+    pub is_dead: Vec<bool>,
+    /// Only once they have reached their fixed point.
+    pub pairs: Option<PlacePairs>,
+    pub invariants: Invariants,
+    pub equation: StateEquation,
+    /// The targets that a whole search failed to cover.
+    searched: HashSet<Bag>,
+    searched_bytes: usize,
+    /// Guessing is worth a few passes over the net and no more.
+    guess_work_left: usize,
+}
+
+pub(super) enum Estimate {
+    Impossible,
+    /// Firing counts that would cover the target, if they could be put in order.
+    Counts(Vec<(TransitionId, u64)>),
+    Unknown,
+}
+
+impl Proofs {
+    pub fn new(arcs: &Arcs, methods: &'static [Method]) -> Self {
+        Self {
+            methods,
+            is_dead: vec![false; arcs.transitions()],
+            pairs: None,
+            invariants: Invariants::new(arcs),
+            equation: StateEquation::default(),
+            searched: HashSet::new(),
+            searched_bytes: 0,
+            guess_work_left: 200 * arcs.size() + 100_000,
+        }
+    }
+
+    /// Without the state equation, which counts its own.
+    pub fn bytes(&self, arcs: &Arcs) -> usize {
+        self.invariants.bytes
+            + self.searched_bytes
+            + self.pairs.as_ref().map_or(0, |_| PlacePairs::bytes_for(arcs))
+    }
+
+    pub fn remember_impossible(&mut self, target: Bag) {
+        self.searched_bytes += 64 + size_of_val(&target[..]);
+        self.searched.insert(target);
+    }
+
+    /// Whether what is already proved rules the target out.
+    pub fn excludes(&mut self, target: &BagRef, budget: &mut Budget) -> Result<bool, Exhausted> {
+        let is_excluded = self.pairs.as_ref().is_some_and(|pairs| !pairs.allows(target))
+            || self.invariants.excluding(target).is_some()
+            || self.searched.contains(target);
+        budget
+            .spend(16 + target.len() * (4 + target.len() / 4) + std::mem::take(&mut self.invariants.work))?;
+        Ok(is_excluded)
+    }
+
+    /// As `excludes`, after guessing invariants through the target's places.
+    pub fn excludes_by_guessing(
+        &mut self,
+        arcs: &Arcs,
+        target: &BagRef,
+        budget: &mut Budget,
+    ) -> Result<bool, Exhausted> {
+        if self.excludes(target, budget)? {
+            return Ok(true);
+        }
+        for &(place, _) in target.iter().filter(|_| self.methods.contains(&Method::Invariants)) {
+            if self.guess_work_left > 0 {
+                self.invariants.guess(arcs, &self.is_dead, place);
+                self.guess_work_left = self.guess_work_left.saturating_sub(self.invariants.work);
+                if self.invariants.work > 0 && self.excludes(target, budget)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether the state equation, with the traps found so far, has a solution that covers the target.
+    pub fn solve(&mut self, arcs: &Arcs, target: &BagRef, budget: &mut Budget) -> Result<bool, Exhausted> {
+        if !self.methods.contains(&Method::StateEquation) {
+            return Ok(false);
+        }
+        self.equation.solve(arcs, &self.is_dead, target, &mut self.invariants, budget)
+    }
+
+    /// Tries what is known, and then the state equation, adding traps for as long as they rule its solutions out.
+    pub fn estimate(
+        &mut self,
+        arcs: &Arcs,
+        target: &BagRef,
+        budget: &mut Budget,
+    ) -> Result<Estimate, Exhausted> {
+        if self.excludes_by_guessing(arcs, target, budget)? {
+            return Ok(Estimate::Impossible);
+        }
+        while self.solve(arcs, target, budget)? {
+            budget.spend_if_affordable(2 * arcs.size())?;
+            if !self.equation.add_trap(arcs, &self.is_dead) {
+                return Ok(Estimate::Counts(self.equation.counts(arcs)));
+            }
+        }
+        Ok(if self.excludes(target, budget)? { Estimate::Impossible } else { Estimate::Unknown })
+    }
+}

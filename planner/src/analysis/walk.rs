@@ -1,0 +1,103 @@
+//! Random runs of the net, which stumble on witnesses that lie too deep for enumeration.
+
+use fastrand::Rng;
+
+use super::inquiry::Inquiry;
+use super::observe::Observer;
+use super::part::{Part, Site};
+use crate::explore::Budget;
+use crate::explore::Exhausted;
+use crate::explore::arcs::{Arcs, BagRef, covers};
+use crate::explore::game::Game;
+use crate::net::TransitionId;
+
+#[derive(Debug)]
+pub(super) struct Walker {
+    observer: Observer,
+    /// For each transition, its firings in all walks.
+    pub firings: Vec<u32>,
+    walks: u64,
+    rng: Rng,
+}
+
+impl Walker {
+    pub fn new(part: &Part) -> Self {
+        let firings = vec![0; part.arcs.transitions()];
+        Self { observer: Observer::new(part), firings, walks: 0, rng: Rng::with_seed(1) }
+    }
+
+    /// Walks for a while: mostly briefly, and now and then for much longer.
+    pub fn take_turn(&mut self, inquiry: &mut Inquiry) {
+        self.walks += 1;
+        let work = (4 * inquiry.part.arcs.size() as u64 + 2_000) << self.walks.trailing_zeros();
+        let style = self.rng.u8(..5);
+        // Unless it meets a deadlock, a walk ends when its work does.
+        let _ = inquiry.slice(work, |inquiry| self.walk(inquiry, style));
+    }
+
+    fn walk(&mut self, inquiry: &mut Inquiry, style: u8) -> Result<(), Exhausted> {
+        let (part, salt) = (inquiry.part, self.rng.u64(..) | 1);
+        let (mut game, mut trace) = (Game::new(&part.arcs), Vec::new());
+        loop {
+            inquiry.budget.spend(game.take_work() + 12)?;
+            let findings = &*inquiry.findings;
+            let open = |site: Site| findings.open(part.clusters[site.index()]);
+            for pattern in self.observer.look(part, &game, open, inquiry.budget)? {
+                inquiry.confirm(pattern, &trace)?;
+            }
+            game.risen.clear();
+            let enabled = game.enabled();
+            if enabled.is_empty() {
+                return Ok(());
+            }
+            // A bias drives a net into corners that a fair walk would take for ever to reach.
+            let reluctance = |&slot: &usize| match style {
+                0 => 0,
+                1 => self.firings[enabled[slot].index()].into(),
+                2 => (enabled.len() - slot) as u64,
+                _ => {
+                    (u64::from(enabled[slot].0) ^ salt).wrapping_mul(salt).rotate_left(29).wrapping_mul(salt)
+                }
+            };
+            let drawn = (0..if style == 4 { 12 } else { 3 }).map(|_| self.rng.usize(..enabled.len()));
+            let t = enabled[drawn.min_by_key(reluctance).unwrap_or(0)];
+            self.firings[t.index()] = self.firings[t.index()].saturating_add(1);
+            game.fire(&part.arcs, t);
+            trace.push(t);
+        }
+    }
+}
+
+/// Tries to fire each transition about as often as a solution of the state equation says.
+pub(super) fn follow_counts(
+    arcs: &Arcs,
+    counts: &[(TransitionId, u64)],
+    target: &BagRef,
+    rng: &mut Rng,
+    budget: &mut Budget,
+) -> Result<Option<Vec<TransitionId>>, Exhausted> {
+    budget.spend(arcs.places() / 4)?;
+    let (mut marking, mut due, mut trace) = (arcs.initial.clone(), counts.to_vec(), Vec::new());
+    loop {
+        let fired = trace.len();
+        rng.shuffle(&mut due);
+        for (t, count) in &mut due {
+            budget.spend(4 + target.len() + arcs.pre(*t).len() + arcs.changes(*t).len())?;
+            if covers(&marking, target) {
+                return Ok(Some(trace));
+            }
+            if covers(&marking, arcs.pre(*t)) {
+                for change in arcs.changes(*t) {
+                    marking[change.place.index()] = change.applied_to(marking[change.place.index()]);
+                }
+                trace.push(*t);
+                *count -= 1;
+            }
+        }
+        budget.hold(size_of_val(&trace[..]))?;
+        due.retain(|&(_, count)| count > 0);
+        if trace.len() == fired {
+            return Ok(covers(&marking, target).then_some(trace));
+        }
+    }
+}

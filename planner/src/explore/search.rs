@@ -1,0 +1,121 @@
+//! Breadth-first search that can pause, and that notices firing sequences which pump places up.
+
+use super::arcs::{Arcs, OMEGA};
+use super::game::Game;
+use super::tree::Tree;
+use super::{Budget, Exhausted, MarkingId};
+use crate::net::{PlaceId, Tokens, TransitionId};
+
+/// The last `length` firings leave no place poorer and `places` richer, so they can repeat for ever.
+#[derive(Debug, Clone)]
+pub(crate) struct Pump {
+    pub length: usize,
+    pub places: Vec<PlaceId>,
+}
+
+/// Each marking is visited with `advance`, and then expanded or accelerated.
+#[derive(Debug)]
+pub(crate) struct Search {
+    pub tree: Tree,
+    /// At the current marking.
+    pub game: Game,
+    /// The most tokens seen in each place, short of ω.
+    pub records: Vec<Tokens>,
+    /// Whether the current marking, or an earlier one, holds ω.
+    pub met_omega: bool,
+    current: MarkingId,
+    /// How many of the current marking's successors are stored.
+    expanded: usize,
+    /// Looking for pumps may take a fixed share of the work.
+    pump_credit: isize,
+    gains: Vec<i128>,
+    changed: Vec<(PlaceId, Tokens)>,
+}
+
+impl Search {
+    /// At the initial marking.
+    pub fn new(arcs: &Arcs) -> Self {
+        Self {
+            tree: Tree::new(&arcs.initial),
+            game: Game::new(arcs),
+            records: arcs.initial.clone(),
+            met_omega: arcs.initial.contains(&OMEGA),
+            current: Tree::ROOT,
+            expanded: 0,
+            pump_credit: 1 << 12,
+            gains: vec![0; arcs.places()],
+            changed: Vec::new(),
+        }
+    }
+
+    pub fn trace(&self) -> Vec<TransitionId> {
+        self.tree.trace(self.current)
+    }
+
+    /// Moves on to the next marking, if there is one.
+    pub fn advance(&mut self, arcs: &Arcs) -> bool {
+        let next = MarkingId::new(self.current.index() + 1);
+        if next.index() == self.tree.markings.len() {
+            return false;
+        }
+        self.game.risen.clear();
+        self.tree.markings.differences(self.current, next, |place, tokens| {
+            self.game.set(arcs, place, tokens);
+            let record = &mut self.records[place.index()];
+            if tokens == OMEGA { self.met_omega = true } else { *record = tokens.max(*record) }
+        });
+        (self.current, self.expanded) = (next, 0);
+        true
+    }
+
+    /// Stores the current marking's successors. After an error, a second call goes on where it stopped.
+    pub fn expand(&mut self, arcs: &Arcs, budget: &mut Budget) -> Result<(), Exhausted> {
+        let lookup_work = self.tree.markings.lookup_work();
+        budget.spend(self.game.take_work() + lookup_work)?;
+        while let Some(&t) = self.game.enabled().get(self.expanded) {
+            budget.spend(lookup_work + arcs.changes(t).len())?;
+            arcs.successor(self.game.marking(), t, &mut self.changed);
+            self.expanded += 1;
+            self.pump_credit += 1;
+            if self.tree.add(self.current, &self.changed, (self.current, t)).is_some() {
+                budget.hold(self.tree.bytes())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Looks back along the way here, if the last firing took a place to its record.
+    pub fn find_pump(&mut self, arcs: &Arcs) -> Option<Pump> {
+        let marking = self.game.marking();
+        let finite_changes = |t| arcs.changes(t).iter().filter(|c| marking[c.place.index()] != OMEGA);
+        let (_, last) = self.tree.ancestry(self.current).next().filter(|_| self.pump_credit > 0)?;
+        let is_record = |place: PlaceId| marking[place.index()] == self.records[place.index()];
+        finite_changes(last).find(|change| change.is_gain && is_record(change.place))?;
+        self.changed.clear();
+        let (mut poorer, mut richer) = (0isize, 0isize);
+        let length = self.tree.ancestry(self.current).position(|(_, t)| {
+            for change in finite_changes(t) {
+                let gain = &mut self.gains[change.place.index()];
+                let old = std::mem::replace(gain, *gain + change.delta());
+                poorer += isize::from(*gain < 0) - isize::from(old < 0);
+                richer += isize::from(*gain > 0) - isize::from(old > 0);
+                self.changed.push((change.place, 0));
+            }
+            poorer == 0 && richer > 0
+        });
+        self.pump_credit -= 2 * self.changed.len() as isize;
+        let touched = self.changed.iter().map(|&(place, _)| place);
+        let mut places: Vec<_> =
+            touched.filter(|p| std::mem::take(&mut self.gains[p.index()]) > 0 && length.is_some()).collect();
+        places.sort_unstable();
+        Some(Pump { length: length? + 1, places })
+    }
+
+    /// Karp and Miller's step: the current marking gives way to one with ω in the pumped places.
+    pub fn accelerate(&mut self, pump: &Pump) {
+        let raised: Vec<_> = pump.places.iter().map(|&place| (place, OMEGA)).collect();
+        let from = self.tree.ancestry(self.current).next().expect("a pump has a last firing");
+        self.tree.add(self.current, &raised, from);
+        self.expanded = self.game.enabled().len();
+    }
+}

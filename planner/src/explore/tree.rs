@@ -1,0 +1,51 @@
+//! Markings, each with the firing that first reached it.
+
+use super::{MarkingId, Markings};
+use crate::net::{PlaceId, Tokens, TransitionId};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Tree {
+    pub markings: Markings,
+    /// For each marking but the root.
+    parents: Vec<(MarkingId, TransitionId)>,
+}
+
+impl Tree {
+    pub const ROOT: MarkingId = MarkingId(0);
+
+    pub fn new(initial: &[Tokens]) -> Self {
+        let mut markings = Markings::new(initial.len());
+        markings.intern(initial);
+        Self { markings, parents: Vec::new() }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.markings.bytes() + 8 * self.parents.len()
+    }
+
+    /// Adds `base` with `changes` made, if it is new, as reached by the firing `from`.
+    pub fn add(
+        &mut self,
+        base: MarkingId,
+        changes: &[(PlaceId, Tokens)],
+        from: (MarkingId, TransitionId),
+    ) -> Option<MarkingId> {
+        let (id, is_new) = self.markings.intern_changed(base, changes);
+        is_new.then(|| {
+            self.parents.push(from);
+            id
+        })
+    }
+
+    /// The firings that led to `id`, last first, each with the marking that it left.
+    pub fn ancestry(&self, id: MarkingId) -> impl Iterator<Item = (MarkingId, TransitionId)> {
+        let parent = |id: MarkingId| id.index().checked_sub(1).map(|index| self.parents[index]);
+        std::iter::successors(parent(id), move |&(id, _)| parent(id))
+    }
+
+    pub fn trace(&self, id: MarkingId) -> Vec<TransitionId> {
+        let mut trace: Vec<_> = self.ancestry(id).map(|(_, t)| t).collect();
+        trace.reverse();
+        trace
+    }
+}
