@@ -188,7 +188,8 @@ fn meaning(kind: ObstacleKind, standing: Standing) -> String {
         }
         (Standing::Undecided, _) => "Whether that costs anything here is undecided.",
         (Standing::Inexact, ObstacleKind::PureM) => {
-            "There they take turns. To avoid that, let the middle one take its tokens one place at a time."
+            "There they take turns. Letting the middle one take its tokens one place at a time would part them, but \
+             changes the net and can deadlock it."
         }
         (Standing::Inexact, ObstacleKind::SharedPreplace) => {
             "There the firings take turns. To say that this is fine, give them a one-token place to take and put back."

@@ -9,6 +9,9 @@ use crate::cluster::{ClusterId, Clusters};
 use crate::explore::Budget;
 use crate::net::{Net, PlaceId, TransitionId};
 
+/// A trace of up to this many firings is not worth shortening.
+const SHORT_TRACE: usize = 6;
+
 /// A set of questions about one cluster.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct Questions(u8);
@@ -96,6 +99,8 @@ pub(super) enum Goal {
     Verdict,
     /// Also one-safety, and how each cluster can be planned.
     Everything,
+    /// Second witnesses for the questions whose first have long traces.
+    ShorterTraces,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -104,6 +109,8 @@ struct Known {
     no: Questions,
     /// The questions of concurrency that are the same question here, given which transitions are silent.
     same_as_concurrent: Questions,
+    /// The part of `yes` whose traces are long, and not known to be the shortest.
+    long: Questions,
     is_source: bool,
 }
 
@@ -127,7 +134,7 @@ pub(super) struct Findings {
     sighting_of: HashMap<(ClusterId, Questions), usize>,
     seen_anywhere: Questions,
     /// Some cluster is known to have no exact plan.
-    pub is_inexact: bool,
+    is_inexact: bool,
     pub overfull: Option<(Vec<TransitionId>, PlaceId)>,
     pub bytes: usize,
     /// The work at which progress is next worth counting.
@@ -159,6 +166,7 @@ impl Findings {
                     | Questions::SHARED.when(is_source)
                     | Questions::PURE_M.when(live < 3 || cluster.places.len() < 2),
                 same_as_concurrent: Questions::CONCURRENCY.when(visible == live),
+                long: Questions::NONE,
                 is_source,
             };
             if is_source {
@@ -182,6 +190,7 @@ impl Findings {
         let known = self.known[cluster.index()];
         let asked = match self.goal {
             Goal::Plan(_) => Questions::VISIBLE | Questions::REPLICATION,
+            Goal::ShorterTraces => return known.long,
             _ => Questions::ALL - (self.seen_anywhere & Questions::OVERFULL),
         };
         asked - known.yes - known.no
@@ -198,6 +207,7 @@ impl Findings {
             Goal::Plan(Need::Replication) => replication,
             Goal::Verdict => (Questions::DISTRIBUTION - self.seen_anywhere) | auto.when(!self.is_inexact),
             Goal::Everything => (Questions::ALL - self.seen_anywhere) | auto,
+            Goal::ShorterTraces => known.long,
         };
         wanted & self.open(cluster)
     }
@@ -241,9 +251,16 @@ impl Findings {
             return;
         }
         known.yes |= news;
+        known.long =
+            (known.long - news) | news.when(trace.len() > SHORT_TRACE && self.goal != Goal::ShorterTraces);
         self.seen_anywhere |= news;
         self.is_inexact |= known.yes.meets(Questions::VISIBLE) && known.bars_replication();
-        self.sighting_of.extend(news.each().map(|question| ((cluster, question), self.sightings.len())));
+        for question in news.each() {
+            let best = self.sighting_of.entry((cluster, question)).or_insert(self.sightings.len());
+            if self.sightings.get(*best).is_some_and(|old| old.trace.len() > trace.len()) {
+                *best = self.sightings.len();
+            }
+        }
         self.bytes += size_of_val(&trace[..]) + 160;
         self.sightings.push(Sighting { trace, transitions });
     }

@@ -98,6 +98,7 @@ pub fn survey(net: &Net, clusters: &Clusters, need: Need) -> Vec<ClusterFacts> {
     let mut analysis = Analysis::new(net, clusters, Goal::Plan(need), Method::ALL);
     // What the budget leaves open is undecided.
     let _ = analysis.run(&mut budget);
+    analysis.shorten_traces(SURVEY_WORK / 20, &mut budget);
     let findings = analysis.into_findings();
     let facts = |cluster| ClusterFacts {
         visibly_concurrent: findings.answer(cluster, Questions::VISIBLE),

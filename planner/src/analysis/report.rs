@@ -109,6 +109,9 @@ pub fn check_with(net: &Net, methods: &'static [Method], budget: &mut Budget) ->
         analysis.run(budget)
     });
     let lacked_memory = analysis.lacked_memory;
+    if methods.contains(&Method::Enumeration) {
+        analysis.shorten_traces(DETAIL_WORK / 8, budget);
+    }
     let findings = analysis.into_findings();
     let ids = || (0..clusters.list.len()).map(ClusterId::new);
     let standings: Vec<_> = ids().map(|cluster| standing(&clusters, &findings, cluster)).collect();

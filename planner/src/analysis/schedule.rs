@@ -88,6 +88,17 @@ impl<'a> Analysis<'a> {
         Ok(())
     }
 
+    /// Spends up to `work` on the searches that find short traces. Other goals cannot be pursued afterwards.
+    pub fn shorten_traces(&mut self, work: u64, budget: &mut Budget) {
+        self.findings.goal = Goal::ShorterTraces;
+        for methods in [&[Method::Enumeration][..], &[Method::Guided, Method::StateEquation]] {
+            (self.methods, self.next_part, self.bytes) = (methods, 0, 0);
+            self.unsettled.clear();
+            // The long traces stay true if this runs out.
+            let _ = budget.slice(work / 2, |budget| self.run(budget));
+        }
+    }
+
     fn next_solver(&mut self) -> Option<Box<Solver>> {
         while self.next_part < self.partition.parts() {
             let part = self.next_part;
@@ -131,7 +142,7 @@ impl Solver {
         2_000 + 64 * self.part.arcs.size() + self.tasks.bytes(&self.part.arcs)
     }
 
-    /// Does as much work again as it has done so far. True once nothing more is wanted of the part.
+    /// Does as much work again as it has done so far. True once the part needs no more.
     fn work(
         &mut self,
         findings: &mut Findings,
@@ -159,7 +170,8 @@ impl Solver {
             }
             let waiting = Task::ALL.into_iter().filter(|&task| !self.tasks.is_done(task));
             let task = waiting.min_by_key(|&task| self.accounts[task as usize] / task.share());
-            let task = task.expect("there are candidates while a question is wanted");
+            // Only a choice of few methods can leave nothing to try.
+            let Some(task) = task else { return Ok(true) };
             let (account, started) = (&mut self.accounts[task as usize], budget.spent());
             let turn = 2_000 + 2 * size as u64 + *account / 4;
             budget.beside(held - self.tasks.bytes_counted_by(task), |budget| {

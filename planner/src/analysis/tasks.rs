@@ -69,7 +69,7 @@ impl Tasks {
         let is_barred = |task| match task {
             Task::Enumerate => !methods.contains(&Method::Enumeration),
             Task::RelatePlaces => !methods.contains(&Method::PlacePairs),
-            Task::TryCandidates => false,
+            Task::TryCandidates => methods == [Method::Enumeration],
             Task::Walk => !methods.contains(&Method::Walks),
             Task::FindDead => !methods.contains(&Method::StateEquation),
         };
