@@ -62,6 +62,10 @@ enum Format {
     Json,
     /// The composed net, control places included
     Pnml,
+    /// A drawing for Graphviz, with a box round each component
+    Dot,
+    /// The same drawing, as an image
+    Svg,
 }
 
 #[derive(Debug, clap::Args)]
@@ -92,6 +96,8 @@ pub fn run(args: Args) -> Outcome {
         Format::Text => plan.write_summary(args.all, out),
         Format::Json => plan.write_json(out),
         Format::Pnml => format::write_pnml(&plan.lsga_net(), out),
+        Format::Dot => plan.figure().write_dot(out),
+        Format::Svg => plan.figure().write_svg(out),
     })?;
     Ok(Exit::Yes)
 }

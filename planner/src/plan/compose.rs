@@ -6,6 +6,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::Plan;
 use super::builder::Names;
+use crate::draw::Frame;
 use crate::net::{Bag, Net, Place, PlaceId, Tokens, Transition, bag};
 use crate::text::printable;
 
@@ -102,18 +103,11 @@ fn renumbered(mut transition: Transition, mut new: impl FnMut(PlaceId) -> PlaceI
 impl Plan {
     /// The sequential components, in the order of `components`. The first place of each is its control place.
     pub fn sequential_components(&self) -> impl Iterator<Item = Interfaced> {
-        let mut members = vec![(Vec::new(), Vec::new()); self.components.len()];
-        for (place, at) in self.net.place_ids().zip(&self.component_of_place) {
-            members[at.index()].0.push(place);
-        }
-        for (transition, at) in self.net.transitions.iter().zip(&self.component_of_transition) {
-            members[at.index()].1.push(transition);
-        }
         let mut names = Names::avoiding(&self.net);
-        self.components.iter().zip(members).map(move |(component, (places, transitions))| {
+        self.frames().into_iter().map(move |Frame { title, places, transitions }| {
             let mut part = Interfaced::default();
-            part.net.name.clone_from(&component.name);
-            let control = part.net.add_place(names.fresh(format!("control({})", component.name)), 1);
+            let control = part.net.add_place(names.fresh(format!("control({title})")), 1);
+            part.net.name = title;
             let mut local = HashMap::new();
             for place in places {
                 let input = PlaceId::new(part.net.places.len());
@@ -122,7 +116,7 @@ impl Plan {
                 local.insert(place, input);
             }
             for transition in transitions {
-                let mut transition = renumbered(transition.clone(), |place| {
+                let mut transition = renumbered(self.net.transition(transition).clone(), |place| {
                     *local.entry(place).or_insert_with(|| {
                         let output = PlaceId::new(part.net.places.len());
                         part.net.places.push(Place { tokens: 0, ..self.net.place(place).clone() });

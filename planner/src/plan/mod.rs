@@ -5,6 +5,7 @@ mod compose;
 mod decision;
 mod digest;
 mod explain;
+mod figure;
 mod file;
 mod replicate;
 mod reversible;

@@ -102,7 +102,7 @@ impl Events {
     pub fn shortest_loop<'a>(&self, fired: &'a [usize]) -> &'a [usize] {
         const LONGEST_SOUGHT: usize = 256;
         let mut shortest = fired;
-        for start in 0..fired.len() {
+        for start in 0..fired.len().min(LONGEST_SOUGHT) {
             let mut effect = hashbrown::HashMap::<PlaceId, i128>::new();
             for (length, &event) in (1..shortest.len().min(LONGEST_SOUGHT)).zip(&fired[start..]) {
                 let Event { takes, gives, .. } = &self.list[event];

@@ -10,6 +10,8 @@ pub(super) struct Controlled<'a> {
     specification: &'a Net,
     implementation: &'a Net,
     clusters: Clusters,
+    /// For each cluster, whether it has a control place.
+    is_controlled: Vec<bool>,
 }
 
 impl<'a> Controlled<'a> {
@@ -38,7 +40,9 @@ impl<'a> Controlled<'a> {
                 }
             }
         }
-        Some(Self { specification, implementation, clusters })
+        let mut is_controlled = vec![false; clusters.list.len()];
+        controlled.into_iter().flatten().for_each(|cluster| is_controlled[cluster.index()] = true);
+        Some(Self { specification, implementation, clusters, is_controlled })
     }
 
     pub fn decide(&self, equivalence: Equivalence) -> Option<Verdict> {
@@ -46,7 +50,8 @@ impl<'a> Controlled<'a> {
         if equivalence == Equivalence::Interleaving {
             return Some(Verdict::Equivalent);
         }
-        let facts = survey(self.specification, &self.clusters, Need::Concurrency);
+        let facts = survey(self.specification, &self.clusters, Need::Concurrency).into_iter();
+        let facts: Vec<_> = facts.zip(&self.is_controlled).filter_map(|(facts, is)| is.then_some(facts)).collect();
         // The paper's Theorem 4.15: control places change nothing in an essentially distributed net.
         if facts.iter().all(|facts| facts.visibly_concurrent == Answer::No) {
             return Some(Verdict::Equivalent);
