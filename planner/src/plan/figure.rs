@@ -11,7 +11,8 @@ impl Plan {
 
     /// Each component's name, places and transitions.
     pub(super) fn frames(&self) -> Vec<Frame> {
-        let titled = |component: &super::Component| Frame { title: component.name.clone(), ..Frame::default() };
+        let titled =
+            |component: &super::Component| Frame { title: component.name.clone(), ..Frame::default() };
         let mut frames: Vec<_> = self.components.iter().map(titled).collect();
         for (place, at) in self.net.place_ids().zip(&self.component_of_place) {
             frames[at.index()].places.push(place);

@@ -51,7 +51,8 @@ impl<'a> Controlled<'a> {
             return Some(Verdict::Equivalent);
         }
         let facts = survey(self.specification, &self.clusters, Need::Concurrency).into_iter();
-        let facts: Vec<_> = facts.zip(&self.is_controlled).filter_map(|(facts, is)| is.then_some(facts)).collect();
+        let facts: Vec<_> =
+            facts.zip(&self.is_controlled).filter_map(|(facts, is)| is.then_some(facts)).collect();
         // The paper's Theorem 4.15: control places change nothing in an essentially distributed net.
         if facts.iter().all(|facts| facts.visibly_concurrent == Answer::No) {
             return Some(Verdict::Equivalent);

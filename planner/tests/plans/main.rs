@@ -1,0 +1,9 @@
+//! Plans, their placement, and the proofs that they keep the behaviour.
+
+mod constructions;
+mod equivalence;
+mod generate;
+mod nets;
+mod placement;
+mod plan_file;
+mod properties;
