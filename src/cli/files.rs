@@ -78,3 +78,22 @@ fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>)
         .and_then(|()| fs::rename(&draft, &target))
         .inspect_err(|_| _ = fs::remove_file(&draft))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_is_replaced_whole_or_not_at_all() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("net.pnml");
+        write_output(Some(&path), |out| write!(out, "first")).unwrap();
+        write_output(Some(&path), |out| write!(out, "old")).unwrap();
+
+        let fail_halfway = |out: &mut dyn Write| write!(out, "new").and(Err(io::Error::other("disk full")));
+        let failure = write_output(Some(&path), fail_halfway).unwrap_err();
+        assert!(failure.message.ends_with("net.pnml: disk full"), "{}", failure.message);
+        assert_eq!(fs::read_to_string(&path).unwrap(), "old");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    }
+}

@@ -12,11 +12,11 @@ pub fn write(sketch: &Sketch, out: &mut dyn Write) -> io::Result<()> {
     let centres = sketch.frame_titles.is_empty().then(|| editor_centres(sketch)).flatten();
     writeln!(out, "digraph {} {{", quoted(sketch.title))?;
     // Only neato keeps given positions.
-    let placing = if centres.is_some() { "layout=neato, inputscale=72" } else { "rankdir=LR, nodesep=0.5" };
+    let placing = if centres.is_some() { "layout=neato, inputscale=72" } else { "rankdir=LR, nodesep=0.4" };
     writeln!(out, "  graph [{placing}, fontname=Helvetica, fontsize=12, labeljust=l];")?;
     writeln!(
         out,
-        "  node [fontname=Helvetica, fontsize=11, style=filled, color=\"{INK}\", width=0.4, height=0.4];"
+        "  node [fontname=Helvetica, fontsize=11, style=filled, color=\"{INK}\", width=0.4, height=0.4, margin=0.05];"
     )?;
     writeln!(out, "  edge [fontname=Helvetica, fontsize=11, arrowsize=0.7, color=\"{INK}\"];")?;
     for (index, members) in sketch.members().into_iter().enumerate() {
@@ -62,10 +62,9 @@ pub fn write(sketch: &Sketch, out: &mut dyn Write) -> io::Result<()> {
 fn attributes(node: &Node) -> String {
     let name = quoted(node.name);
     let (shape, fill) = match node.shape {
-        Shape::Place(tokens) => {
-            let tokens = if tokens <= 2 { "●".repeat(tokens as usize) } else { tokens.to_string() };
-            (format!("shape=circle, margin=0, label=\"{tokens}\", xlabel={name}"), "white")
-        }
+        Shape::Place(0) => (format!("shape=ellipse, label={name}"), "white"),
+        Shape::Place(1) => (format!(r#"shape=ellipse, label={name} + "\n●""#), "white"),
+        Shape::Place(tokens) => (format!(r#"shape=ellipse, label={name} + "\n{tokens} ●""#), "white"),
         Shape::Visible => (format!("shape=box, label={name}"), TRANSITION_FILL),
         Shape::Silent => (format!("shape=box, width=0.14, label=\"\", xlabel={name}"), INK),
     };

@@ -52,10 +52,7 @@ pub fn editor_centres(sketch: &Sketch) -> Option<Vec<Point>> {
     let is_usable = |at: &Point| at.x.abs() < 1e6 && at.y.abs() < 1e6;
     let mut centres: Vec<Point> =
         sketch.nodes.iter().map(|node| node.position.filter(is_usable)).collect::<Option<_>>()?;
-    let lengths = sketch.links.iter().map(|link| distance(centres[link.from], centres[link.to]));
-    let typical_caption = median(sketch.nodes.iter().map(|node| text_width(&node.caption()))).unwrap_or(0.0);
-    let wanted = typical_caption.clamp(4.0 * RADIUS, 8.0 * RADIUS);
-    let scale = median(lengths).map_or(1.0, |length| (wanted / length.max(1.0)).max(1.0));
+    let scale = room_needed(sketch, &centres);
 
     let cell = |at: Point| ((at.x / RADIUS).round() as i64, (at.y / RADIUS).round() as i64);
     // For each cell that is taken, how far down the next node that wants it should try.
@@ -80,8 +77,23 @@ pub fn distance(a: Point, b: Point) -> f32 {
     (a.x - b.x).hypot(a.y - b.y)
 }
 
-fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
-    let mut values: Vec<_> = values.collect();
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f32::total_cmp).1)
+/// The magnification at which nine in ten nodes, with their captions, are clear of the others.
+fn room_needed(sketch: &Sketch, centres: &[Point]) -> f32 {
+    const NEIGHBOURS: usize = 40;
+    const MAX_SCALE: f32 = 4.0;
+    let mut spots: Vec<_> =
+        centres.iter().zip(&sketch.nodes).map(|(&at, node)| (at, block(node).width)).collect();
+    spots.sort_by(|a, b| a.0.x.total_cmp(&b.0.x));
+    let mut needs = Vec::new();
+    for (index, &(a, a_width)) in spots.iter().enumerate() {
+        let need = |&(b, b_width): &(Point, f32)| {
+            (((a_width + b_width) / 2.0 + 12.0) / (b.x - a.x)).min(NODE_HEIGHT / (b.y - a.y).abs())
+        };
+        // No magnification parts nodes that the editor drew as one.
+        let neighbours =
+            spots[index + 1..].iter().take(NEIGHBOURS).map(need).filter(|&need| need < 2.0 * MAX_SCALE);
+        needs.push(neighbours.fold(1.0, f32::max));
+    }
+    needs.sort_by(f32::total_cmp);
+    needs.get(needs.len() * 9 / 10).map_or(1.0, |need| need.min(MAX_SCALE))
 }

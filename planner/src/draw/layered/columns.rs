@@ -1,5 +1,7 @@
 //! Orders the blocks of each column, and gives them their heights.
 
+use std::ops::Range;
+
 use super::{Block, Edge, Style};
 
 /// Edges get lanes, shortest first, until there are this many lane pieces for each block and edge.
@@ -31,7 +33,7 @@ pub struct Columns {
     pub vertices: Vec<Vertex>,
     pub columns: Vec<Vec<usize>>,
     /// For each edge, its pieces from start to end.
-    pub lanes: Vec<std::ops::Range<usize>>,
+    pub lanes: Vec<Range<usize>>,
     block_count: usize,
 }
 
@@ -112,6 +114,9 @@ impl Columns {
             }
         }
         self.columns = best.1;
+        for (row, &vertex) in self.columns.iter().flat_map(|column| column.iter().enumerate()) {
+            self.vertices[vertex].row = row;
+        }
     }
 
     /// A depth-first order keeps each branch together, which sorting by neighbours alone cannot find.
@@ -173,6 +178,32 @@ impl Columns {
             let sides = if 2 * pass < passes.len() { &[*side][..] } else { &[0, 1] };
             columns.iter().for_each(|&column| self.settle(column, sides));
         }
+        // A lane may have to wait for the one next to it.
+        for lane in self.lanes.clone().into_iter().cycle().take(4 * self.lanes.len()) {
+            self.pull_in(lane);
+        }
+    }
+
+    /// Moves a whole lane towards its two ends, as far as there is room.
+    fn pull_in(&mut self, lane: Range<usize>) {
+        let (mut most_up, mut most_down) = (f32::NEG_INFINITY, f32::INFINITY);
+        let (mut least_pull, mut most_pull) = (f32::INFINITY, f32::NEG_INFINITY);
+        for piece in &self.vertices[lane.clone()] {
+            let neighbour =
+                |row: usize| self.columns[piece.column].get(row).map(|&other| &self.vertices[other]);
+            if let Some(above) = piece.row.checked_sub(1).and_then(neighbour) {
+                most_up = most_up.max(above.y + (above.height + piece.height) / 2.0 - piece.y);
+            }
+            if let Some(below) = neighbour(piece.row + 1) {
+                most_down = most_down.min(below.y - (below.height + piece.height) / 2.0 - piece.y);
+            }
+            for tie in piece.ties.iter().flatten().filter(|tie| tie.other < self.block_count) {
+                let pull = self.vertices[tie.other].y + tie.offsets[1] - piece.y;
+                (least_pull, most_pull) = (least_pull.min(pull), most_pull.max(pull));
+            }
+        }
+        let shift = least_pull.max(0.0).min(most_down) + most_pull.min(0.0).max(most_up);
+        self.vertices[lane].iter_mut().for_each(|piece| piece.y += shift);
     }
 
     /// Finds the nearest heights that keep the order, by pooling adjacent vertices that want to overlap.

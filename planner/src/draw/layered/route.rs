@@ -27,7 +27,7 @@ impl Grid {
     fn new(columns: &Columns, style: Style) -> Self {
         let top = columns.vertices.iter().map(|v| v.y - v.height / 2.0).fold(f32::INFINITY, f32::min);
         let row_height = columns.vertices.iter().map(|v| v.y + v.height / 2.0 - top).fold(0.0, f32::max);
-        let min_gap = if style == Style::Boxes { 56.0 } else { 24.0 };
+        let min_gap = if style == Style::Boxes { 56.0 } else { 30.0 };
         let (mut slots, mut x) = (Vec::new(), 0.0);
         for (index, column) in columns.columns.iter().enumerate() {
             let half_width =
