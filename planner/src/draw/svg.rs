@@ -178,7 +178,8 @@ fn write_link(
     write!(out, r#" marker-end="url(#head{})"/>"#, &ink[1..])?;
     if link.weight > 1 {
         let middle = (last - 1) / 2;
-        let at = beside(points[middle], points[middle + 1], if last % 2 == 0 { 1.0 } else { 0.5 }, 9.0);
+        let at =
+            beside(points[middle], points[middle + 1], if last.is_multiple_of(2) { 1.0 } else { 0.5 }, 9.0);
         write_caption(&link.weight.to_string(), Point { y: at.y + 4.0, ..at }, INK, out)?;
     }
     writeln!(out)

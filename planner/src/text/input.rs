@@ -16,7 +16,7 @@ const MAX_FILE_BYTES: u64 = 1 << 30;
 const MAX_LINE_BYTES: u64 = 16 << 20;
 /// Real nets shrink up to about fifty times. Small files may shrink as they like.
 const MAX_INFLATION: u64 = 200;
-const FREE_INFLATION_BYTES: u64 = 64 << 20;
+const FREE_INFLATION_BYTES: u64 = 16 << 20;
 
 type Source<'a> = Box<dyn Read + Send + 'a>;
 
