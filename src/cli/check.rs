@@ -1,5 +1,8 @@
 //! `lsga check`
 
+use std::path::PathBuf;
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use lsga_planner::analysis::{self, Verdict};
 use lsga_planner::explore::Exhausted;
 
@@ -14,8 +17,27 @@ pub struct Args {
     /// Print one JSON object, with every obstacle and its whole firing sequence
     #[arg(long)]
     json: bool,
+    /// Draw the net with its pure M, or else its first obstacle, highlighted, as FILE.svg or FILE.dot
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(Drawing::named))]
+    draw: Option<Drawing>,
     #[command(flatten)]
     budget: BudgetArgs,
+}
+
+#[derive(Debug, Clone)]
+struct Drawing {
+    path: PathBuf,
+    is_svg: bool,
+}
+
+impl Drawing {
+    fn named(path: PathBuf) -> Result<Self, &'static str> {
+        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("svg") => Ok(Self { path, is_svg: true }),
+            Some("dot" | "gv") => Ok(Self { path, is_svg: false }),
+            _ => Err("the name must end in .svg or .dot"),
+        }
+    }
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -25,6 +47,14 @@ pub fn run(args: Args) -> Outcome {
         true => writeln!(out, "{}", report.to_json(&net)),
         false => write!(out, "{}", report.describe(&net)),
     })?;
+    if let Some(Drawing { path, is_svg }) = &args.draw {
+        write_output(Some(path), |out| {
+            report.with_figure(
+                &net,
+                |figure| if *is_svg { figure.write_svg(out) } else { figure.write_dot(out) },
+            )
+        })?;
+    }
     if let Some(limit) = report.exhausted {
         let also = (report.lacked_memory && limit != Exhausted::Memory).then_some(Exhausted::Memory);
         print_notices(&Vec::from_iter(

@@ -3,22 +3,15 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hashbrown::HashMap;
-
 use super::guided::shortfalls;
 use super::inquiry::Cover;
 use super::part::Part;
 use super::proofs::Proofs;
+use super::samples::SampleId;
+use super::upward::UpwardSet;
 use crate::explore::arcs::{BagRef, covers, tokens_in};
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Bag, PlaceId, TransitionId, bag};
-
-/// From a marking that covers `needs`, the target can be covered.
-struct Stage {
-    needs: Bag,
-    /// The firing to make there, and the stage that it reaches.
-    onward: Option<(TransitionId, usize)>,
-}
+use crate::net::{Bag, TransitionId, bag};
 
 /// Collects the least markings from which the target can be covered, less those that `proofs` rule out.
 pub(super) fn search(
@@ -27,42 +20,80 @@ pub(super) fn search(
     target: &BagRef,
     budget: &mut Budget,
 ) -> Result<Cover, Exhausted> {
+    Ok(regress(part, proofs, target, false, budget)?
+        .map_or(Cover::Impossible, |(_, firings)| Cover::By(firings)))
+}
+
+/// The same, but it bets that whatever no sample covers cannot be covered at all, and so collects far fewer
+/// and smaller bags. Each lost bet yields a new sample, and a search that ends has proved all its bets.
+pub(super) fn search_generalising(
+    part: &Part,
+    proofs: &mut Proofs,
+    target: &BagRef,
+    budget: &mut Budget,
+) -> Result<Cover, Exhausted> {
+    while !proofs.samples.is_empty() {
+        let Some((sample, firings)) = regress(part, proofs, target, true, budget)? else {
+            return Ok(Cover::Impossible);
+        };
+        let (marking, sample) = proofs.samples.extend(&part.arcs, sample, &firings, budget)?;
+        if covers(&marking, target) {
+            return Ok(Cover::By(proofs.samples.trace(sample)));
+        }
+    }
+    Ok(Cover::Unknown)
+}
+
+struct Stage {
+    needs: Bag,
+    /// The firing to make from a marking that has those needs, and the stage that it leads to.
+    onward: Option<(TransitionId, usize)>,
+}
+
+/// A sample that meets the needs of some stage, and the firings onward. `None` proves that there is no way.
+fn regress(
+    part: &Part,
+    proofs: &mut Proofs,
+    target: &BagRef,
+    generalises: bool,
+    budget: &mut Budget,
+) -> Result<Option<(SampleId, Vec<TransitionId>)>, Exhausted> {
     let arcs = &part.arcs;
     let mut stages = vec![Stage { needs: target.to_vec(), onward: None }];
     let mut frontier = BinaryHeap::from([Reverse((0, 0))]);
-    let mut expanded: HashMap<PlaceId, Vec<usize>> = HashMap::new();
-    let mut bytes = 0;
+    let (mut expanded, mut bytes) = (UpwardSet::default(), 0);
     while let Some(Reverse((_, index))) = frontier.pop() {
-        let needs = stages[index].needs.clone();
-        if covers(&arcs.initial, &needs) {
+        let mut needs = std::mem::take(&mut stages[index].needs);
+        let mut work = 30 + 4 * needs.len();
+        let is_subsumed = expanded.contains(&needs, &mut work);
+        budget.spend(work)?;
+        if is_subsumed {
+            continue;
+        }
+        let start = match generalises {
+            true => proofs.samples.covering(&needs),
+            false => covers(&arcs.initial, &needs).then_some(SampleId(0)),
+        };
+        if let Some(start) = start {
             let firings = std::iter::successors(stages[index].onward, |&(_, next)| stages[next].onward);
-            return Ok(Cover::By(firings.map(|(t, _)| t).collect()));
+            return Ok(Some((start, firings.map(|(t, _)| t).collect())));
         }
-        let mut earlier = needs.iter().filter_map(|(place, _)| expanded.get(place)).flatten();
-        budget.spend(20 + 4 * earlier.clone().count())?;
-        let is_within =
-            |other: &BagRef| other.iter().all(|&(place, tokens)| tokens_in(&needs, place) >= tokens);
-        if earlier.any(|&other| is_within(&stages[other].needs))
-            || proofs.excludes_by_guessing(arcs, &needs, budget)?
-        {
+        if generalises {
+            budget.spend((2 + needs.len()).pow(2) * proofs.samples.lookup_work())?;
+            needs = proofs.samples.least_uncovered(&needs);
+            if proofs.excludes(&needs, budget)? {
+                continue;
+            }
+        } else if is_refuted_linearly(part, proofs, &needs, budget)? {
             continue;
         }
-        // The state equation may use up its share, and then the stage simply stays.
-        let share = 100_000 + 16 * arcs.size() as u64;
-        if budget.slice(share, |budget| proofs.solve(arcs, &needs, budget)) == Ok(false)
-            && proofs.excludes(&needs, budget)?
-        {
-            continue;
-        }
-        let key = needs.iter().map(|need| need.0).min_by_key(|place| expanded.get(place).map_or(0, Vec::len));
-        expanded.entry(key.expect("the initial marking covers an empty bag")).or_default().push(index);
 
         let mut raisers: Vec<_> =
             needs.iter().flat_map(|&(place, _)| arcs.raisers(place)).map(|arc| arc.0).collect();
         raisers.sort_unstable();
         raisers.dedup();
         for t in raisers {
-            budget.spend(40 + 4 * (needs.len() + arcs.pre(t).len()))?;
+            budget.spend(40 + 6 * (needs.len() + arcs.pre(t).len()))?;
             let left = needs
                 .iter()
                 .map(|&(place, tokens)| (place, tokens.saturating_sub(tokens_in(arcs.post(t), place))));
@@ -71,13 +102,29 @@ pub(super) fn search(
                 continue;
             }
             let lacks = shortfalls(&arcs.initial, &before);
-            let distance =
+            let distances =
                 lacks.map(|(place, tokens)| tokens.saturating_mul(part.depths[place.index()].into()));
-            frontier.push(Reverse((distance.fold(0, u64::saturating_add), stages.len())));
+            frontier.push(Reverse((distances.fold(0, u64::saturating_add), stages.len())));
             bytes += 96 + 16 * before.capacity();
             stages.push(Stage { needs: before, onward: Some((t, index)) });
         }
-        budget.hold(bytes + proofs.equation.bytes())?;
+        expanded.insert(needs);
+        budget.hold(bytes + expanded.bytes + proofs.equation.bytes())?;
     }
-    Ok(Cover::Impossible)
+    expanded.into_bags().for_each(|needs| proofs.impossible.insert(needs));
+    Ok(None)
+}
+
+fn is_refuted_linearly(
+    part: &Part,
+    proofs: &mut Proofs,
+    needs: &BagRef,
+    budget: &mut Budget,
+) -> Result<bool, Exhausted> {
+    if proofs.excludes_by_guessing(&part.arcs, needs, budget)? {
+        return Ok(true);
+    }
+    let share = 100_000 + 16 * part.arcs.size() as u64;
+    Ok(budget.slice(share, |budget| proofs.solve(&part.arcs, needs, budget)) == Ok(false)
+        && proofs.excludes(needs, budget)?)
 }

@@ -225,7 +225,7 @@ impl Attempt<'_, '_> {
         };
         match self.search(&target, counts.as_deref()) {
             Cover::Impossible => {
-                self.proofs.remember_impossible(target);
+                self.proofs.impossible.insert(target);
                 return Ok(());
             }
             Cover::By(trace) => self.inquiry.confirm(pattern, &trace)?,
@@ -237,24 +237,28 @@ impl Attempt<'_, '_> {
     }
 
     fn search(&mut self, target: &BagRef, counts: Option<&[(TransitionId, u64)]>) -> Cover {
-        let Self { inquiry: Inquiry { part, budget, .. }, proofs, rng, effort, level, .. } = self;
-        let (arcs, methods) = (&part.arcs, proofs.methods);
-        for counts in counts.iter().cycle().take(4) {
+        let Self { inquiry: Inquiry { part, budget, .. }, proofs, rng, .. } = self;
+        let (arcs, effort) = (&part.arcs, self.effort >> (2 * self.doubts));
+        for counts in counts.iter().cycle().take(2) {
             if let Ok(Some(trace)) =
-                budget.slice(*effort / 4, |b| walk::follow_counts(arcs, counts, target, rng, b))
+                budget.slice(effort / 8, |b| walk::follow_counts(arcs, counts, target, rng, b))
             {
                 return Cover::By(trace);
             }
         }
-        for method in [Method::Guided, Method::Backward].into_iter().filter(|method| methods.contains(method))
-        {
-            let cover = budget.slice(*effort, |budget| match method {
-                Method::Guided => {
-                    guided::search(arcs, &proofs.is_dead, target, (*level + self.doubts) % 3 != 2, budget)
+        let estimates = (self.level + self.doubts) % 3 != 2;
+        for (rank, method) in proofs.searches.clone().into_iter().enumerate() {
+            let cover = budget.slice(effort >> rank, |budget| match method {
+                Method::Guided => guided::search(arcs, &proofs.is_dead, target, estimates, budget),
+                Method::Generalising => {
+                    // Any number of samples will do.
+                    let _ = budget.slice(effort / 8, |budget| proofs.samples.gather(arcs, rng, budget));
+                    backward::search_generalising(part, proofs, target, budget)
                 }
                 _ => backward::search(part, proofs, target, budget),
             });
             if let Ok(cover @ (Cover::By(_) | Cover::Impossible)) = cover {
+                proofs.searches[..=rank].rotate_right(1);
                 return cover;
             }
         }

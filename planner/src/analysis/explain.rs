@@ -68,6 +68,9 @@ impl Report {
             paragraph(f, "", &format!("{} {}", title(kind), meaning(kind, standing)))?;
             for obstacle in obstacles.iter().take(OBSTACLES_SHOWN) {
                 paragraph(f, "  - ", &sighting(names, obstacle))?;
+                if kind == ObstacleKind::LongM {
+                    paragraph(f, "    ", &chain(names, obstacle))?;
+                }
             }
             if let Some(more @ 1..) = obstacles.len().checked_sub(OBSTACLES_SHOWN) {
                 writeln!(f, "  - And {more} more like these; --json lists them all.")?;
@@ -225,12 +228,16 @@ fn sighting(names: Names, Obstacle { kind, trace, transitions, places, .. }: &Ob
         }
         ObstacleKind::Source => format!("{} has no preplace.", name(0)),
         ObstacleKind::LongM => {
-            let links =
-                abridged(&Vec::from_iter(0..places.len()), " ", |&k| format!("{} -[{}]-", name(k), place(k)));
-            let (first, last) = (name(0), name(places.len()));
-            format!("{first} and {last} can fire at once {moment}. Their chain is {links} {last}.")
+            format!("{} and {} can fire at once {moment}. Their chain:", name(0), name(places.len()))
         }
     }
+}
+
+fn chain(names: Names, Obstacle { transitions, places, .. }: &Obstacle) -> String {
+    let links: Vec<_> = transitions.iter().zip(places).collect();
+    let links =
+        abridged(&links, " ", |&(&t, &place)| format!("{} -[{}]-", names.transition(t), names.place(place)));
+    format!("{links} {}", names.transition(transitions[places.len()]))
 }
 
 /// Wraps at spaces, with later lines indented as far as `lead` reaches.

@@ -7,6 +7,7 @@ mod backward;
 mod candidates;
 mod enumerate;
 mod explain;
+mod figure;
 mod findings;
 mod guided;
 mod inquiry;
@@ -17,10 +18,12 @@ mod place_pairs;
 mod proofs;
 mod replay;
 mod report;
+mod samples;
 mod schedule;
 mod simplex;
 mod state_equation;
 mod tasks;
+mod upward;
 mod walk;
 pub(crate) mod wording;
 
@@ -35,7 +38,7 @@ use schedule::Analysis;
 
 /// A survey gets this much work and memory, and some more for each place, transition and arc.
 const SURVEY_WORK: u64 = 100_000_000;
-const SURVEY_WORK_PER_ELEMENT: u64 = 100;
+const SURVEY_WORK_PER_ELEMENT: u64 = 75;
 const SURVEY_BYTES: usize = 200_000_000;
 const SURVEY_BYTES_PER_ELEMENT: usize = 100;
 

@@ -1,7 +1,7 @@
 //! A net without its plainly dead transitions, cut into parts that cannot affect each other.
 
-use crate::cluster::{ClusterId, Clusters};
-use crate::explore::arcs::{Arcs, BagRef, Lists};
+use crate::cluster::{Cluster, ClusterId, Clusters};
+use crate::explore::arcs::{Arcs, BagRef, Lists, tokens_in};
 use crate::net::{Net, PlaceId, TransitionId, index_type};
 
 index_type!(
@@ -104,6 +104,29 @@ impl<'a> Partition<'a> {
 
     pub fn may_fire(&self, t: TransitionId) -> bool {
         self.may_fire[t.index()]
+    }
+
+    /// The clusters with a place that nothing adds to, that all their transitions need, and that has too few
+    /// tokens for two of them. The control place of a sequential component is one.
+    pub fn controlled_clusters(&self) -> impl Iterator<Item = ClusterId> {
+        let has_control_place = |cluster: &Cluster| {
+            let mut live = cluster
+                .transitions
+                .iter()
+                .filter(|&&t| self.may_fire(t))
+                .map(|&t| &self.net.transition(t).pre);
+            let is_scarce = |place: PlaceId, weight| self.net.place(place).tokens / 2 < weight;
+            let mut controls = live.clone().next().cloned().unwrap_or_default();
+            controls.retain(|arc| self.depths[arc.0.index()] == u32::MAX);
+            live.all(|pre| {
+                controls.retain(|&(place, _)| is_scarce(place, tokens_in(pre, place)));
+                !controls.is_empty()
+            })
+        };
+        let clusters = self.clusters.list.iter().enumerate();
+        clusters
+            .filter(move |(_, cluster)| has_control_place(cluster))
+            .map(|(index, _)| ClusterId::new(index))
     }
 
     pub fn parts(&self) -> usize {

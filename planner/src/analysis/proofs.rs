@@ -1,26 +1,29 @@
 //! Everything proved so far about the markings that a part cannot cover.
 
-use hashbrown::HashSet;
-
 use super::invariants::Invariants;
 use super::place_pairs::PlacePairs;
+use super::samples::Samples;
 use super::schedule::Method;
 use super::state_equation::StateEquation;
+use super::upward::UpwardSet;
 use crate::explore::arcs::{Arcs, BagRef};
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Bag, TransitionId};
+use crate::net::TransitionId;
 
 #[derive(Debug)]
 pub(super) struct Proofs {
-    pub methods: &'static [Method],
+    methods: &'static [Method],
+    /// The searches for one target. The last to succeed comes first, and gets the most work.
+    pub searches: Vec<Method>,
     pub is_dead: Vec<bool>,
     /// Only once they have reached their fixed point.
     pub pairs: Option<PlacePairs>,
     pub invariants: Invariants,
     pub equation: StateEquation,
-    /// The targets that a whole search failed to cover.
-    searched: HashSet<Bag>,
-    searched_bytes: usize,
+    /// What whole searches have failed to cover.
+    pub impossible: UpwardSet,
+    /// What is known to be possible, and so not worth trying to refute.
+    pub samples: Samples,
     /// Guessing is worth a few passes over the net and no more.
     guess_work_left: usize,
 }
@@ -34,14 +37,16 @@ pub(super) enum Estimate {
 
 impl Proofs {
     pub fn new(arcs: &Arcs, methods: &'static [Method]) -> Self {
+        let searches = [Method::Generalising, Method::Guided, Method::Backward];
         Self {
             methods,
+            searches: searches.into_iter().filter(|search| methods.contains(search)).collect(),
             is_dead: vec![false; arcs.transitions()],
             pairs: None,
             invariants: Invariants::new(arcs),
             equation: StateEquation::default(),
-            searched: HashSet::new(),
-            searched_bytes: 0,
+            impossible: UpwardSet::default(),
+            samples: Samples::default(),
             guess_work_left: 200 * arcs.size() + 100_000,
         }
     }
@@ -49,22 +54,18 @@ impl Proofs {
     /// Without the state equation, which counts its own.
     pub fn bytes(&self, arcs: &Arcs) -> usize {
         self.invariants.bytes
-            + self.searched_bytes
+            + self.impossible.bytes
+            + self.samples.bytes
             + self.pairs.as_ref().map_or(0, |_| PlacePairs::bytes_for(arcs))
-    }
-
-    pub fn remember_impossible(&mut self, target: Bag) {
-        self.searched_bytes += 64 + size_of_val(&target[..]);
-        self.searched.insert(target);
     }
 
     /// Whether what is already proved rules the target out.
     pub fn excludes(&mut self, target: &BagRef, budget: &mut Budget) -> Result<bool, Exhausted> {
+        let mut work = 16 + target.len() * (4 + target.len() / 4);
         let is_excluded = self.pairs.as_ref().is_some_and(|pairs| !pairs.allows(target))
             || self.invariants.excluding(target).is_some()
-            || self.searched.contains(target);
-        budget
-            .spend(16 + target.len() * (4 + target.len() / 4) + std::mem::take(&mut self.invariants.work))?;
+            || self.impossible.contains(target, &mut work);
+        budget.spend(work + std::mem::take(&mut self.invariants.work))?;
         Ok(is_excluded)
     }
 

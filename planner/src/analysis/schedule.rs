@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::findings::{Findings, Goal};
+use super::findings::{Findings, Goal, Questions};
 use super::inquiry::Inquiry;
 use super::part::{Part, Partition, Site};
 use super::replay::Replay;
@@ -24,6 +24,7 @@ pub enum Method {
     StateEquation,
     Guided,
     Backward,
+    Generalising,
 }
 
 impl Method {
@@ -35,6 +36,7 @@ impl Method {
         Self::StateEquation,
         Self::Guided,
         Self::Backward,
+        Self::Generalising,
     ];
 }
 
@@ -54,7 +56,8 @@ pub(super) struct Analysis<'a> {
 impl<'a> Analysis<'a> {
     pub fn new(net: &'a Net, clusters: &'a Clusters, goal: Goal, methods: &'static [Method]) -> Self {
         let partition = Partition::new(net, clusters);
-        let findings = Findings::new(net, clusters, |t| partition.may_fire(t), goal);
+        let mut findings = Findings::new(net, clusters, |t| partition.may_fire(t), goal);
+        partition.controlled_clusters().for_each(|cluster| findings.refute(cluster, Questions::CONCURRENT));
         Self {
             partition,
             findings,

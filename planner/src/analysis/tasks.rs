@@ -32,8 +32,8 @@ impl Task {
     pub fn share(self) -> u64 {
         match self {
             Self::RelatePlaces | Self::TryCandidates => 8,
-            Self::Enumerate => 4,
-            Self::Walk => 3,
+            Self::Enumerate => 6,
+            Self::Walk => 2,
             Self::FindDead => 1,
         }
     }
@@ -155,6 +155,9 @@ impl Tasks {
             let Some((site, level)) = self.sites.pop_front() else { return };
             let mut tried = Questions::NONE;
             while let Some(question) = (inquiry.wanted(site) - tried).each().next() {
+                // To refute an earlier question is often to refute the later ones too, so they get less.
+                let is_later = inquiry.wanted(site).meets(tried);
+                let level = if is_later { level.saturating_sub(2) } else { level };
                 candidates::attempt(inquiry, &mut self.proofs, site, question, level);
                 tried |= inquiry.findings.with_equivalents(inquiry.cluster(site), question);
             }

@@ -87,9 +87,7 @@ pub(super) fn follow_counts(
                 return Ok(Some(trace));
             }
             if covers(&marking, arcs.pre(*t)) {
-                for change in arcs.changes(*t) {
-                    marking[change.place.index()] = change.applied_to(marking[change.place.index()]);
-                }
+                arcs.fire(&mut marking, *t);
                 trace.push(*t);
                 *count -= 1;
             }

@@ -176,10 +176,11 @@ impl Arcs {
         self.heaviest_demand[place.index()]
     }
 
-    /// Overwrites `changed` with the new counts of the places that the enabled `t` alters.
-    pub fn successor(&self, marking: &[Tokens], t: TransitionId, changed: &mut Vec<(PlaceId, Tokens)>) {
-        changed.clear();
-        changed.extend(self.changes(t).iter().map(|c| (c.place, c.applied_to(marking[c.place.index()]))));
+    /// `t` must be enabled.
+    pub fn fire(&self, marking: &mut [Tokens], t: TransitionId) {
+        for change in self.changes(t) {
+            marking[change.place.index()] = change.applied_to(marking[change.place.index()]);
+        }
     }
 }
 

@@ -1,10 +1,10 @@
 //! A set of markings, packed into as few bits as their token counts need.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
-use foldhash::fast::FixedState;
-use hashbrown::HashTable;
+use foldhash::quality::FixedState;
 
+use super::hash_index::HashIndex;
 use crate::net::{PlaceId, Tokens, index_type};
 
 index_type!(
@@ -42,9 +42,10 @@ pub struct Markings {
     /// Words in a marking. Never 0.
     stride: usize,
     words: Vec<u64>,
-    table: HashTable<MarkingId>,
-    /// The marking that is being looked up.
-    packed: Vec<u64>,
+    table: HashIndex,
+    /// The markings that are being looked up, and their hashes.
+    staged: Vec<u64>,
+    hashes: Vec<u64>,
     /// Markings rewritten by all widenings so far.
     repacked: usize,
 }
@@ -52,8 +53,8 @@ pub struct Markings {
 impl Markings {
     pub fn new(places: usize) -> Self {
         let (fields, stride) = lay_out(std::iter::repeat_n(1, places));
-        let packed = vec![0; stride];
-        Self { fields, stride, words: Vec::new(), table: HashTable::new(), packed, repacked: 0 }
+        let table = HashIndex::with_room_for(0);
+        Self { fields, stride, words: Vec::new(), table, staged: Vec::new(), hashes: Vec::new(), repacked: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -61,23 +62,23 @@ impl Markings {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.table.is_empty()
+        self.len() == 0
     }
 
     /// The memory to budget for, which includes the table's next growth when that is near.
     /// It is past any budget once the indices are about to run out.
     pub fn bytes(&self) -> usize {
-        if self.len() > (u32::MAX - u32::MAX / 16) as usize {
+        if self.len() > HashIndex::MOST_ENTRIES / 16 * 15 {
             return usize::MAX / 2;
         }
         let grows_soon = self.len() >= self.table.capacity() - self.table.capacity() / 64;
-        let table = self.table.allocation_size() * if grows_soon { 2 } else { 1 };
+        let table = self.table.bytes() * if grows_soon { 2 } else { 1 };
         8 * (self.words.len() + self.fields.len()) + table
     }
 
     /// The units of work that one call of [`Self::intern_changed`] is worth.
     pub fn lookup_work(&self) -> usize {
-        24 + self.stride
+        16 + self.stride
     }
 
     /// The marking's index, and whether it is new.
@@ -86,23 +87,55 @@ impl Markings {
         if self.fields.iter().zip(marking).any(|(field, &tokens)| tokens > field.max()) {
             self.widen(marking.iter().copied().enumerate());
         }
-        self.packed.fill(0);
+        self.staged.resize(self.stride, 0);
         for (field, &tokens) in self.fields.iter().zip(marking) {
-            self.packed[field.word as usize] |= tokens << field.shift;
+            self.staged[field.word as usize] |= tokens << field.shift;
         }
-        self.intern_packed()
+        self.intern_only_staged()
     }
 
     /// Interns `base` with new token counts in a few places. Much faster than [`Self::intern`] in a large net.
     pub fn intern_changed(&mut self, base: MarkingId, changes: &[(PlaceId, Tokens)]) -> (MarkingId, bool) {
-        if changes.iter().any(|&(place, tokens)| tokens > self.fields[place.index()].max()) {
+        while !self.stage(base, changes.iter().copied()) {
             self.widen(changes.iter().map(|&(place, tokens)| (place.index(), tokens)));
         }
-        self.packed.copy_from_slice(row(&self.words, self.stride, base));
-        for &(place, tokens) in changes {
-            self.fields[place.index()].set(&mut self.packed, tokens);
+        self.intern_only_staged()
+    }
+
+    /// Sets a changed marking aside for [`Self::intern_staged`], unless a place would have to be widened.
+    #[inline]
+    pub(super) fn stage(
+        &mut self,
+        base: MarkingId,
+        changes: impl Iterator<Item = (PlaceId, Tokens)>,
+    ) -> bool {
+        let start = self.staged.len();
+        match row(&self.words, self.stride, base) {
+            &[word] => self.staged.push(word),
+            words => self.staged.extend_from_slice(words),
         }
-        self.intern_packed()
+        for (place, tokens) in changes {
+            let field = self.fields[place.index()];
+            if tokens > field.max() {
+                self.staged.truncate(start);
+                return false;
+            }
+            field.set(&mut self.staged[start..], tokens);
+        }
+        true
+    }
+
+    /// Interns the staged markings in order, and tells `note` the position of each one that is new.
+    pub(super) fn intern_staged(&mut self, mut note: impl FnMut(usize)) {
+        self.hashes.clear();
+        self.hashes.extend(self.staged.chunks_exact(self.stride).map(hash));
+        self.table.fetch(&self.hashes);
+        for position in 0..self.hashes.len() {
+            if self.intern_one(position, self.hashes[position]).1 {
+                note(position);
+            }
+        }
+        self.staged.clear();
     }
 
     /// Overwrites `marking`, which has one entry for each place.
@@ -129,33 +162,38 @@ impl Markings {
         }
     }
 
-    fn intern_packed(&mut self) -> (MarkingId, bool) {
-        let (words, stride, packed) = (&self.words, self.stride, &self.packed);
-        let is_same = |&id: &MarkingId| row(words, stride, id).iter().zip(packed).all(|(a, b)| a == b);
-        if let Some(&id) = self.table.find(hash(packed), is_same) {
+    fn intern_only_staged(&mut self) -> (MarkingId, bool) {
+        let interned = self.intern_one(0, hash(&self.staged));
+        self.staged.clear();
+        interned
+    }
+
+    #[inline]
+    fn intern_one(&mut self, position: usize, hash: u64) -> (MarkingId, bool) {
+        let packed = &self.staged[position * self.stride..][..self.stride];
+        let is_same = |id| row(&self.words, self.stride, id).iter().zip(packed).all(|(a, b)| a == b);
+        if let Some(id) = self.table.find(hash, is_same) {
             return (id, false);
         }
         let id = MarkingId::new(self.len());
-        self.words.extend_from_slice(&self.packed);
-        if self.table.len() == self.table.capacity() {
-            self.reindex(self.len() + 1);
+        self.words.extend_from_slice(packed);
+        if self.len() == self.table.capacity() {
+            self.reindex()
         } else {
-            self.index(id);
+            self.table.push(hash)
         }
         (id, true)
     }
 
-    fn index(&mut self, id: MarkingId) {
-        let hash_of = |&id: &MarkingId| hash(row(&self.words, self.stride, id));
-        self.table.insert_unique(hash_of(&id), id, hash_of);
-    }
-
-    /// Unlike the table's own growth, this reads the markings in order and never holds two tables.
-    fn reindex(&mut self, capacity: usize) {
-        self.table = HashTable::new();
-        self.table = HashTable::with_capacity(capacity);
-        for id in 0..self.words.len() / self.stride {
-            self.index(MarkingId::new(id));
+    #[cold]
+    fn reindex(&mut self) {
+        // The old table goes first, so that two are never held.
+        self.table = HashIndex::with_room_for(0);
+        self.table = HashIndex::with_room_for(self.words.len() / self.stride);
+        for batch in self.words.chunks(32 * self.stride) {
+            let hashes: Vec<_> = batch.chunks_exact(self.stride).map(hash).collect();
+            self.table.fetch(&hashes);
+            hashes.into_iter().for_each(|hash| self.table.push(hash));
         }
     }
 
@@ -167,8 +205,8 @@ impl Markings {
             widths[place] = (tokens.ilog2() + 1).next_power_of_two() as u8;
         }
         // Widening thousands of places one by one would take quadratic time.
-        self.repacked += self.len();
-        if self.repacked > 4 * self.len() + 256 {
+        self.repacked += self.len() + 1;
+        if self.repacked > 2 * self.len() + 2 + (1 << 20) / widths.len() {
             widths
                 .iter_mut()
                 .filter(|bits| **bits < 64 && outgrown >> **bits & 1 == 1)
@@ -176,18 +214,18 @@ impl Markings {
         }
         let (fields, stride) = lay_out(widths.into_iter());
         let stride = stride.max(self.stride);
-        self.packed.resize(stride, 0);
+        let mut packed = vec![0; stride];
         self.words.resize(self.len() * stride, 0);
         for id in (0..self.len()).rev() {
             let old = row(&self.words, self.stride, MarkingId::new(id));
-            self.packed.fill(0);
+            packed.fill(0);
             for (from, to) in self.fields.iter().zip(&fields) {
-                to.set(&mut self.packed, from.get(old));
+                to.set(&mut packed, from.get(old));
             }
-            self.words[id * stride..][..stride].copy_from_slice(&self.packed);
+            self.words[id * stride..][..stride].copy_from_slice(&packed);
         }
         (self.fields, self.stride) = (fields, stride);
-        self.reindex(self.table.capacity());
+        self.reindex();
     }
 }
 
@@ -196,7 +234,9 @@ fn row(words: &[u64], stride: usize, id: MarkingId) -> &[u64] {
 }
 
 fn hash(packed: &[u64]) -> u64 {
-    FixedState::default().hash_one(packed)
+    let mut hasher = FixedState::default().build_hasher();
+    packed.iter().for_each(|&word| hasher.write_u64(word));
+    hasher.finish()
 }
 
 /// Fields in order, none across two words, and the number of words.

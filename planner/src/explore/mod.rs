@@ -3,6 +3,7 @@
 pub(crate) mod arcs;
 mod budget;
 pub(crate) mod game;
+mod hash_index;
 mod markings;
 pub(crate) mod search;
 mod space;

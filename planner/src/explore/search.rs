@@ -29,7 +29,7 @@ pub(crate) struct Search {
     /// Looking for pumps may take a fixed share of the work.
     pump_credit: isize,
     gains: Vec<i128>,
-    changed: Vec<(PlaceId, Tokens)>,
+    touched: Vec<PlaceId>,
 }
 
 impl Search {
@@ -42,9 +42,9 @@ impl Search {
             met_omega: arcs.initial.contains(&OMEGA),
             current: Tree::ROOT,
             expanded: 0,
-            pump_credit: 1 << 12,
+            pump_credit: 1 << 14,
             gains: vec![0; arcs.places()],
-            changed: Vec::new(),
+            touched: Vec::new(),
         }
     }
 
@@ -72,14 +72,12 @@ impl Search {
     pub fn expand(&mut self, arcs: &Arcs, budget: &mut Budget) -> Result<(), Exhausted> {
         let lookup_work = self.tree.markings.lookup_work();
         budget.spend(self.game.take_work() + lookup_work)?;
-        while let Some(&t) = self.game.enabled().get(self.expanded) {
-            budget.spend(lookup_work + arcs.changes(t).len())?;
-            arcs.successor(self.game.marking(), t, &mut self.changed);
-            self.expanded += 1;
-            self.pump_credit += 1;
-            if self.tree.add(self.current, &self.changed, (self.current, t)).is_some() {
-                budget.hold(self.tree.bytes())?;
-            }
+        for batch in self.game.enabled()[self.expanded..].chunks(1 + 1024 / lookup_work) {
+            budget.spend(batch.iter().map(|&t| lookup_work + arcs.changes(t).len()).sum())?;
+            self.tree.add_successors(arcs, self.current, self.game.marking(), batch);
+            self.expanded += batch.len();
+            self.pump_credit += batch.len() as isize;
+            budget.hold(self.tree.bytes())?;
         }
         Ok(())
     }
@@ -91,7 +89,7 @@ impl Search {
         let (_, last) = self.tree.ancestry(self.current).next().filter(|_| self.pump_credit > 0)?;
         let is_record = |place: PlaceId| marking[place.index()] == self.records[place.index()];
         finite_changes(last).find(|change| change.is_gain && is_record(change.place))?;
-        self.changed.clear();
+        self.touched.clear();
         let (mut poorer, mut richer) = (0isize, 0isize);
         let length = self.tree.ancestry(self.current).position(|(_, t)| {
             for change in finite_changes(t) {
@@ -99,12 +97,12 @@ impl Search {
                 let old = std::mem::replace(gain, *gain + change.delta());
                 poorer += isize::from(*gain < 0) - isize::from(old < 0);
                 richer += isize::from(*gain > 0) - isize::from(old > 0);
-                self.changed.push((change.place, 0));
+                self.touched.push(change.place);
             }
             poorer == 0 && richer > 0
         });
-        self.pump_credit -= 2 * self.changed.len() as isize;
-        let touched = self.changed.iter().map(|&(place, _)| place);
+        self.pump_credit -= 8 * self.touched.len() as isize;
+        let touched = self.touched.iter().copied();
         let mut places: Vec<_> =
             touched.filter(|p| std::mem::take(&mut self.gains[p.index()]) > 0 && length.is_some()).collect();
         places.sort_unstable();

@@ -1,5 +1,6 @@
 //! Markings, each with the firing that first reached it.
 
+use super::arcs::Arcs;
 use super::{MarkingId, Markings};
 use crate::net::{PlaceId, Tokens, TransitionId};
 
@@ -35,6 +36,22 @@ impl Tree {
             self.parents.push(from);
             id
         })
+    }
+
+    /// Adds what each of `enabled` makes of `from`, whose tokens are `marking`.
+    pub fn add_successors(
+        &mut self,
+        arcs: &Arcs,
+        from: MarkingId,
+        marking: &[Tokens],
+        enabled: &[TransitionId],
+    ) {
+        let changes = |t| arcs.changes(t).iter().map(|c| (c.place, c.applied_to(marking[c.place.index()])));
+        let staged = enabled.iter().take_while(|&&t| self.markings.stage(from, changes(t))).count();
+        self.markings.intern_staged(|position| self.parents.push((from, enabled[position])));
+        for &t in &enabled[staged..] {
+            self.add(from, &Vec::from_iter(changes(t)), (from, t));
+        }
     }
 
     /// The firings that led to `id`, last first, each with the marking that it left.

@@ -1,0 +1,31 @@
+//! The analysis and the state spaces, against the paper, published figures and brute force.
+
+mod brute_force;
+mod corpus;
+mod generate;
+mod paper;
+mod random;
+mod scale;
+mod spaces;
+mod wording;
+
+use lsga_planner::analysis::{Report, check};
+use lsga_planner::explore::Budget;
+use lsga_planner::{Net, format};
+
+fn net(text: &str) -> Net {
+    format::read_bytes(text.as_bytes(), "test.net", None).unwrap().net
+}
+
+/// Far more than any test needs, so that a fault ends in a failure and not in a hang.
+fn ample() -> Budget {
+    Budget::unlimited().with_work(4_000_000_000).with_memory(1 << 30)
+}
+
+/// Checks a net, and replays every witness in the report.
+fn checked(net: &Net) -> Report {
+    let report = check(net, &mut ample());
+    brute_force::assert_witnesses_hold(net, &report);
+    assert_eq!(report.exhausted, None, "{}", net.name);
+    report
+}
