@@ -143,17 +143,14 @@ impl Report {
         writeln!(f, "\nThe net still runs. Choose what to give up:")?;
         let remedies = [
             ("lsga run", "Such clusters fire one transition at a time; the others stay exact."),
-            (
-                "--strategy serialise",
-                "Every cluster does, so there is no protocol. Firing sequences and choices are kept.",
-            ),
+            ("--strategy serialise", "Every cluster does, with no protocol. Sequences and choices are kept."),
             (
                 "--strategy prechoice",
-                "Concurrency is kept, but each choice is made silently, ahead of its action.",
+                "Different actions can overlap, but choices are made silently beforehand.",
             ),
             (
                 "--strategy busy-wait",
-                "Concurrency and choices are kept, but tokens circulate even while nothing fires.",
+                "Choices stay open across machines, but tokens circulate even when idle.",
             ),
         ];
         remedies.iter().try_for_each(|(command, effect)| paragraph(f, &format!("  {command:<22}"), effect))
