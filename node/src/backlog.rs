@@ -1,0 +1,64 @@
+//! A window on one node's endless stream of event batches, addressed by byte offset.
+
+use serde::{Deserialize, Serialize};
+
+use crate::events::Batch;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Backlog {
+    /// The offset of `bytes[0]`.
+    base: u64,
+    /// Bytes that are released, but not yet worth moving the rest for.
+    released: usize,
+    #[serde(with = "serde_bytes")]
+    bytes: Vec<u8>,
+}
+
+impl Backlog {
+    pub fn start(&self) -> u64 {
+        self.base.saturating_add(self.released as u64)
+    }
+
+    pub fn end(&self) -> u64 {
+        self.base.saturating_add(self.bytes.len() as u64)
+    }
+
+    pub fn held_bytes(&self) -> u64 {
+        self.end().saturating_sub(self.start())
+    }
+
+    pub fn push(&mut self, batch: Batch<'_>) {
+        batch.write(&mut self.bytes);
+    }
+
+    pub fn extend(&mut self, batches: &[u8]) {
+        self.bytes.extend_from_slice(batches);
+    }
+
+    /// The bytes from `offset` on, or none if it is outside the window.
+    pub fn from(&self, offset: u64) -> &[u8] {
+        let index = offset.checked_sub(self.base).and_then(|index| usize::try_from(index).ok());
+        index.and_then(|index| self.bytes.get(index..)).unwrap_or_default()
+    }
+
+    /// Forgets all before `offset`.
+    pub fn release(&mut self, offset: u64) {
+        let index = offset.min(self.end()).saturating_sub(self.base) as usize;
+        self.released = self.released.max(index);
+        if self.released * 2 >= self.bytes.len() {
+            self.trim();
+        }
+    }
+
+    /// Frees what is released. A snapshot is smaller after this.
+    pub fn trim(&mut self) {
+        let released = std::mem::take(&mut self.released).min(self.bytes.len());
+        self.bytes.drain(..released);
+        self.base = self.base.saturating_add(released as u64);
+        // A long outage must not leave its buffer behind for good.
+        let enough = (self.bytes.len() * 4).max(1 << 20);
+        if self.bytes.capacity() > enough * 2 {
+            self.bytes.shrink_to(enough);
+        }
+    }
+}

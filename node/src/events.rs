@@ -1,0 +1,126 @@
+//! The compact form of firings, shared by journals, reports and the kept trace.
+//!
+//! A batch is a clock (8 bytes), a length (4 bytes) and that many bytes of LEB128 numbers. All steps of
+//! a batch share its clock: nothing leaves a node in mid-batch, so sorting whole batches is enough.
+
+use crate::Clock;
+use crate::codec::Malformed;
+use crate::program::LocalTransition;
+
+pub const HEADER_BYTES: usize = 12;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Step {
+    /// Takes and posts its tokens at once.
+    Fire(LocalTransition),
+    /// An action takes its tokens.
+    Start(LocalTransition),
+    /// An action posts its tokens. This is when it counts as a firing.
+    Finish { transition: LocalTransition, serial: u64, started: Clock },
+}
+
+impl Step {
+    #[inline(always)]
+    pub fn write(self, out: &mut Vec<u8>) {
+        match self {
+            Self::Fire(transition) => write_number(u64::from(transition.0) << 1, out),
+            Self::Start(transition) => {
+                write_number(u64::from(transition.0) << 1 | 1, out);
+                write_number(0, out);
+            }
+            Self::Finish { transition, serial, started } => {
+                write_number(u64::from(transition.0) << 1 | 1, out);
+                write_number(serial + 1, out);
+                write_number(started, out);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn read(bytes: &mut &[u8]) -> Option<Self> {
+        let code = read_number(bytes)?;
+        let transition = LocalTransition(u32::try_from(code >> 1).ok()?);
+        if code & 1 == 0 {
+            return Some(Self::Fire(transition));
+        }
+        Some(match read_number(bytes)?.checked_sub(1) {
+            None => Self::Start(transition),
+            Some(serial) => Self::Finish { transition, serial, started: read_number(bytes)? },
+        })
+    }
+}
+
+#[inline(always)]
+fn write_number(mut number: u64, out: &mut Vec<u8>) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+#[inline(always)]
+fn read_number(bytes: &mut &[u8]) -> Option<u64> {
+    let mut number = 0;
+    let mut shift = 0;
+    while shift < 64 {
+        let (&byte, rest) = bytes.split_first()?;
+        *bytes = rest;
+        number |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            return Some(number);
+        }
+        shift += 7;
+    }
+    None
+}
+
+/// The steps of one batch. It ends at the first that is malformed, which [`Steps::finish`] reports.
+#[derive(Debug, Clone)]
+pub struct Steps<'a>(pub &'a [u8]);
+
+impl Steps<'_> {
+    pub fn finish(self) -> Result<(), Malformed> {
+        if self.0.is_empty() { Ok(()) } else { Err(Malformed::new("a step is cut short or too long")) }
+    }
+}
+
+impl Iterator for Steps<'_> {
+    type Item = Step;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Step> {
+        let mut rest = self.0;
+        let step = Step::read(&mut rest)?;
+        self.0 = rest;
+        Some(step)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Batch<'a> {
+    pub clock: Clock,
+    pub steps: &'a [u8],
+}
+
+impl<'a> Batch<'a> {
+    pub fn write(self, out: &mut Vec<u8>) {
+        let length = u32::try_from(self.steps.len()).expect("a batch has a bounded number of steps");
+        out.extend_from_slice(&self.clock.to_le_bytes());
+        out.extend_from_slice(&length.to_le_bytes());
+        out.extend_from_slice(self.steps);
+    }
+
+    /// Takes the first batch off `bytes`, unless they are empty or cut short.
+    pub fn read(bytes: &mut &'a [u8]) -> Option<Self> {
+        let (clock, rest) = bytes.split_first_chunk()?;
+        let (length, rest) = rest.split_first_chunk()?;
+        let (steps, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        *bytes = rest;
+        Some(Self { clock: Clock::from_le_bytes(*clock), steps })
+    }
+
+    pub fn encoded_len(self) -> usize {
+        HEADER_BYTES + self.steps.len()
+    }
+}

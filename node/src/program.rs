@@ -1,0 +1,143 @@
+//! The part of a plan that one node runs. All indices are the node's own.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+pub type Tokens = u64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct NodeId(pub u32);
+
+impl NodeId {
+    pub const COORDINATOR: Self = Self(u32::MAX);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl fmt::Display for NodeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if *self == Self::COORDINATOR { f.write_str("coordinator") } else { write!(f, "node-{}", self.0) }
+    }
+}
+
+/// An index into [`Program::marking`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct LocalPlace(pub u32);
+
+impl LocalPlace {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// An index into [`Program::transitions`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct LocalTransition(pub u32);
+
+impl LocalTransition {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A multiset of places, in ascending order.
+pub type Bag = Vec<(LocalPlace, Tokens)>;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    /// Fires a transition of the user's net. A silent one has no label.
+    User {
+        id: String,
+        label: Option<String>,
+    },
+    Protocol,
+    /// A busy-wait step, which moves a token on. Its consumer wants `keeps` such tokens, and waiting for
+    /// more is worth while only when `waits_for` is there.
+    Pass {
+        keeps: Tokens,
+        waits_for: Bag,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Transition {
+    pub kind: Kind,
+    pub component: u32,
+    pub pre: Bag,
+    pub post: Bag,
+}
+
+impl Transition {
+    pub fn is_users(&self) -> bool {
+        matches!(self.kind, Kind::User { .. })
+    }
+
+    pub fn label(&self) -> Option<&str> {
+        match &self.kind {
+            Kind::User { label, .. } => label.as_deref(),
+            _ => None,
+        }
+    }
+}
+
+/// The tokens that may travel between this node and one peer. Messages name a place by its slot in these
+/// lists, so a peer has no way to post to any other.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Channel {
+    pub peer: NodeId,
+    /// Output places. Nothing here consumes from them, so their tokens are the running totals.
+    pub outbound: Vec<LocalPlace>,
+    /// In the order of the peer's `outbound`.
+    pub inbound: Vec<LocalPlace>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Program {
+    pub marking: Vec<Tokens>,
+    pub transitions: Vec<Transition>,
+    /// In ascending order of peers.
+    pub channels: Vec<Channel>,
+}
+
+impl Program {
+    pub fn channel_to(&self, peer: NodeId) -> Option<usize> {
+        self.channels.binary_search_by_key(&peer, |channel| channel.peer).ok()
+    }
+
+    /// Checks what the engine takes for granted, since a program may come from an edited file.
+    pub fn validate(&self) -> Result<(), String> {
+        let mut is_output = vec![false; self.marking.len()];
+        for place in self.channels.iter().flat_map(|channel| &channel.outbound) {
+            match is_output.get_mut(place.index()) {
+                Some(flag @ false) => *flag = true,
+                _ => return Err(format!("output place {} is unknown or listed twice", place.0)),
+            }
+        }
+        let is_own = |place: &LocalPlace| is_output.get(place.index()) == Some(&false);
+        let is_ascending = |bag: &Bag| bag.is_sorted_by(|a, b| a.0 < b.0);
+        for (index, transition) in self.transitions.iter().enumerate() {
+            let waits_for = match &transition.kind {
+                Kind::Pass { waits_for, .. } => waits_for.as_slice(),
+                _ => &[],
+            };
+            let is_sound = transition.pre.iter().chain(waits_for).all(|(place, _)| is_own(place))
+                && transition.post.iter().all(|(place, _)| place.index() < self.marking.len())
+                && is_ascending(&transition.pre)
+                && is_ascending(&transition.post);
+            if !is_sound {
+                return Err(format!("transition {index} has an arc to a place that it cannot use"));
+            }
+        }
+        if !self.channels.iter().all(|channel| channel.inbound.iter().all(is_own)) {
+            return Err("a channel leads to a place that this node does not own".into());
+        }
+        if !self.channels.is_sorted_by(|a, b| a.peer < b.peer) {
+            return Err("the channels are out of order".into());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,79 @@
+//! When to tell the coordinator what. Reports are gathered for a moment, to keep them off the token path.
+
+use crate::backlog::Backlog;
+use crate::events::Batch;
+use crate::spec::Tuning;
+use crate::wire::{Report, Status};
+use crate::{Clock, after};
+
+/// How many full reports may go unacknowledged. By withholding acknowledgements, the coordinator
+/// bounds its own spool.
+const WINDOW_REPORTS: u64 = 8;
+
+/// The state of one connection to the coordinator.
+#[derive(Debug, Default)]
+pub(crate) struct Reporter {
+    pub greeted: bool,
+    pub gate_version: u64,
+    /// The offset of the next event to send, once the coordinator has said.
+    next: Option<u64>,
+    due: Option<Clock>,
+}
+
+impl Reporter {
+    /// If the coordinator asks for less than is kept, it learns of the gap from the report's offset.
+    pub fn welcome(&mut self, offset: u64, backlog: &Backlog) {
+        self.next = Some(offset.clamp(backlog.start().min(backlog.end()), backlog.end()));
+        self.hurry();
+    }
+
+    pub fn hurry(&mut self) {
+        self.due = Some(0);
+    }
+
+    pub fn note_change(&mut self, now: Clock, tuning: &Tuning) {
+        self.due.get_or_insert_with(|| after(now, tuning.report_delay));
+    }
+
+    /// `backlog` is absent while no events may be sent.
+    pub fn next_due(&self, backlog: Option<&Backlog>, tuning: &Tuning) -> Option<Clock> {
+        let next = self.next?;
+        let is_urgent = |backlog: &Backlog| {
+            backlog.end().saturating_sub(next) >= tuning.report_bytes && window_is_open(next, backlog, tuning)
+        };
+        if backlog.is_some_and(is_urgent) { Some(0) } else { self.due }
+    }
+
+    /// `durable` is the journal's clock, if this life has written to it.
+    pub fn report(
+        &mut self,
+        backlog: &Backlog,
+        durable: Option<Clock>,
+        status: Status,
+        tuning: &Tuning,
+    ) -> Report {
+        let offset = self.next.unwrap_or_default().max(backlog.start());
+        let unsent = backlog.from(offset);
+        let (mut rest, mut last_clock) = (unsent, None);
+        if durable.is_some() && window_is_open(offset, backlog, tuning) {
+            while ((unsent.len() - rest.len()) as u64) < tuning.report_bytes * 2
+                && let Some(batch) = Batch::read(&mut rest)
+            {
+                last_clock = Some(batch.clock);
+            }
+        }
+        let events = unsent[..unsent.len() - rest.len()].to_vec();
+        self.next = Some(offset + events.len() as u64);
+        // With the window shut, it is the next acknowledgement that makes a report due.
+        self.due = (!rest.is_empty() && !events.is_empty()).then_some(0);
+        Report { offset, events, watermark: if rest.is_empty() { durable } else { last_clock }, status }
+    }
+
+    pub fn has_unsent(&self, backlog: &Backlog) -> bool {
+        self.next.is_some_and(|next| next < backlog.end())
+    }
+}
+
+fn window_is_open(next: u64, backlog: &Backlog, tuning: &Tuning) -> bool {
+    next.saturating_sub(backlog.start()) < tuning.report_bytes * WINDOW_REPORTS
+}

@@ -1,0 +1,84 @@
+//! How a node learns who it is: from a deployed folder, or from the `lsga run` that started it.
+
+use std::io::{self, Read};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::credentials::Credentials;
+use crate::spec::NodeSpec;
+use crate::{NodeId, codec};
+
+pub const NODE_FILE: &str = "node.json";
+const NODE_FILE_VERSION: u32 = 1;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Contact {
+    pub id: NodeId,
+    pub name: String,
+    /// `host:port`. In a local run, the coordinator hands out the nodes' addresses.
+    pub address: Option<String>,
+}
+
+/// The contents of `node.json`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct NodeFile {
+    pub version: u32,
+    pub listen: SocketAddr,
+    pub gso: bool,
+    /// The coordinator, and the peers with which there is a channel.
+    pub contacts: Vec<Contact>,
+    pub spec: NodeSpec,
+}
+
+impl NodeFile {
+    pub fn new(listen: SocketAddr, gso: bool, contacts: Vec<Contact>, spec: NodeSpec) -> Self {
+        Self { version: NODE_FILE_VERSION, listen, gso, contacts, spec }
+    }
+
+    pub fn read(folder: &Path) -> Result<Self, String> {
+        read_versioned(&folder.join(NODE_FILE), NODE_FILE_VERSION)
+    }
+}
+
+/// Reads a JSON file that has a `version`, unless that is newer than `known`.
+pub fn read_versioned<T: serde::de::DeserializeOwned>(path: &Path, known: u32) -> Result<T, String> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let failed = |cause: &dyn std::fmt::Display| format!("{}: {cause}", path.display());
+    let bytes = std::fs::read(path).map_err(|error| failed(&error))?;
+    let Versioned { version } = serde_json::from_slice(&bytes).map_err(|error| failed(&error))?;
+    if version > known {
+        let cause =
+            format!("it has format version {version}, and this lsga reads up to {known}; use a newer lsga");
+        return Err(failed(&cause));
+    }
+    serde_json::from_slice(&bytes).map_err(|error| failed(&error))
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Launch {
+    pub file: NodeFile,
+    pub credentials: Credentials,
+    /// Where the journal is.
+    pub directory: PathBuf,
+}
+
+impl Launch {
+    /// The form in which a parent pipes this to its child, which keeps a local run's keys off the disk.
+    pub fn to_pipe(&self) -> Vec<u8> {
+        let body = codec::encode(self);
+        [&(body.len() as u64).to_le_bytes()[..], &body].concat()
+    }
+
+    pub fn from_pipe(mut pipe: impl Read) -> io::Result<Self> {
+        let mut length = [0; 8];
+        pipe.read_exact(&mut length)?;
+        let mut body = Vec::new();
+        pipe.take(u64::from_le_bytes(length)).read_to_end(&mut body)?;
+        codec::decode(&body).map_err(io::Error::other)
+    }
+}

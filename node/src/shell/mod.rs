@@ -1,0 +1,247 @@
+//! The tokio shell: drives a [`Node`] with QUIC, a real journal, real time and real work.
+
+mod child;
+mod clock;
+pub mod health;
+mod launch;
+mod work;
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+pub use child::{LAST_WORDS, run_as_child};
+pub use clock::RealClock;
+pub use launch::{Contact, Launch, NODE_FILE, NodeFile, read_versioned};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinSet;
+pub use work::{ActionResult, Firing, Function, Functions, http_client};
+
+use crate::events::Step;
+use crate::journal::{DirectoryLock, FileDisk};
+use crate::program::Kind;
+use crate::spec::{NodeSpec, Work};
+use crate::transport::{Mesh, MeshConfig, MeshEvent};
+use crate::wire::ShellOrder;
+use crate::{Clock, Job, Node, NodeError};
+
+pub const JOURNAL_FILE: &str = "journal";
+/// What a shell reports for a process that SIGKILL ended.
+const KILLED_EXIT: i32 = 137;
+/// The most inputs that one batch takes in, so that a flood cannot hold up firing.
+const INPUTS_PER_BATCH: usize = 128;
+const LOGGED_FIRINGS_PER_SECOND: u32 = 10;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ShellError {
+    #[error(transparent)]
+    Node(#[from] NodeError),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("the action {0:?} is a Rust function, but this program binds none to it")]
+    UnboundFunction(String),
+}
+
+/// Runs a node until SIGTERM or SIGINT, or until `parent_gone` is ready. All that matters is in the
+/// journal at any moment, so ending needs no more than stopping the commands that are running.
+pub async fn run(
+    launch: Launch,
+    functions: Functions,
+    parent_gone: impl Future<Output = ()>,
+) -> Result<(), ShellError> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let _lock = DirectoryLock::acquire(&launch.directory).map_err(NodeError::from)?;
+    let mut shell = Shell::start(launch, functions)?;
+    // As a task of its own, the loop is woken without polling the signals, and without a trip through epoll.
+    let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
+    let mut driver = tokio::spawn(async move {
+        let ended = tokio::select! {
+            biased;
+            ended = shell.drive() => ended.map(|never| match never {}),
+            _ = stopped => Ok(()),
+        };
+        shell.jobs.shutdown().await;
+        // A parent sees its child end, and needs no goodbye.
+        if !shell.spec.supervised {
+            shell.mesh.shut_down(ended.as_ref().err().map(NodeError::to_string).as_deref()).await;
+        }
+        ended
+    });
+    let ended = tokio::select! {
+        ended = &mut driver => Some(ended),
+        _ = terminate.recv() => None,
+        _ = interrupt.recv() => None,
+        () = parent_gone => None,
+    };
+    drop(stop);
+    let ended = match ended {
+        Some(ended) => ended,
+        None => driver.await,
+    };
+    Ok(ended.map_err(io::Error::other)??)
+}
+
+struct Shell {
+    spec: Arc<NodeSpec>,
+    run: String,
+    node: Node<FileDisk>,
+    mesh: Mesh,
+    clock: RealClock,
+    functions: Functions,
+    jobs: JoinSet<Result<(), String>>,
+    job_serials: std::collections::HashMap<tokio::task::Id, u64>,
+    /// The second of the last logged firing, and how many were logged in it.
+    logged: (Clock, u32),
+}
+
+impl Shell {
+    fn start(launch: Launch, functions: Functions) -> Result<Self, ShellError> {
+        let Launch { file, credentials, directory } = launch;
+        let spec = Arc::new(file.spec);
+        for (label, action) in &spec.actions.by_label {
+            if action.work == Some(Work::Function) && !functions.contains_key(label) {
+                return Err(ShellError::UnboundFunction(label.clone()));
+            }
+        }
+        let clock = RealClock::start();
+        let (disk, nonce) =
+            (FileDisk::new(directory.join(JOURNAL_FILE)), RandomState::new().hash_one(clock.now()));
+        let node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;
+        let mut mesh = Mesh::bind(MeshConfig {
+            id: spec.id,
+            credentials: &credentials,
+            listen: file.listen,
+            peers: file.contacts.iter().map(|contact| (contact.id, contact.name.clone())).collect(),
+            frame_bytes: spec.tuning.frame_bytes,
+            gso: file.gso,
+        })?;
+        for contact in file.contacts {
+            if let Some(address) = contact.address {
+                mesh.set_address(contact.id, address, true);
+            }
+        }
+        if !spec.supervised {
+            tokio::spawn(health::keep_alive(directory));
+        }
+        tracing::info!(node = spec.name, address = %mesh.local_address()?, "started");
+        let (jobs, job_serials) = Default::default();
+        Ok(Self {
+            spec,
+            run: credentials.run,
+            node,
+            mesh,
+            clock,
+            functions,
+            jobs,
+            job_serials,
+            logged: (0, 0),
+        })
+    }
+
+    async fn drive(&mut self) -> Result<std::convert::Infallible, NodeError> {
+        loop {
+            let now = self.clock.now();
+            for job in self.node.step(now, &mut self.mesh)? {
+                self.start_job(job);
+            }
+            self.log_firings(now);
+            let due = self.node.next_due(&self.mesh);
+            let is_busy = due.is_some_and(|due| due <= now);
+            if is_busy {
+                // Lets QUIC send and receive between batches.
+                tokio::task::yield_now().await;
+            }
+            std::future::poll_fn(|cx| match self.take_inputs(cx) {
+                Ok(false) if !is_busy && !self.clock.poll_due(due, cx) => Poll::Pending,
+                taken => Poll::Ready(taken),
+            })
+            .await?;
+        }
+    }
+
+    /// Hands the node whatever has come, and says whether anything had.
+    fn take_inputs(&mut self, cx: &mut Context<'_>) -> Result<bool, NodeError> {
+        let mut now = None;
+        for _ in 0..INPUTS_PER_BATCH {
+            let Poll::Ready(event) = self.mesh.poll_event(cx) else { break };
+            let now = *now.get_or_insert_with(|| self.clock.now());
+            match event {
+                MeshEvent::Connected(peer, _) => self.node.handle_connected(peer, now, &mut self.mesh),
+                MeshEvent::Disconnected(peer) => self.node.handle_disconnected(peer, now),
+                MeshEvent::Frame(peer, frame) => {
+                    if let Some(order) = self.node.handle_frame(peer, &frame, now, &mut self.mesh)? {
+                        self.obey(order);
+                    }
+                }
+                MeshEvent::Room => {}
+            }
+        }
+        while !self.job_serials.is_empty()
+            && let Poll::Ready(Some(joined)) = self.jobs.poll_join_next_with_id(cx)
+        {
+            let (task, result) = joined.unwrap_or_else(|error| (error.id(), Err(error.to_string())));
+            if let Some(serial) = self.job_serials.remove(&task) {
+                self.node.handle_result(serial, result, *now.insert(self.clock.now()));
+            }
+        }
+        Ok(now.is_some())
+    }
+
+    fn obey(&mut self, order: ShellOrder) {
+        match order {
+            ShellOrder::Addresses { peers, dial_now } => {
+                peers
+                    .iter()
+                    .for_each(|(peer, address)| self.mesh.set_address(*peer, address.to_string(), dial_now));
+            }
+            ShellOrder::Faults(faults) => self.mesh.set_faults(faults),
+            // The first process of a container cannot send itself SIGKILL. This runs no destructor either.
+            ShellOrder::Die => std::process::exit(KILLED_EXIT),
+            ShellOrder::Freeze(duration) => std::thread::sleep(duration),
+        }
+    }
+
+    fn start_job(&mut self, job: Job) {
+        let Kind::User { id, label: Some(label) } =
+            &self.spec.program.transitions[job.transition.index()].kind
+        else {
+            return;
+        };
+        let firing = Firing {
+            label: label.clone(),
+            transition: id.clone(),
+            key: format!("{}-{}-{}", self.run, self.spec.id.0, job.serial),
+            node: self.spec.name.clone(),
+            attempt: job.attempt,
+        };
+        let (action, function) =
+            (self.spec.actions.of(label).unwrap_or_default(), self.functions.get(label).cloned());
+        let task = self.jobs.spawn(async move {
+            let (label, attempt) = (firing.label.clone(), firing.attempt);
+            let result = work::perform(action, firing, function).await;
+            result.inspect_err(|error| tracing::warn!(label, attempt, error, "an action failed"))
+        });
+        self.job_serials.insert(task.id(), job.serial);
+    }
+
+    fn log_firings(&mut self, now: Clock) {
+        if !tracing::enabled!(tracing::Level::INFO) {
+            return;
+        }
+        let second = now / 1_000_000_000;
+        if second != self.logged.0 {
+            self.logged = (second, 0);
+        }
+        for step in self.node.last_steps() {
+            if self.logged.1 == LOGGED_FIRINGS_PER_SECOND {
+                return;
+            }
+            let (Step::Fire(transition) | Step::Finish { transition, .. }) = step else { continue };
+            if let Kind::User { id, label } = &self.spec.program.transitions[transition.index()].kind {
+                tracing::info!(transition = label.as_ref().unwrap_or(id), node = self.spec.name, "fired");
+                self.logged.1 += 1;
+            }
+        }
+    }
+}

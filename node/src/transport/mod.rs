@@ -1,0 +1,277 @@
+//! The real [`Network`]: one authenticated QUIC connection to each peer, with one stream of frames.
+
+mod connect;
+mod faults;
+mod stream;
+mod tls;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+pub use connect::ATTEMPT_INTERVAL;
+use connect::{Dialler, Established, Target};
+pub use faults::fate;
+use faults::{Faults, FaultySocket, canonical};
+use quinn::{Connection, Endpoint, EndpointConfig, Runtime, TokioRuntime, VarInt};
+use stream::{Ending, FrameWriter};
+pub(crate) use tls::crypto_provider;
+pub use tls::{IDLE_TIMEOUT, KEEP_ALIVE};
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinSet;
+
+use crate::NodeId;
+use crate::credentials::Credentials;
+use crate::wire::{LinkFault, Network};
+
+const CLOSED: VarInt = VarInt::from_u32(0);
+/// The closing reason is then meant for a person.
+const REFUSED: VarInt = VarInt::from_u32(1);
+const QUEUED_INPUTS: usize = 256;
+/// Two connections in opposite directions within this time, and a few round trips, are dials that crossed.
+const CROSSING: Duration = Duration::from_millis(200);
+
+pub struct MeshConfig<'a> {
+    pub id: NodeId,
+    pub credentials: &'a Credentials,
+    pub listen: SocketAddr,
+    /// The only members that may connect, with their names for logs.
+    pub peers: Vec<(NodeId, String)>,
+    pub frame_bytes: usize,
+    pub gso: bool,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum MeshEvent {
+    /// Replaces any earlier connection, of which no more frames will come.
+    Connected(NodeId, SocketAddr),
+    Frame(NodeId, Vec<u8>),
+    Disconnected(NodeId),
+    /// A connection that had no room has some again.
+    Room,
+}
+
+enum Input {
+    Established(Established),
+    Frame { peer: NodeId, serial: u64, frame: Vec<u8> },
+    Ended { peer: NodeId, serial: u64, ending: Ending },
+}
+
+struct Link {
+    serial: u64,
+    dialled: bool,
+    since: Instant,
+    connection: Connection,
+    writer: FrameWriter,
+}
+
+struct Peer {
+    name: String,
+    target: watch::Sender<Target>,
+    link: Option<Link>,
+}
+
+pub struct Mesh {
+    id: NodeId,
+    endpoint: Endpoint,
+    peers: BTreeMap<NodeId, Peer>,
+    faults: Arc<Faults>,
+    frame_bytes: usize,
+    inputs: (mpsc::Sender<Input>, mpsc::Receiver<Input>),
+    unflushed: Vec<NodeId>,
+    closed_here: VecDeque<NodeId>,
+    next_serial: u64,
+    _tasks: JoinSet<()>,
+}
+
+/// Listening on all IPv6 addresses takes in IPv4 as well, and falls back to it on a host without IPv6.
+fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
+    let bound = match UdpSocket::bind(address) {
+        Err(error) if address.ip().is_unspecified() && error.kind() != io::ErrorKind::AddrInUse => {
+            UdpSocket::bind((Ipv4Addr::UNSPECIFIED, address.port()))
+        }
+        bound => bound,
+    };
+    bound.map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
+}
+
+impl Mesh {
+    pub fn bind(config: MeshConfig<'_>) -> io::Result<Self> {
+        let (server, client) = tls::configs(config.credentials, config.gso)
+            .map_err(|error| io::Error::other(format!("the credentials cannot be used: {error}")))?;
+        let faults = Arc::new(Faults::default());
+        let socket = FaultySocket::new(TokioRuntime.wrap_udp_socket(bind(config.listen)?)?, faults.clone());
+        let (settings, runtime) = (EndpointConfig::default(), Arc::new(TokioRuntime));
+        let mut endpoint =
+            Endpoint::new_with_abstract_socket(settings, Some(server), Arc::new(socket), runtime)?;
+        endpoint.set_default_client_config(client);
+
+        let inputs = mpsc::channel(QUEUED_INPUTS);
+        let mut tasks = JoinSet::new();
+        let members = config.peers.iter().map(|&(peer, _)| peer).collect();
+        tasks.spawn(connect::accept(endpoint.clone(), members, inputs.0.clone()));
+        let mut peers = BTreeMap::new();
+        for (peer, name) in config.peers {
+            let (target, watched) = watch::channel(Target::default());
+            let (endpoint, faults, inputs) = (endpoint.clone(), faults.clone(), inputs.0.clone());
+            tasks.spawn(Dialler { endpoint, peer, peer_name: name.clone(), faults, inputs }.run(watched));
+            peers.insert(peer, Peer { name, target, link: None });
+        }
+        Ok(Self {
+            id: config.id,
+            frame_bytes: config.frame_bytes,
+            unflushed: Vec::new(),
+            closed_here: VecDeque::new(),
+            next_serial: 0,
+            _tasks: tasks,
+            endpoint,
+            peers,
+            faults,
+            inputs,
+        })
+    }
+
+    pub fn local_address(&self) -> io::Result<SocketAddr> {
+        self.endpoint.local_addr()
+    }
+
+    /// Keeps dialling `address`, a `host:port`, whenever there is no connection to `peer`.
+    pub fn set_address(&mut self, peer: NodeId, address: String, dial_now: bool) {
+        if let Ok(address) = address.parse() {
+            self.faults.learn(address, peer);
+        }
+        if let Some(peer) = self.peers.get(&peer) {
+            peer.target.send_modify(|target| (target.address, target.dial_now) = (Some(address), dial_now));
+        }
+    }
+
+    pub fn set_faults(&self, faults: Vec<LinkFault>) {
+        self.faults.set(faults);
+    }
+
+    pub fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<MeshEvent> {
+        if let Some(peer) = self.closed_here.pop_front() {
+            return Poll::Ready(MeshEvent::Disconnected(peer));
+        }
+        let waiting = self.unflushed.len();
+        self.unflushed.retain(|peer| {
+            let link = self.peers.get_mut(peer).and_then(|peer| peer.link.as_mut());
+            link.is_some_and(|link| link.writer.poll_flush(cx).is_pending())
+        });
+        if self.unflushed.len() < waiting {
+            return Poll::Ready(MeshEvent::Room);
+        }
+        while let Some(input) = ready!(self.inputs.1.poll_recv(cx)) {
+            if let Some(event) = self.handle(input) {
+                return Poll::Ready(event);
+            }
+        }
+        Poll::Pending
+    }
+
+    pub async fn event(&mut self) -> MeshEvent {
+        std::future::poll_fn(|cx| self.poll_event(cx)).await
+    }
+
+    fn link(&self, peer: NodeId) -> Option<&Link> {
+        self.peers.get(&peer)?.link.as_ref()
+    }
+
+    fn handle(&mut self, input: Input) -> Option<MeshEvent> {
+        match input {
+            Input::Established(established) => self.adopt(established),
+            Input::Frame { peer, serial, frame } => {
+                (self.link(peer)?.serial == serial).then_some(MeshEvent::Frame(peer, frame))
+            }
+            Input::Ended { peer, serial, ending } => {
+                self.link(peer).filter(|link| link.serial == serial)?;
+                let name = &self.peers[&peer].name;
+                match ending {
+                    Ending::Lost(cause) => tracing::info!(peer = name, "link down: {cause}"),
+                    Ending::RefusedByPeer(reason) => {
+                        tracing::warn!(peer = name, "refused by the peer: {reason}")
+                    }
+                    Ending::Oversized(bytes) => {
+                        self.close(peer, &format!("a frame of {bytes} bytes is over the limit"));
+                        return self.closed_here.pop_back().map(MeshEvent::Disconnected);
+                    }
+                }
+                self.unlink(peer, CLOSED, "").then_some(MeshEvent::Disconnected(peer))
+            }
+        }
+    }
+
+    /// A new connection means that the peer has lost the old one, unless two dials crossed. Then both
+    /// sides keep the one that the lower id dialled.
+    fn adopt(&mut self, new: Established) -> Option<MeshEvent> {
+        let Established { peer: id, dialled, connection, streams: (send, receive) } = new;
+        let address = canonical(connection.remote_address());
+        let beats_new = |old: &Link| {
+            old.dialled != dialled
+                && old.dialled == (self.id < id)
+                && canonical(old.connection.remote_address()) == address
+                && old.since.elapsed() < CROSSING + connection.rtt() * 4
+        };
+        if self.link(id).is_some_and(beats_new) {
+            connection.close(CLOSED, b"dials crossed");
+            return None;
+        }
+        self.unlink(id, CLOSED, "replaced");
+        self.faults.learn(address, id);
+        self.next_serial += 1;
+        let (serial, peer) = (self.next_serial, self.peers.get_mut(&id)?);
+        tokio::spawn(stream::read_frames(receive, id, serial, self.frame_bytes, self.inputs.0.clone()));
+        peer.link =
+            Some(Link { serial, dialled, since: Instant::now(), connection, writer: FrameWriter::new(send) });
+        peer.target.send_modify(|target| (target.linked, target.dial_now) = (true, true));
+        tracing::info!(peer = peer.name, %address, "link up");
+        Some(MeshEvent::Connected(id, address))
+    }
+
+    fn unlink(&mut self, peer: NodeId, code: VarInt, reason: &str) -> bool {
+        let Some(peer) = self.peers.get_mut(&peer) else { return false };
+        let Some(link) = peer.link.take() else { return false };
+        link.connection.close(code, reason.as_bytes());
+        peer.target.send_modify(|target| target.linked = false);
+        true
+    }
+
+    /// Forgets the connection to a peer that is known to be dead, and its address.
+    pub fn forget(&mut self, peer: NodeId) {
+        self.unlink(peer, CLOSED, "");
+        if let Some(peer) = self.peers.get(&peer) {
+            peer.target.send_modify(|target| target.address = None);
+        }
+    }
+
+    /// Tells the peers, so that they need not wait for a timeout. A `refusal` shows in their logs.
+    pub async fn shut_down(self, refusal: Option<&str>) {
+        self.endpoint
+            .close(if refusal.is_some() { REFUSED } else { CLOSED }, refusal.unwrap_or("").as_bytes());
+        _ = tokio::time::timeout(Duration::from_millis(50), self.endpoint.wait_idle()).await;
+    }
+}
+
+impl Network for Mesh {
+    fn send(&mut self, to: NodeId, frame: &[u8]) {
+        let Some(link) = self.peers.get_mut(&to).and_then(|peer| peer.link.as_mut()) else { return };
+        link.writer.write(frame);
+        if !link.writer.is_flushed() && !self.unflushed.contains(&to) {
+            self.unflushed.push(to);
+        }
+    }
+
+    fn has_room(&self, to: NodeId) -> bool {
+        self.link(to).is_some_and(|link| link.writer.is_flushed())
+    }
+
+    fn close(&mut self, peer: NodeId, reason: &str) {
+        if self.unlink(peer, REFUSED, reason) {
+            tracing::warn!(peer = self.peers[&peer].name, "closed a connection: {}", reason.escape_debug());
+            self.closed_here.push_back(peer);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! QUIC settings, and mutual TLS against the run's own authority. Nothing here can turn verification off.
+
+use std::error::Error;
+use std::sync::Arc;
+use std::time::Duration;
+
+use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use quinn::{ClientConfig, Connection, ServerConfig, TransportConfig, VarInt};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
+
+use crate::NodeId;
+use crate::credentials::{Credentials, certified_name};
+
+/// Carries the version of the wire format.
+const PROTOCOL: &[u8] = b"lsga/1";
+/// Without one, traffic takes as long to resume after a partition as the partition lasted.
+pub const KEEP_ALIVE: Duration = Duration::from_millis(500);
+pub const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
+const INITIAL_RTT: Duration = Duration::from_millis(20);
+/// Bounds what QUIC buffers for a peer that has stopped reading.
+const WINDOW_BYTES: u32 = 1 << 20;
+
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but it is small and builds anywhere")]
+pub(crate) fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+pub(super) fn configs(
+    credentials: &Credentials,
+    gso: bool,
+) -> Result<(ServerConfig, ClientConfig), Box<dyn Error + Send + Sync>> {
+    let provider = crypto_provider();
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(CertificateDer::from_pem_slice(credentials.authority.as_bytes())?)?;
+    let roots = Arc::new(roots);
+    let chain = vec![CertificateDer::from_pem_slice(credentials.certificate.as_bytes())?];
+    // The parser's own error could quote a line of the key.
+    let key =
+        PrivateKeyDer::from_pem_slice(credentials.key.as_bytes()).map_err(|_| "the key is not valid PEM")?;
+
+    let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone()).build()?;
+    let mut server = rustls::ServerConfig::builder_with_provider(provider.clone())
+        .with_protocol_versions(&[&rustls::version::TLS13])?
+        .with_client_cert_verifier(verifier)
+        .with_single_cert(chain.clone(), key.clone_key())?;
+    server.alpn_protocols = vec![PROTOCOL.to_vec()];
+    server.send_tls13_tickets = 0;
+    let mut client = rustls::ClientConfig::builder_with_provider(provider)
+        .with_protocol_versions(&[&rustls::version::TLS13])?
+        .with_root_certificates(roots)
+        .with_client_auth_cert(chain, key)?;
+    client.alpn_protocols = vec![PROTOCOL.to_vec()];
+
+    let mut transport = TransportConfig::default();
+    transport
+        .keep_alive_interval(Some(KEEP_ALIVE))
+        .max_idle_timeout(Some(IDLE_TIMEOUT.try_into()?))
+        .initial_rtt(INITIAL_RTT)
+        .max_concurrent_bidi_streams(VarInt::from_u32(1))
+        .max_concurrent_uni_streams(VarInt::from_u32(0))
+        .datagram_receive_buffer_size(None)
+        .stream_receive_window(VarInt::from_u32(WINDOW_BYTES))
+        .send_window(WINDOW_BYTES.into())
+        .enable_segmentation_offload(gso);
+    let transport = Arc::new(transport);
+    let mut server = ServerConfig::with_crypto(Arc::new(QuicServerConfig::try_from(server)?));
+    server.transport_config(transport.clone());
+    let mut client = ClientConfig::new(Arc::new(QuicClientConfig::try_from(client)?));
+    client.transport_config(transport);
+    Ok((server, client))
+}
+
+/// Which of `members` the verified certificate of a connection names.
+pub(super) fn identify(connection: &Connection, members: &[NodeId]) -> Option<NodeId> {
+    let chain = connection.peer_identity()?.downcast::<Vec<CertificateDer<'static>>>().ok()?;
+    let certificate = ParsedCertificate::try_from(chain.first()?).ok()?;
+    members.iter().copied().find(|&member| {
+        let name = ServerName::try_from(certified_name(member));
+        name.is_ok_and(|name| rustls::client::verify_server_name(&certificate, &name).is_ok())
+    })
+}

@@ -1,0 +1,201 @@
+//! The messages of wire format 1. Each is one frame; the first on a connection is a [`Hello`].
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::program::{LocalPlace, LocalTransition, NodeId, Tokens};
+use crate::spec::RunIdentity;
+use crate::{Clock, Epoch, Mark};
+
+/// The year 2262. A later clock is refused, so that adding to a clock cannot overflow.
+pub const LAST_CLOCK: Clock = i64::MAX as Clock;
+
+/// Reliable, ordered connections, at most one to each peer.
+pub trait Network {
+    /// Does nothing if there is no connection.
+    fn send(&mut self, to: NodeId, frame: &[u8]);
+    /// False while earlier frames wait, so that senders coalesce their news instead of queueing it.
+    fn has_room(&self, to: NodeId) -> bool;
+    /// The caller hears of the disconnection as of any other.
+    fn close(&mut self, peer: NodeId, reason: &str);
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hello {
+    pub identity: RunIdentity,
+    /// The sender's present life. The coordinator has none.
+    pub epoch: Option<Epoch>,
+    /// The latest point that the sender has seen of the receiver's journal.
+    pub seen: Option<Mark>,
+}
+
+impl Hello {
+    /// Why the sender is no part of the run `own`, if so.
+    pub fn refusal(&self, own: &RunIdentity) -> Option<&'static str> {
+        if self.identity.run != own.run {
+            Some("the two sides belong to different runs")
+        } else if self.identity.plan != own.plan {
+            Some("the two sides have different plans")
+        } else {
+            None
+        }
+    }
+}
+
+/// "I have now sent you this many tokens for these places, in all."
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Totals {
+    pub clock: Clock,
+    /// By slot in the channel.
+    pub totals: Vec<(u32, Tokens)>,
+}
+
+/// How far a node may go. It is journalled, so that a paused node stays paused when it restarts alone.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Gate {
+    /// The most firings of user's transitions that the node may have begun since the run began.
+    pub cap: Option<u64>,
+    /// Parks busy-wait steps and retries, and asks for the marking.
+    pub stopping: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Order {
+    /// Report events from this offset on.
+    Welcome {
+        offset: u64,
+    },
+    /// Statuses repeat the `version`, which counts from 1 on each connection.
+    Gate {
+        version: u64,
+        gate: Gate,
+    },
+    /// The events before this offset are durable at the coordinator.
+    Ack {
+        offset: u64,
+    },
+    /// Promise that no more events will come at or before this clock.
+    Probe {
+        clock: Clock,
+    },
+    /// Fire a manual action if it is on offer now. Repeating an `attempt` never fires twice.
+    Fire {
+        attempt: u64,
+        label: String,
+    },
+    /// Run failed actions again: those with this label, or all.
+    Retry {
+        label: Option<String>,
+    },
+    Shell(ShellOrder),
+}
+
+/// Orders about the process and its sockets, which the engine knows nothing of.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum ShellOrder {
+    /// Where peers listen. If they have just started they will dial, so `dial_now` is false.
+    Addresses {
+        peers: Vec<(NodeId, SocketAddr)>,
+        dial_now: bool,
+    },
+    /// Replaces the faults on outgoing datagrams.
+    Faults(Vec<LinkFault>),
+    Die,
+    Freeze(Duration),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkFault {
+    pub peers: Vec<NodeId>,
+    pub effect: Effect,
+    /// A fault ends by itself, in case the coordinator is gone by then.
+    pub remaining: Duration,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Effect {
+    Block,
+    /// The one fault on incoming datagrams. The coordinator cuts itself off with it, so that it can
+    /// also lift the cut.
+    Deafen,
+    Lose {
+        rate: f64,
+    },
+    Delay {
+        delay: Duration,
+        jitter: Duration,
+    },
+    Duplicate {
+        rate: f64,
+    },
+    /// Holds some datagrams back, so that others overtake them.
+    Reorder {
+        rate: f64,
+        delay: Duration,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Notice {
+    Report(Report),
+    /// The answer to [`Order::Fire`], sent once the firing is durable.
+    Answer {
+        attempt: u64,
+        fired: bool,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Report {
+    /// Where `events` lie in the node's stream.
+    pub offset: u64,
+    #[serde(with = "serde_bytes")]
+    pub events: Vec<u8>,
+    /// Every event up to this clock is now sent, whatever crashes follow. Absent before the node has
+    /// written anything in this life.
+    pub watermark: Option<Clock>,
+    pub status: Status,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Status {
+    pub gate_version: u64,
+    /// Nothing happens here until a token or an order arrives.
+    pub settled: bool,
+    /// A user's transition is enabled, but the cap bars it.
+    pub barred: bool,
+    /// A manual action is on offer.
+    pub awaiting: bool,
+    pub backlog_full: bool,
+    /// Firings of user's transitions, running actions included.
+    pub begun: u64,
+    pub last_attempt: u64,
+    pub events_end: u64,
+    /// Token messages sent in this life.
+    pub messages: u64,
+    /// In the order of the program's channels.
+    pub channels: Vec<ChannelStatus>,
+    pub running: Vec<LocalTransition>,
+    /// The first of the running actions whose last attempt failed.
+    pub troubles: Vec<Trouble>,
+    /// The node's own tokens, with those of running actions put back. Sent when settled and stopping.
+    pub marking: Option<Vec<(LocalPlace, Tokens)>>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ChannelStatus {
+    pub connected: bool,
+    pub sent: u128,
+    pub received: u128,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trouble {
+    pub transition: LocalTransition,
+    pub attempts: u32,
+    /// Its retries have run out.
+    pub given_up: bool,
+    pub error: String,
+}
