@@ -1,3 +1,22 @@
-//! Starts and watches a run.
+//! Starts and watches a run: launch, trace merge, termination, faults, the dashboard and deployment.
+//!
+//! The [`supervisor`] does no I/O of its own. [`live`] drives it with real processes and sockets, and
+//! [`simulation`] with virtual ones. The stable API is that of the `lsga` crate.
 
+pub mod actions;
+pub mod api;
+mod error;
+pub mod faults;
+pub mod layout;
+pub mod live;
+pub mod setup;
+pub mod simulation;
+pub mod summary;
+pub mod supervisor;
+mod toml_file;
+pub mod trace;
 pub mod views;
+mod wording;
+
+pub use error::RunError;
+pub use toml_file::parse_duration;

@@ -1,1 +1,8 @@
-//! Ways to read a trace.
+//! Ways to look at a run or a trace.
+
+use crate::live::Handle;
+
+/// The routes that only show things.
+pub(crate) fn router() -> axum::Router<Handle> {
+    axum::Router::new()
+}

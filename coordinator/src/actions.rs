@@ -1,0 +1,163 @@
+//! The run configuration, which binds labels to work. It is the only source of commands.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use lsga_node::spec::{Action, Actions, Work};
+use lsga_planner::{InputError, Net, text};
+use serde::Deserialize;
+use toml::Spanned;
+use ureq::http::{HeaderName, HeaderValue, Uri};
+
+use crate::toml_file::{Time, TomlFile, unknown};
+
+const VERSION: u32 = 1;
+const MOST_CONCURRENCY: u32 = 4096;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(rename = "version")]
+    _version: Option<u32>,
+    pace: Option<Time>,
+    #[serde(default)]
+    actions: BTreeMap<Spanned<String>, Entry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    command: Option<Spanned<toml::Value>>,
+    directory: Option<PathBuf>,
+    post: Option<Spanned<String>>,
+    #[serde(default)]
+    headers: BTreeMap<Spanned<String>, String>,
+    delay: Option<Time>,
+    #[serde(default)]
+    function: bool,
+    #[serde(default)]
+    manual: bool,
+    concurrency: Option<Spanned<u32>>,
+    timeout: Option<Time>,
+    retries: Option<u32>,
+    backoff: Option<Time>,
+}
+
+/// Reads a configuration for `net`, leaving its paths as they are written.
+pub fn read(path: &Path, net: &Net) -> Result<Actions, InputError> {
+    parse(&text::read_text(path)?, &path.display().to_string(), net)
+}
+
+/// Gives the labels that this program binds in Rust their functions, unless they have other work.
+pub fn bind_functions(actions: &mut Actions, net: &Net, functions: &[&str]) {
+    let labels = net.transitions.iter().filter_map(|transition| transition.label.as_deref());
+    for label in labels.filter(|label| functions.contains(label)) {
+        actions.by_label.entry(label.to_owned()).or_default().work.get_or_insert(Work::Function);
+    }
+}
+
+pub fn parse(text: &str, name: &str, net: &Net) -> Result<Actions, InputError> {
+    let source = TomlFile { name, text };
+    let file: File = source.parse(VERSION)?;
+    let labels: BTreeSet<&str> =
+        net.transitions.iter().filter_map(|transition| transition.label.as_deref()).collect();
+    let mut by_label = BTreeMap::new();
+    for (label, entry) in file.actions {
+        if !labels.contains(label.get_ref().as_str()) {
+            let cause = unknown("visible transition labelled", label.get_ref(), labels.iter().copied());
+            return Err(source.error(label.span(), cause));
+        }
+        by_label.insert(label.get_ref().clone(), action(entry, &label, source)?);
+    }
+    Ok(Actions { by_label, pace: file.pace.map(|time| time.0).filter(|pace| !pace.is_zero()) })
+}
+
+fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result<Action, InputError> {
+    let refuse =
+        |cause: &str| Err(source.error(label.span(), format!("action {:?} {cause}", label.get_ref())));
+    if entry.directory.is_some() && entry.command.is_none() {
+        return refuse("has a `directory` but no `command`");
+    }
+    if !entry.headers.is_empty() && entry.post.is_none() {
+        return refuse("has `headers` but no `post`");
+    }
+    let works = [
+        entry.command.map(|words| command(&words, entry.directory, source)).transpose()?,
+        entry.post.map(|url| post(url, entry.headers, source)).transpose()?,
+        entry.delay.map(|time| Work::Delay(time.0)),
+        entry.function.then_some(Work::Function),
+    ];
+    let mut works = works.into_iter().flatten();
+    let work = works.next();
+    if works.next().is_some() {
+        return refuse("may have only one of `command`, `post`, `delay` and `function`");
+    }
+    if let Some(number) = entry.concurrency.as_ref().filter(|n| !(1..=MOST_CONCURRENCY).contains(n.get_ref()))
+    {
+        return Err(
+            source.error(number.span(), format!("`concurrency` must be from 1 to {MOST_CONCURRENCY}"))
+        );
+    }
+    let usual = Action::default();
+    Ok(Action {
+        work,
+        manual: entry.manual,
+        concurrency: entry.concurrency.map_or(usual.concurrency, Spanned::into_inner),
+        timeout: entry.timeout.map(|time| time.0),
+        retries: entry.retries.unwrap_or(usual.retries),
+        backoff: entry.backoff.map_or(usual.backoff, |time| time.0),
+    })
+}
+
+fn command(
+    words: &Spanned<toml::Value>,
+    directory: Option<PathBuf>,
+    source: TomlFile<'_>,
+) -> Result<Work, InputError> {
+    match words.get_ref().clone().try_into::<Vec<String>>() {
+        Ok(arguments) if arguments.first().is_some_and(|program| !program.is_empty()) => {
+            Ok(Work::Command { arguments, directory })
+        }
+        _ => Err(source.error(
+            words.span(),
+            "`command` is a list of the program and its arguments, like [\"./pack.sh\", \"--fast\"]; no shell splits it",
+        )),
+    }
+}
+
+fn post(
+    url: Spanned<String>,
+    headers: BTreeMap<Spanned<String>, String>,
+    source: TomlFile<'_>,
+) -> Result<Work, InputError> {
+    let is_web = |uri: Uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some();
+    if !url.get_ref().parse().is_ok_and(is_web) {
+        return Err(source.error(url.span(), "`post` must be an http:// or https:// URL"));
+    }
+    for (name, value) in &headers {
+        if HeaderName::try_from(name.get_ref()).is_err() || HeaderValue::try_from(value).is_err() {
+            return Err(source.error(name.span(), format!("{:?} is not a valid HTTP header", name.get_ref())));
+        }
+    }
+    let headers = headers.into_iter().map(|(name, value)| (name.into_inner(), value)).collect();
+    Ok(Work::Post { url: url.into_inner(), headers })
+}
+
+/// Makes paths absolute for a run on this machine, so that it resumes from any directory. Commands run in
+/// the present directory. A relative program is looked for beside `config` first, and a relative
+/// `directory` is always taken from there.
+pub fn anchor(actions: &mut Actions, config: &Path) -> std::io::Result<()> {
+    let config = std::path::absolute(config)?;
+    let (home, present) = (config.parent().unwrap_or(&config), std::env::current_dir()?);
+    for action in actions.by_label.values_mut() {
+        let Some(Work::Command { arguments, directory }) = &mut action.work else { continue };
+        *directory =
+            Some(directory.as_ref().map_or_else(|| present.clone(), |directory| home.join(directory)));
+        if let Some(program) = arguments.first_mut().filter(|program| program.contains('/'))
+            && let Some(beside) = home.join(&program).to_str().filter(|path| Path::new(path).is_file())
+        {
+            *program = std::path::absolute(beside)?.to_string_lossy().into_owned();
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,84 @@
+//! The state of a live coordinator, and the way in for the HTTP API.
+
+use std::collections::HashMap;
+
+use lsga_node::journal::FileDisk;
+use lsga_node::shell::RealClock;
+use lsga_node::transport::Mesh;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::RunError;
+use crate::summary::Summary;
+use crate::supervisor::{FireResult, Mode, Supervisor};
+use crate::trace::TraceStore;
+
+const QUEUED_CALLS: usize = 64;
+
+pub struct Core {
+    pub supervisor: Supervisor<FileDisk>,
+    pub store: TraceStore,
+    pub clock: RealClock,
+    pub(crate) mesh: Mesh,
+    fire_replies: HashMap<u64, oneshot::Sender<FireResult>>,
+    stop_replies: Vec<oneshot::Sender<Summary>>,
+}
+
+impl Core {
+    pub(super) fn new(supervisor: Supervisor<FileDisk>, store: TraceStore, mesh: Mesh) -> Self {
+        let (fire_replies, stop_replies) = Default::default();
+        Self { supervisor, store, clock: RealClock::start(), mesh, fire_replies, stop_replies }
+    }
+
+    pub(crate) fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
+        self.supervisor.set_mode(mode, self.clock.now())
+    }
+
+    pub(crate) fn fire(&mut self, label: &str) -> oneshot::Receiver<FireResult> {
+        let (reply, result) = oneshot::channel();
+        match self.supervisor.request_firing(label, self.clock.now()) {
+            Ok(ticket) => drop(self.fire_replies.insert(ticket, reply)),
+            Err(refusal) => drop(reply.send(refusal)),
+        }
+        result
+    }
+
+    /// The answer comes when the run has drained, and never if it is resumed first.
+    pub(crate) fn stop(&mut self) -> Result<oneshot::Receiver<Summary>, RunError> {
+        self.set_mode(Mode::Stopped)?;
+        let (reply, summary) = oneshot::channel();
+        self.stop_replies.push(reply);
+        Ok(summary)
+    }
+
+    pub(super) fn send_replies(&mut self) {
+        for (ticket, result) in self.supervisor.take_fire_results() {
+            self.fire_replies.remove(&ticket).map(|reply| reply.send(result));
+        }
+        if let Some(summary) = self.supervisor.summary() {
+            self.stop_replies.drain(..).for_each(|reply| drop(reply.send(summary.clone())));
+        }
+        self.stop_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Stopped);
+    }
+}
+
+pub(super) type Call = Box<dyn FnOnce(&mut Core) + Send>;
+
+#[derive(Clone)]
+pub struct Handle(mpsc::Sender<Call>);
+
+impl Handle {
+    pub(super) fn new() -> (Self, mpsc::Receiver<Call>) {
+        let (sender, calls) = mpsc::channel(QUEUED_CALLS);
+        (Self(sender), calls)
+    }
+
+    /// Runs `call` between two steps of the coordinator, so it must be quick. `None` once the run is over.
+    pub async fn with<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(&mut Core) -> T + Send + 'static,
+    ) -> Option<T> {
+        let (reply, result) = oneshot::channel();
+        self.0.send(Box::new(move |core| drop(reply.send(call(core))))).await.ok()?;
+        result.await.ok()
+    }
+}

@@ -1,0 +1,198 @@
+//! The directory of a run: its plan and setup, each member's journal, and the kept trace.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use lsga_node::journal::{DirectoryLock, FileDisk, JournalError, replace_file};
+use lsga_node::shell::{JOURNAL_FILE, read_versioned};
+use lsga_planner::plan::{Plan, Strategy, net_digest};
+use lsga_planner::{InputError, Net, text};
+use serde::{Deserialize, Serialize};
+use tempfile::TempDir;
+
+use crate::RunError;
+use crate::layout::Layout;
+use crate::setup::{Keep, Setup};
+use crate::supervisor::{Rules, Supervisor};
+use crate::trace::TraceStore;
+
+const VERSION: u32 = 1;
+const RUN_FILE: &str = "run.json";
+const PLAN_FILE: &str = "run-plan.json";
+const NODES: &str = "nodes";
+const COORDINATOR: &str = "coordinator";
+const TRACE: &str = "kept-trace";
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+struct RunFile {
+    version: u32,
+    run: String,
+    /// The digest of the plan and its placement.
+    plan: String,
+    trace_file: Option<PathBuf>,
+    setup: Setup,
+}
+
+/// An earlier run.
+#[derive(Debug)]
+pub struct Stored {
+    pub run: String,
+    pub layout: Layout,
+    /// The file of `--trace`, which a resumed run goes on with.
+    pub trace_file: Option<PathBuf>,
+}
+
+/// What a command line asks of a run, where it says anything.
+#[derive(Debug)]
+pub struct Wishes<'a> {
+    pub net: Option<&'a Net>,
+    pub strategy: Option<Strategy>,
+    pub most_nodes: Option<usize>,
+    pub keep: Option<Keep>,
+}
+
+impl Stored {
+    /// Refuses to resume with anything changed that is fixed when a run is created.
+    pub fn check(&self, wishes: &Wishes<'_>, directory: &Path) -> Result<(), RunError> {
+        let (plan, setup) = (&self.layout.plan, &self.layout.setup);
+        let what = if wishes.net.is_some_and(|net| net_digest(net) != net_digest(&plan.source)) {
+            format!("of another net, {}", text::printable(&plan.source.name))
+        } else if wishes.strategy.is_some_and(|strategy| strategy != plan.strategy) {
+            format!("with another plan, by the strategy {}", plan.strategy)
+        } else if wishes.most_nodes.is_some_and(|most| most < setup.node_names.len()) {
+            format!("on {} nodes", setup.node_names.len())
+        } else if wishes.keep.is_some_and(|keep| keep != setup.keep) {
+            format!("with --keep-trace {}", setup.keep)
+        } else {
+            return Ok(());
+        };
+        let directory = directory.display();
+        Err(RunError::Usage(format!(
+            "{directory} holds a run {what}. Resume it as it is, or use a new directory"
+        )))
+    }
+}
+
+/// Locked for as long as it lives.
+#[derive(Debug)]
+pub struct RunDirectory {
+    path: PathBuf,
+    _lock: DirectoryLock,
+    temporary: Option<TempDir>,
+}
+
+impl RunDirectory {
+    /// Without a path, it is a temporary one, which goes when it is dropped.
+    pub fn open(path: Option<&Path>) -> Result<Self, RunError> {
+        let (path, temporary) = match path {
+            Some(path) => (path.to_owned(), None),
+            None => {
+                let made = tempfile::Builder::new().prefix("lsga-run-").tempdir();
+                let made = made.map_err(|error| JournalError::io(std::env::temp_dir().display(), error))?;
+                (made.path().to_owned(), Some(made))
+            }
+        };
+        let lock = DirectoryLock::acquire(&path).map_err(|error| match error {
+            JournalError::Io { .. } => RunError::Usage(error.to_string()),
+            error => error.into(),
+        })?;
+        Ok(Self { path, _lock: lock, temporary })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Keeps a temporary directory after all, and says whether it was one.
+    pub(super) fn keep(&mut self) -> bool {
+        self.temporary.take().map(TempDir::keep).is_some()
+    }
+
+    pub(super) fn node(&self, name: &str) -> PathBuf {
+        self.path.join(NODES).join(name)
+    }
+
+    pub fn stored(&self) -> Result<Option<Stored>, RunError> {
+        if self.path.join(RUN_FILE).exists() {
+            return read_stored(&self.path).map(Some);
+        }
+        match [NODES, COORDINATOR, TRACE].into_iter().find(|name| self.path.join(name).exists()) {
+            None => Ok(None),
+            Some(name) => Err(RunError::Usage(format!(
+                "{} holds {name} but no {RUN_FILE}, so it was partly wiped or is not a run's; use a new directory",
+                self.path.display()
+            ))),
+        }
+    }
+
+    /// Records the run if anything is new, and opens the coordinator's own files.
+    pub(super) fn begin(
+        &self,
+        run: &str,
+        layout: &Arc<Layout>,
+        trace_file: Option<PathBuf>,
+        rules: Rules,
+    ) -> Result<(Supervisor<FileDisk>, TraceStore), RunError> {
+        let (setup, journal) = (layout.setup.clone(), self.path.join(COORDINATOR).join(JOURNAL_FILE));
+        let supervisor = Supervisor::open(layout.clone(), run, FileDisk::new(journal), rules)?;
+        let mut store = TraceStore::open(&self.path.join(TRACE), setup.keep, setup.fsync)?;
+        store.resume_at(supervisor.position())?;
+
+        let write = |name: &str, bytes: &[u8], mode: u32| {
+            let path = self.path.join(name);
+            replace_file(&path, bytes, mode, setup.fsync)
+                .map(drop)
+                .map_err(|error| JournalError::io(path.display(), error))
+        };
+        let earlier: Option<RunFile> = read_versioned(&self.path.join(RUN_FILE), VERSION).ok();
+        if earlier.is_none() {
+            let mut plan = Vec::new();
+            layout.plan.write_json(&mut plan)?;
+            write(PLAN_FILE, &plan, 0o666)?;
+        }
+        let file = RunFile {
+            version: VERSION,
+            run: run.to_owned(),
+            plan: layout.digest.clone(),
+            trace_file,
+            setup: setup.clone(),
+        };
+        if earlier.as_ref() != Some(&file) {
+            // An action's URL or headers may hold a secret.
+            write(RUN_FILE, &serde_json::to_vec(&file).map_err(std::io::Error::other)?, 0o600)?;
+        }
+        std::fs::create_dir_all(self.path.join(COORDINATOR))
+            .map_err(|error| JournalError::io(self.path.display(), error))?;
+        Ok((supervisor, store))
+    }
+}
+
+pub(super) fn read_layout(plan_file: &Path, setup: Setup, setup_file: &Path) -> Result<Layout, InputError> {
+    let plan = Plan::from_json(&text::read_text(plan_file)?, &plan_file.display().to_string())?;
+    Layout::new(plan, setup).map_err(|cause| InputError::new(setup_file.display(), None, cause))
+}
+
+fn read_stored(directory: &Path) -> Result<Stored, RunError> {
+    let path = directory.join(RUN_FILE);
+    let file: RunFile = read_versioned(&path, VERSION).map_err(RunError::Usage)?;
+    let layout = read_layout(&directory.join(PLAN_FILE), file.setup, &path)?;
+    if layout.digest != file.plan {
+        return Err(InputError::new(
+            path.display(),
+            None,
+            format!("it belongs to another plan than {PLAN_FILE}"),
+        )
+        .into());
+    }
+    Ok(Stored { run: file.run, layout, trace_file: file.trace_file })
+}
+
+/// The kept trace of the run in `directory`, as far as it goes now. The run may be going on, or over.
+pub fn open_kept_trace(directory: &Path) -> Result<(Arc<Layout>, TraceStore), RunError> {
+    let layout = read_stored(directory)?.layout;
+    if layout.setup.keep == Keep::None {
+        return Err(RunError::Usage("this run was created to keep none of its trace".into()));
+    }
+    let store = TraceStore::open(&directory.join(TRACE), layout.setup.keep, false)?;
+    Ok((Arc::new(layout), store))
+}

@@ -1,0 +1,131 @@
+//! A run on this machine, whose nodes are child processes.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use lsga_node::NodeId;
+use lsga_node::credentials::Authority;
+use lsga_node::shell::{Contact, Launch, NodeFile};
+use lsga_node::transport::{Mesh, MeshConfig};
+
+use super::children::{Children, NodeCommand};
+use super::console::{Console, Show};
+use super::core::{Core, Handle};
+use super::directory::RunDirectory;
+use super::driver::Driver;
+use crate::RunError;
+use crate::api::{self, Listen};
+use crate::layout::Layout;
+use crate::setup::{Keep, random_hex};
+use crate::summary::Summary;
+use crate::supervisor::Rules;
+use crate::trace::{Start, TraceFile, TraceStore};
+use crate::wording::count;
+
+const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
+
+pub struct LocalRun {
+    pub directory: RunDirectory,
+    /// The id of the stored run, when this resumes one.
+    pub resumes: Option<String>,
+    pub layout: Layout,
+    pub rules: Rules,
+    pub trace_file: Option<PathBuf>,
+    pub listen: Listen,
+    pub show: Show,
+    pub gso: bool,
+    pub node_command: NodeCommand,
+}
+
+/// Must run on the main thread, since on Linux a child ends with the thread that started it.
+pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
+    let LocalRun { mut directory, resumes, layout, rules, trace_file, listen, show, gso, node_command } = run;
+    let layout = Arc::new(layout);
+    let listener = listen.bind().await?;
+    let id = resumes.clone().map_or_else(random_hex::<8>, Ok)?;
+    let kept_file = trace_file
+        .as_ref()
+        .filter(|_| layout.setup.keep == Keep::All)
+        .map(std::path::absolute)
+        .transpose()?;
+    let (supervisor, store) = directory.begin(&id, &layout, kept_file, rules)?;
+    let trace_file = trace_file.map(|path| rewrite_trace(path, &layout, &store)).transpose()?;
+
+    let authority = Authority::new(&id)?;
+    let mesh = Mesh::bind(MeshConfig {
+        id: NodeId::COORDINATOR,
+        credentials: &authority.issue(NodeId::COORDINATOR)?,
+        listen: LOOPBACK,
+        peers: layout.nodes().map(|node| (node, layout.name(node).to_owned())).collect(),
+        frame_bytes: layout.tuning.frame_bytes,
+        gso,
+    })?;
+    let own_address = mesh.local_address()?.to_string();
+    let mut launches = Vec::new();
+    for spec in layout.specs(true) {
+        let contact = |id: NodeId| {
+            let address = (id == NodeId::COORDINATOR).then(|| own_address.clone());
+            Contact { id, name: layout.name(id).to_owned(), address }
+        };
+        let contacts = layout.peers(spec.id).chain([NodeId::COORDINATOR]).map(contact).collect();
+        let (name, credentials) = (spec.name.clone(), authority.issue(spec.id)?);
+        let file = NodeFile::new(LOOPBACK, gso, contacts, spec);
+        launches
+            .push((name.clone(), Launch { file, credentials, directory: directory.node(&name) }.to_pipe()));
+    }
+
+    let (handle, calls) = Handle::new();
+    let server = api::Server::start(listener, handle, random_hex::<16>()?, directory.path())?;
+    let mut console = Console::new(layout.clone(), show);
+    if show == Show::Firings {
+        let verb = if resumes.is_some() { "Resuming" } else { "Running" };
+        console.note(&format!("{verb} {}", describe(&layout, "process", "processes")));
+    }
+    if listen.is_public {
+        console.note(&format!("Dashboard: {}", server.link()));
+    }
+    let mut driver = Driver::new(Core::new(supervisor, store, mesh), calls, console)?;
+    (driver.trace_file, driver.children) = (trace_file, Some(Children::start(node_command, launches)?));
+    let ended = driver.drive().await;
+    let has_begun = driver.core.supervisor.has_started();
+    driver.shut_down().await;
+    server.stop().await;
+
+    let resume = format!("`lsga run --dir {}` resumes it", directory.path().display());
+    match ended {
+        Ok(Some(summary)) => Ok(summary),
+        Ok(None) => {
+            directory.keep();
+            Err(RunError::Failed(format!(
+                "left the run before it had drained, so its marking is not known; {resume}"
+            )))
+        }
+        Err(error) if has_begun && directory.keep() => {
+            Err(RunError::Failed(format!("{error}\nThe run is kept in {}.", directory.path().display())))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// "ring: 3 components on 3 processes, seed 7."
+pub fn describe(layout: &Layout, one: &str, many: &str) -> String {
+    let (name, nodes) = (lsga_planner::text::printable(&layout.plan.source.name), layout.shares.len());
+    let components = count(layout.plan.components.len() as u64, "component");
+    format!(
+        "{name}: {components} on {nodes} {}, seed {}.",
+        if nodes == 1 { one } else { many },
+        layout.setup.seed
+    )
+}
+
+/// A crash may have left the file short or torn, so a resumed run writes it anew from the kept trace.
+fn rewrite_trace(path: PathBuf, layout: &Arc<Layout>, store: &TraceStore) -> Result<TraceFile, RunError> {
+    store.read(Start::Batch(0)).map_err(|error| match error {
+        RunError::Usage(cause) => RunError::Usage(format!("cannot write the whole trace, since {cause}")),
+        error => error,
+    })?;
+    let mut file = TraceFile::create(&path, layout.clone())?;
+    store.read_all(Start::Batch(0), |chunk| Ok(file.append(chunk)?))?;
+    Ok(file)
+}

@@ -1,0 +1,17 @@
+//! Drives the supervisor for real: for a local run, whose nodes are its children, or for a deployed one.
+
+mod children;
+mod console;
+mod core;
+mod deployed;
+mod directory;
+mod driver;
+mod local;
+
+pub use core::{Core, Handle};
+
+pub use children::NodeCommand;
+pub use console::{Console, Show};
+pub use deployed::{COORDINATOR_FILE, CoordinatorFile, PLAN_FILE, Serve, serve};
+pub use directory::{RunDirectory, Stored, Wishes, open_kept_trace};
+pub use local::{LocalRun, describe, run_local};

@@ -1,0 +1,121 @@
+//! The choices that are made when a run is created, and stored with it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use lsga_node::spec::Actions;
+use lsga_planner::placement;
+use lsga_planner::plan::Plan;
+use serde::{Deserialize, Serialize};
+
+/// Without `--nodes`, components share processes past this many.
+pub const DEFAULT_MOST_NODES: usize = 64;
+const DEFAULT_TAIL_BYTES: u64 = 16 << 20;
+
+/// How much of the trace a run keeps, in its compact form.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Keep {
+    All,
+    Tail { bytes: u64 },
+    None,
+}
+
+impl Default for Keep {
+    fn default() -> Self {
+        Self::Tail { bytes: DEFAULT_TAIL_BYTES }
+    }
+}
+
+const UNITS: [(&str, u32); 3] = [("GB", 30), ("MB", 20), ("KB", 10)];
+
+impl FromStr for Keep {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let size = |&(unit, shift): &(&str, u32)| {
+            let number: u64 = text.to_ascii_uppercase().strip_suffix(unit)?.trim().parse().ok()?;
+            number.checked_mul(1 << shift).filter(|&bytes| bytes > 0).map(|bytes| Self::Tail { bytes })
+        };
+        match text {
+            "all" => Ok(Self::All),
+            "tail" => Ok(Self::default()),
+            "none" => Ok(Self::None),
+            _ => UNITS
+                .iter()
+                .find_map(size)
+                .ok_or(format!("{text:?} is not all, none, tail or a size like 64MB")),
+        }
+    }
+}
+
+impl fmt::Display for Keep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::All => f.write_str("all"),
+            Self::None => f.write_str("none"),
+            Self::Tail { bytes } => {
+                let (unit, shift) =
+                    UNITS.into_iter().find(|(_, shift)| bytes % (1 << shift) == 0).unwrap_or(UNITS[2]);
+                write!(f, "{}{unit}", bytes >> shift)
+            }
+        }
+    }
+}
+
+impl TryFrom<String> for Keep {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Keep> for String {
+    fn from(keep: Keep) -> Self {
+        keep.to_string()
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Setup {
+    pub node_names: Vec<String>,
+    pub node_of_component: Vec<usize>,
+    pub seed: u64,
+    pub fsync: bool,
+    pub allow_faults: bool,
+    pub keep: Keep,
+    pub actions: Actions,
+}
+
+impl Setup {
+    /// Spreads a plan over at most `most_nodes` nodes of one machine, named n0, n1 and so on.
+    pub fn local(plan: &Plan, most_nodes: Option<usize>, seed: u64) -> Self {
+        let nodes = most_nodes.unwrap_or(DEFAULT_MOST_NODES).min(plan.components.len()).max(1);
+        Self {
+            node_names: (0..nodes).map(|node| format!("n{node}")).collect(),
+            node_of_component: placement::place(plan, nodes, &[]),
+            seed,
+            fsync: false,
+            allow_faults: true,
+            keep: Keep::default(),
+            actions: Actions::default(),
+        }
+    }
+}
+
+/// A seed for those who gave none, short enough to type again.
+pub fn fresh_seed() -> u64 {
+    fastrand::u64(..1_000_000)
+}
+
+/// Hexadecimal digits from the operating system's randomness, for a run's id or a token.
+pub fn random_hex<const BYTES: usize>() -> std::io::Result<String> {
+    let mut bytes = [0; BYTES];
+    getrandom::fill(&mut bytes).map_err(|error| std::io::Error::other(error.to_string()))?;
+    Ok(hex(&bytes))
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}

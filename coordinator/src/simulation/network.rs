@@ -1,0 +1,195 @@
+//! Virtual time, and connections that behave as QUIC's do under faulty datagrams.
+//!
+//! A lost datagram is sent again after a growing wait, and a connection that stays silent ends. Between
+//! nodes this network is harsher than QUIC: duplication and reordering reach the messages themselves.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::time::Duration;
+
+use lsga_node::transport::{ATTEMPT_INTERVAL, IDLE_TIMEOUT, KEEP_ALIVE, fate};
+use lsga_node::wire::{Effect, LinkFault, Network};
+use lsga_node::{Clock, NodeId, after};
+
+/// 2000-01-01T00:00:00Z.
+pub(super) const DAWN: Clock = 946_684_800_000_000_000;
+const FIRST_RESEND: Duration = Duration::from_millis(25);
+/// Frames that may wait for a resend before the sender is told that there is no room.
+const ROOM_FRAMES: usize = 2;
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Happening {
+    Step(NodeId),
+    Die(NodeId),
+    Start(NodeId),
+    Dial(NodeId, NodeId),
+    Resend { from: NodeId, to: NodeId, connection: u64 },
+    Deliver { from: NodeId, to: NodeId, connection: u64, frames: Vec<Vec<u8>> },
+    Hangup { from: NodeId, to: NodeId, connection: u64 },
+}
+
+/// One side of a connection.
+#[derive(Debug, Default)]
+struct End {
+    connection: u64,
+    waiting: Vec<Vec<u8>>,
+    stalled_since: Option<Clock>,
+    /// Nothing may overtake the greeting.
+    first_arrival: Option<Clock>,
+    last_arrival: Clock,
+}
+
+#[derive(Debug)]
+pub(super) struct World {
+    pub now: Clock,
+    pub rng: fastrand::Rng,
+    latency: Duration,
+    agenda: BinaryHeap<Reverse<(Clock, u64, Happening)>>,
+    serial: u64,
+    /// By owner and peer.
+    ends: BTreeMap<(NodeId, NodeId), End>,
+    faults: BTreeMap<NodeId, (Clock, Vec<LinkFault>)>,
+}
+
+impl World {
+    pub fn new(rng: fastrand::Rng, latency: Duration) -> Self {
+        Self {
+            now: DAWN,
+            rng,
+            latency,
+            agenda: BinaryHeap::new(),
+            serial: 0,
+            ends: BTreeMap::new(),
+            faults: BTreeMap::new(),
+        }
+    }
+
+    pub fn schedule(&mut self, time: Clock, happening: Happening) {
+        self.serial += 1;
+        self.agenda.push(Reverse((time.max(self.now), self.serial, happening)));
+    }
+
+    pub fn schedule_in(&mut self, wait: Duration, happening: Happening) {
+        self.schedule(after(self.now, wait), happening);
+    }
+
+    pub fn next(&mut self) -> Option<Happening> {
+        let Reverse((time, _, happening)) = self.agenda.pop()?;
+        self.now = time;
+        Some(happening)
+    }
+
+    pub fn set_faults(&mut self, member: NodeId, faults: Vec<LinkFault>) {
+        self.faults.insert(member, (self.now, faults));
+    }
+
+    fn effects(&self, member: NodeId, peer: NodeId) -> impl Iterator<Item = Effect> {
+        self.faults.get(&member).into_iter().flat_map(move |(since, faults)| {
+            let applies = move |fault: &&LinkFault| {
+                self.now < after(*since, fault.remaining) && fault.peers.contains(&peer)
+            };
+            faults.iter().filter(applies).map(|fault| fault.effect)
+        })
+    }
+
+    /// How many copies of a datagram arrive, and how long they take.
+    fn carry(&mut self, from: NodeId, to: NodeId) -> (usize, Duration) {
+        let effects: Vec<Effect> = self.effects(from, to).collect();
+        let (copies, lateness) = fate(effects.into_iter(), &mut self.rng);
+        let is_unheard = self.effects(to, from).any(|effect| effect == Effect::Deafen);
+        let jitter = self.latency * self.rng.u32(..=20) / 100;
+        (if is_unheard { 0 } else { copies }, self.latency + jitter + lateness)
+    }
+
+    pub fn is_current(&self, owner: NodeId, peer: NodeId, connection: u64) -> bool {
+        self.ends.get(&(owner, peer)).is_some_and(|end| end.connection == connection)
+    }
+
+    pub fn is_connected(&self, a: NodeId, b: NodeId) -> bool {
+        self.ends.get(&(a, b)).is_some_and(|end| self.is_current(b, a, end.connection))
+    }
+
+    /// A handshake takes a round trip and a half.
+    pub fn dial(&mut self, a: NodeId, b: NodeId) {
+        self.schedule_in(self.latency * 3, Happening::Dial(a, b));
+    }
+
+    /// Connects the two if both are there and datagrams pass both ways. Otherwise they try again later.
+    pub fn connect(&mut self, a: NodeId, b: NodeId, both_answer: bool) -> bool {
+        if !both_answer || self.carry(a, b).0 == 0 || self.carry(b, a).0 == 0 {
+            let wait = ATTEMPT_INTERVAL * self.rng.u32(10..=100) / 100;
+            self.schedule_in(wait, Happening::Dial(a, b));
+            return false;
+        }
+        self.serial += 1;
+        self.ends
+            .extend([(a, b), (b, a)].map(|key| (key, End { connection: self.serial, ..End::default() })));
+        true
+    }
+
+    pub fn forget(&mut self, owner: NodeId, peer: NodeId) {
+        self.ends.remove(&(owner, peer));
+    }
+
+    /// Sends all that waits as one datagram.
+    pub fn transmit(&mut self, from: NodeId, to: NodeId) {
+        let ((copies, travel), now) = (self.carry(from, to), self.now);
+        let Some(end) = self.ends.get_mut(&(from, to)) else { return };
+        let connection = end.connection;
+        if copies == 0 {
+            let stalled = Duration::from_nanos(now - *end.stalled_since.get_or_insert(now));
+            if stalled > IDLE_TIMEOUT {
+                return self.hang_up(from, to, connection);
+            }
+            return self.schedule_in(
+                stalled.clamp(FIRST_RESEND, KEEP_ALIVE),
+                Happening::Resend { from, to, connection },
+            );
+        }
+        let is_ordered =
+            from == NodeId::COORDINATOR || to == NodeId::COORDINATOR || end.first_arrival.is_none();
+        let floor = if is_ordered { end.last_arrival } else { end.first_arrival.unwrap_or_default() };
+        let arrival = after(now, travel).max(floor);
+        end.first_arrival.get_or_insert(arrival);
+        (end.last_arrival, end.stalled_since) = (arrival, None);
+        let frames = std::mem::take(&mut end.waiting);
+        for _ in 1..if is_ordered { 1 } else { copies } {
+            self.schedule(
+                after(arrival, travel),
+                Happening::Deliver { from, to, connection, frames: frames.clone() },
+            );
+        }
+        self.schedule(arrival, Happening::Deliver { from, to, connection, frames });
+    }
+
+    fn hang_up(&mut self, a: NodeId, b: NodeId, connection: u64) {
+        self.schedule(self.now, Happening::Hangup { from: a, to: b, connection });
+        self.schedule(self.now, Happening::Hangup { from: b, to: a, connection });
+    }
+}
+
+/// The world as one process sees it.
+pub(super) struct Socket<'a> {
+    pub world: &'a mut World,
+    pub owner: NodeId,
+    /// Why it closed a connection. No honest member gives another cause to.
+    pub complaint: &'a mut Option<String>,
+}
+
+impl Network for Socket<'_> {
+    fn send(&mut self, to: NodeId, frame: &[u8]) {
+        let Some(end) = self.world.ends.get_mut(&(self.owner, to)) else { return };
+        end.waiting.push(frame.to_vec());
+        if end.stalled_since.is_none() {
+            self.world.transmit(self.owner, to);
+        }
+    }
+
+    fn has_room(&self, to: NodeId) -> bool {
+        self.world.ends.get(&(self.owner, to)).is_some_and(|end| end.waiting.len() < ROOM_FRAMES)
+    }
+
+    fn close(&mut self, peer: NodeId, reason: &str) {
+        *self.complaint = Some(format!("{} refused a message from {peer}: {reason}", self.owner));
+    }
+}

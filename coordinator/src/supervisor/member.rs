@@ -1,0 +1,91 @@
+//! What the coordinator knows of one node.
+
+use lsga_node::wire::{Gate, LinkFault, Network, Order, ShellOrder, Status};
+use lsga_node::{Clock, Epoch, NodeId, codec};
+
+/// Lasts as long as one connection.
+#[derive(Debug)]
+pub(super) struct Session {
+    pub epoch: Epoch,
+    /// Absent until the node has checked its journal against the coordinator's greeting.
+    pub status: Option<Status>,
+    pub gate: Option<Gate>,
+    pub gate_version: u64,
+    pub acknowledged: u64,
+    pub probed: Clock,
+    pub has_link_faults: bool,
+}
+
+impl Session {
+    pub fn new(epoch: Epoch) -> Self {
+        Self {
+            epoch,
+            status: None,
+            gate: None,
+            gate_version: 0,
+            acknowledged: 0,
+            probed: 0,
+            has_link_faults: false,
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Member {
+    pub session: Option<Session>,
+    pub last_epoch: Option<Epoch>,
+    /// As last reported. These outlast a connection.
+    pub begun: u64,
+    pub messages: u64,
+    pub messages_of_earlier_lives: u64,
+    pub restarts: u64,
+    /// The cap while the run is paused, which `step` raises.
+    pub paused_cap: u64,
+}
+
+pub(super) fn order(network: &mut impl Network, node: NodeId, order: &Order) {
+    network.send(node, &codec::encode(order));
+}
+
+impl Member {
+    pub fn status(&self) -> Option<&Status> {
+        self.session.as_ref()?.status.as_ref()
+    }
+
+    /// The status, if the node gave it under the gate that it has now.
+    pub fn current_status(&self) -> Option<&Status> {
+        let session = self.session.as_ref()?;
+        session
+            .status
+            .as_ref()
+            .filter(|status| session.gate.is_some() && status.gate_version == session.gate_version)
+    }
+
+    pub fn cap(&self) -> Option<u64> {
+        self.session.as_ref()?.gate?.cap
+    }
+
+    pub fn set_gate(&mut self, node: NodeId, gate: Gate, network: &mut impl Network) {
+        let Some(session) = self.session.as_mut().filter(|session| session.status.is_some()) else { return };
+        if session.gate != Some(gate) && network.has_room(node) {
+            (session.gate, session.gate_version) = (Some(gate), session.gate_version + 1);
+            order(network, node, &Order::Gate { version: session.gate_version, gate });
+        }
+    }
+
+    pub fn set_link_faults(
+        &mut self,
+        node: NodeId,
+        faults: Vec<LinkFault>,
+        is_first: bool,
+        network: &mut impl Network,
+    ) {
+        let Some(session) = &mut self.session else { return };
+        if std::mem::replace(&mut session.has_link_faults, !faults.is_empty())
+            || session.has_link_faults
+            || is_first
+        {
+            order(network, node, &Order::Shell(ShellOrder::Faults(faults)));
+        }
+    }
+}

@@ -1,0 +1,316 @@
+//! The coordinator without its I/O. It hears reports and gives orders, and is never on the token path.
+
+mod ending;
+mod gates;
+mod manual;
+mod member;
+mod sessions;
+mod status;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lsga_node::journal::Disk;
+use lsga_node::spec::RunIdentity;
+use lsga_node::wire::{LinkFault, Network, Order};
+use lsga_node::{Clock, NodeId, after};
+use manual::Requests;
+pub use manual::{FIRE_PATIENCE, FireResult};
+use member::{Member, order};
+use serde::{Deserialize, Serialize};
+pub use status::{LinkStatus, ManualStatus, NodeStatus, RunState, RunStatus};
+
+use crate::RunError;
+use crate::faults::{Experiment, Injection, Script};
+use crate::layout::Layout;
+use crate::summary::{Outcome, Summary};
+use crate::trace::{Chunk, Ledger, Position, Tally};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Mode {
+    Running,
+    Paused,
+    /// The user's transitions are barred, and the rest runs out.
+    Stopped,
+}
+
+/// How one invocation goes.
+#[derive(Debug, Clone, Default)]
+pub struct Rules {
+    /// The nodes were started by others and go on without the coordinator, whose mode is then durable.
+    pub deployed: bool,
+    /// Does not end when nothing can fire.
+    pub stay: bool,
+    pub paused: bool,
+    pub firings: Option<u64>,
+    pub duration: Option<Duration>,
+    pub script: Option<Script>,
+}
+
+/// When the nodes were let go, and the firings that they had made by then.
+#[derive(Debug, Clone, Copy)]
+struct Start {
+    time: Clock,
+    firings: u64,
+}
+
+/// What a step leaves for the driver to do.
+#[derive(Debug, Default)]
+pub struct Output {
+    /// Must be stored before the next step.
+    pub chunk: Option<Chunk>,
+    pub(crate) injections: Vec<Injection>,
+    /// New faults for the coordinator's own socket.
+    pub link_faults: Option<Vec<LinkFault>>,
+    pub greeted: Vec<NodeId>,
+}
+
+pub struct Supervisor<D> {
+    layout: Arc<Layout>,
+    identity: RunIdentity,
+    rules: Rules,
+    ledger: Ledger<D>,
+    members: Vec<Member>,
+    /// Each direction that carries tokens: its sender and receiver, each with its index for the channel.
+    directions: Vec<[(NodeId, usize); 2]>,
+    is_busy_wait: bool,
+    mode: Mode,
+    start: Option<Start>,
+    stop_reason: Outcome,
+    summary: Option<Summary>,
+    experiment: Experiment,
+    requests: Requests,
+    newly_greeted: Vec<NodeId>,
+    last_stepped: usize,
+    /// The clocks of this invocation's first and last firing.
+    firing_span: Option<(Clock, Clock)>,
+    has_news: bool,
+    next_merge: Clock,
+}
+
+impl<D: Disk> Supervisor<D> {
+    pub fn open(layout: Arc<Layout>, run: &str, disk: D, rules: Rules) -> Result<Self, RunError> {
+        let identity = RunIdentity { run: run.to_owned(), plan: layout.digest.clone() };
+        let ledger = Ledger::open(layout.clone(), &identity, disk)?;
+        let mut directions = Vec::new();
+        for (from, share) in layout.nodes().zip(&layout.shares) {
+            for (outgoing, (&to, _)) in share.feeds.iter().enumerate().filter(|(_, (_, fed))| !fed.is_empty())
+            {
+                directions
+                    .push([(from, outgoing), (to, layout.peers(to).take_while(|&peer| peer < from).count())]);
+            }
+        }
+        let local_mode = if rules.paused { Mode::Paused } else { Mode::Running };
+        Ok(Self {
+            members: layout.nodes().map(|_| Member::default()).collect(),
+            is_busy_wait: layout.is_busy_wait(),
+            mode: if rules.deployed { ledger.book.mode } else { local_mode },
+            start: None,
+            stop_reason: Outcome::Interrupted,
+            summary: None,
+            experiment: Experiment::default(),
+            requests: Requests::default(),
+            newly_greeted: Vec::new(),
+            last_stepped: 0,
+            firing_span: None,
+            has_news: true,
+            next_merge: 0,
+            layout,
+            identity,
+            rules,
+            ledger,
+            directions,
+        })
+    }
+
+    /// For the simulator: forgets what a crash would, and keeps the limits and the experiment.
+    pub(crate) fn recover(&mut self, disk: D) -> Result<(), RunError> {
+        self.ledger = Ledger::open(self.layout.clone(), &self.identity, disk)?;
+        self.members.iter_mut().for_each(|member| member.session = None);
+        self.has_news = true;
+        Ok(())
+    }
+
+    fn is_supervising(&self) -> bool {
+        !self.rules.deployed
+    }
+
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.layout
+    }
+
+    pub fn position(&self) -> Position {
+        self.ledger.book.position
+    }
+
+    /// The user's net after the merged trace.
+    pub fn tally(&self) -> &Tally {
+        &self.ledger.book.tally
+    }
+
+    /// Present once a stop is complete.
+    pub fn summary(&self) -> Option<&Summary> {
+        self.summary.as_ref()
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.mode
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.start.is_some()
+    }
+
+    pub fn has_greeted(&self, node: NodeId) -> bool {
+        self.members[node.index()].session.is_some()
+    }
+
+    /// How many bytes of events a node has reported, which grows with each of its steps.
+    pub fn events_of(&self, node: NodeId) -> u64 {
+        self.ledger.book.streams[node.index()].end()
+    }
+
+    pub(crate) fn is_harming(&self) -> bool {
+        self.experiment.is_harming()
+    }
+
+    pub fn note_restart(&mut self, node: NodeId) {
+        self.members[node.index()].restarts += 1;
+    }
+
+    /// A local run cannot leave [`Mode::Stopped`]: it ends.
+    pub fn set_mode(&mut self, mode: Mode, now: Clock) -> Result<(), RunError> {
+        if mode == self.mode {
+            return Ok(());
+        }
+        if self.rules.deployed {
+            self.ledger.set_mode(mode)?;
+        } else if self.mode == Mode::Stopped {
+            return Err(RunError::Usage("the run is ending".into()));
+        }
+        if mode == Mode::Stopped {
+            self.experiment.lift(now);
+        }
+        self.members.iter_mut().for_each(|member| member.paused_cap = 0);
+        (self.mode, self.summary) = (mode, None);
+        Ok(())
+    }
+
+    pub fn add_script(&mut self, script: Script, now: Clock) -> Result<(), RunError> {
+        if !self.layout.setup.allow_faults {
+            return Err(RunError::Usage(
+                "this cluster does not allow faults; its topology needs `allow_faults = true`".into(),
+            ));
+        }
+        if self.mode == Mode::Stopped || self.start.is_none() {
+            return Err(RunError::Usage("the run is not under way".into()));
+        }
+        self.experiment.add(script, now, self.progress());
+        Ok(())
+    }
+
+    /// Runs failed actions again, and returns how many there are.
+    pub fn retry(&mut self, label: Option<&str>, network: &mut impl Network) -> usize {
+        let is_meant = |action: &&crate::summary::FailedAction| {
+            action.given_up && label.is_none_or(|label| label == action.label)
+        };
+        let count = self.failed_actions().iter().filter(is_meant).count();
+        for (node, member) in self.layout.nodes().zip(&mut self.members) {
+            if let Some(session) =
+                member.session.as_mut().filter(|s| s.status.as_ref().is_some_and(|s| !s.troubles.is_empty()))
+            {
+                order(network, node, &Order::Retry { label: label.map(str::to_owned) });
+                // Its last status is out of date now, and a fresh gate marks the next one.
+                session.gate = None;
+            }
+        }
+        count
+    }
+
+    /// For the simulator, which must end faults while the coordinator is down.
+    pub(crate) fn advance_faults(&mut self, now: Clock) -> Vec<Injection> {
+        self.experiment.advance(&self.layout, now, self.progress());
+        std::mem::take(&mut self.experiment.injections)
+    }
+
+    pub(crate) fn next_fault_due(&self) -> Option<Clock> {
+        self.experiment.next_due()
+    }
+
+    /// Acts on all that has been handled since the last step.
+    pub fn step(&mut self, now: Clock, network: &mut impl Network) -> Result<Output, RunError> {
+        let mut output = Output { greeted: std::mem::take(&mut self.newly_greeted), ..Output::default() };
+        self.start_if_ready(now);
+        if self.merge_due().is_some_and(|due| due <= now) {
+            output.chunk = Some(self.merge(now, network)?).filter(|chunk| !chunk.is_empty());
+        }
+        let Some(start) = self.start else { return Ok(output) };
+        if self.mode != Mode::Stopped {
+            let is_at_limit = self.rules.firings.is_some_and(|limit| self.progress() >= limit)
+                || self.rules.duration.is_some_and(|limit| now >= after(start.time, limit));
+            let natural_end = || self.natural_end().filter(|_| !self.rules.stay && self.requests.is_empty());
+            if let Some(reason) = is_at_limit.then_some(Outcome::Limit).or_else(natural_end) {
+                self.stop_reason = reason;
+                self.set_mode(Mode::Stopped, now)?;
+            }
+        }
+        output.injections = self.advance_faults(now);
+        if std::mem::take(&mut self.experiment.links_changed) {
+            for (node, member) in self.layout.nodes().zip(&mut self.members) {
+                member.set_link_faults(node, self.experiment.link_faults(node, now), false, network);
+            }
+            output.link_faults = Some(self.experiment.link_faults(NodeId::COORDINATOR, now));
+        }
+        self.update_gates(network);
+        self.serve_requests(now, network);
+        if self.mode == Mode::Stopped && self.summary.is_none() && self.is_drained() {
+            self.summary = Some(self.summarise(self.stop_reason)?);
+        }
+        Ok(output)
+    }
+
+    /// A local run lets no node go until all have vouched for their journals.
+    fn start_if_ready(&mut self, now: Clock) {
+        if self.start.is_some() || self.is_supervising() && self.statuses().count() < self.members.len() {
+            return;
+        }
+        self.start = Some(Start { time: now, firings: self.finished_firings().max(self.position().firings) });
+        if let Some(script) = self.rules.script.take().filter(|_| self.mode != Mode::Stopped) {
+            self.experiment.add(script, now, 0);
+        }
+    }
+
+    fn merge_due(&self) -> Option<Clock> {
+        let is_urgent =
+            self.ledger.unwritten_bytes >= self.layout.tuning.report_bytes || self.mode == Mode::Stopped;
+        let has_work =
+            self.has_news || self.ledger.has_unwritten() || self.requests.barrier() > self.ledger.frontier();
+        has_work.then_some(if is_urgent && self.has_news { 0 } else { self.next_merge })
+    }
+
+    fn merge(&mut self, now: Clock, network: &mut impl Network) -> Result<Chunk, RunError> {
+        self.ledger.commit()?;
+        let earlier_firings = self.start.map_or(u64::MAX, |start| start.firings);
+        let chunk = self.ledger.merge(|node, batch, sequence, tally| {
+            if sequence > earlier_firings {
+                self.firing_span =
+                    Some((self.firing_span.map_or(batch.clock, |(first, _)| first), batch.clock));
+            }
+            self.experiment.observer.observe(&self.layout, node, batch, tally);
+        })?;
+        self.acknowledge_and_probe(network);
+        self.has_news = self.ledger.can_merge();
+        self.next_merge = if self.has_news { now } else { after(now, self.layout.tuning.report_delay) };
+        Ok(chunk)
+    }
+
+    /// When [`Supervisor::step`] next has something to do if no input comes.
+    pub fn next_due(&self, now: Clock) -> Option<Clock> {
+        let deadline = self.start.zip(self.rules.duration).map(|(start, limit)| after(start.time, limit));
+        let deadline = deadline.filter(|_| self.mode != Mode::Stopped);
+        [self.merge_due(), deadline, self.experiment.next_due(), self.requests.next_due(now)]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+}

@@ -1,0 +1,236 @@
+//! A run as `lsga status` and `/api/status` show it.
+
+use std::fmt;
+
+use lsga_node::journal::Disk;
+use lsga_planner::text::printable;
+use serde::{Deserialize, Serialize};
+
+use super::{Mode, Supervisor};
+use crate::faults::FaultReport;
+use crate::summary::{FailedAction, NamedMarking, Outcome, name_marking};
+use crate::wording::{self, count, grouped, some_of};
+
+const SHOWN_LINKS: usize = 24;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RunState {
+    Starting,
+    Running,
+    /// Only a manual action can move the run on.
+    Waiting,
+    Blocked,
+    Quiescent,
+    Paused,
+    Stopping,
+    Stopped,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct NodeStatus {
+    pub name: String,
+    pub connected: bool,
+    pub components: usize,
+    pub firings: u64,
+    pub restarts: u64,
+    pub messages: u64,
+    /// Labels of the actions that have begun and not ended.
+    pub running: Vec<String>,
+    /// Firing is paused until the coordinator takes more of the node's events.
+    pub backlog_full: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkStatus {
+    pub from: String,
+    pub to: String,
+    pub up: bool,
+    /// Tokens since the run began. These two are null while an end is out of reach.
+    pub sent: Option<u64>,
+    pub in_flight: Option<u64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ManualStatus {
+    pub label: String,
+    pub enabled: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct RunStatus {
+    pub net: String,
+    pub run: String,
+    pub state: RunState,
+    /// What holds up a start or a stop.
+    pub waiting_for: Option<String>,
+    /// The firings and marking of the merged trace, which stands still while a node is out of reach.
+    pub firings: u64,
+    pub protocol_steps: u64,
+    pub marking: NamedMarking,
+    pub held: NamedMarking,
+    pub nodes: Vec<NodeStatus>,
+    pub links: Vec<LinkStatus>,
+    pub manual: Vec<ManualStatus>,
+    pub failed: Vec<FailedAction>,
+    pub faults_allowed: bool,
+    pub active_faults: Vec<String>,
+    pub experiment: Option<FaultReport>,
+}
+
+impl<D: Disk> Supervisor<D> {
+    pub fn state(&self) -> RunState {
+        let is_waiting = || self.is_at_rest() && self.statuses().all(|(_, status)| !status.barred);
+        match (self.mode, self.natural_end()) {
+            (Mode::Stopped, _) if self.summary.is_some() => RunState::Stopped,
+            (Mode::Stopped, _) => RunState::Stopping,
+            _ if self.start.is_none() => RunState::Starting,
+            (Mode::Paused, _) => RunState::Paused,
+            (_, Some(Outcome::Blocked)) => RunState::Blocked,
+            (_, Some(_)) => RunState::Quiescent,
+            _ if is_waiting() => RunState::Waiting,
+            _ => RunState::Running,
+        }
+    }
+
+    pub fn status(&self) -> RunStatus {
+        let (layout, book, state) = (&self.layout, &self.ledger.book, self.state());
+        let (net, free) = (&layout.plan.source, self.free_tokens());
+        let mut nodes: Vec<NodeStatus> = (layout.nodes().zip(&self.members).zip(&book.streams))
+            .map(|((node, member), stream)| NodeStatus {
+                name: layout.name(node).to_owned(),
+                connected: member.status().is_some(),
+                components: 0,
+                firings: member
+                    .status()
+                    .map_or(stream.firings, |s| s.begun.saturating_sub(s.running.len() as u64)),
+                restarts: member.restarts,
+                messages: member.messages_of_earlier_lives.saturating_add(member.messages),
+                running: Vec::new(),
+                backlog_full: member.status().is_some_and(|status| status.backlog_full),
+            })
+            .collect();
+        layout.setup.node_of_component.iter().for_each(|&node| nodes[node].components += 1);
+        for (node, transition) in self.running_actions() {
+            nodes[node.index()].running.extend(net.transition(transition).label.clone());
+        }
+        let small = |number: u128| u64::try_from(number).unwrap_or(u64::MAX);
+        let links = self.flows().map(|flow| LinkStatus {
+            from: layout.name(flow.from).to_owned(),
+            to: layout.name(flow.to).to_owned(),
+            up: flow.is_up(),
+            sent: flow.sender.map(|end| small(end.sent)),
+            in_flight: flow
+                .sender
+                .zip(flow.receiver)
+                .map(|(from, to)| small(from.sent.saturating_sub(to.received))),
+        });
+        let manual = self.manual_labels().map(|label| ManualStatus {
+            label: label.to_owned(),
+            enabled: net.transitions.iter().any(|t| t.label.as_deref() == Some(label) && t.is_enabled(&free)),
+        });
+        RunStatus {
+            net: net.name.clone(),
+            run: self.identity.run.clone(),
+            state,
+            waiting_for: matches!(state, RunState::Starting | RunState::Stopping).then(|| self.waiting_for()),
+            firings: book.position.firings,
+            protocol_steps: book.tally.protocol_steps,
+            marking: name_marking(net, &book.tally.marking),
+            held: name_marking(net, &self.held_tokens()),
+            nodes,
+            links: links.collect(),
+            manual: manual.collect(),
+            failed: self.failed_actions(),
+            faults_allowed: layout.setup.allow_faults,
+            active_faults: self.experiment.active_faults().map(|fault| fault.describe(layout)).collect(),
+            experiment: self.experiment.observer.report(layout, &book.tally),
+        }
+    }
+}
+
+impl fmt::Display for RunState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Starting => "starting",
+            Self::Running => "running",
+            Self::Waiting => "waiting for a manual action (`lsga fire LABEL`)",
+            Self::Blocked => "blocked: only failed actions remain (`lsga retry`)",
+            Self::Quiescent => "quiescent: nothing more can fire",
+            Self::Paused => "paused",
+            Self::Stopping => "stopping",
+            Self::Stopped => "stopped",
+        })
+    }
+}
+
+impl fmt::Display for RunStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}, after {}: {}", printable(&self.net), count(self.firings, "firing"), self.state)?;
+        if let Some(cause) = &self.waiting_for {
+            writeln!(f, "Waiting for {}", printable(cause))?;
+        }
+        writeln!(f, "Marking: {}", wording::marking(&self.marking, 40))?;
+        if !self.held.is_empty() {
+            writeln!(f, "Held by running actions: {}", wording::marking(&self.held, 40))?;
+        }
+        let width = self.nodes.iter().map(|node| node.name.len()).max().unwrap_or_default().max(4);
+        writeln!(
+            f,
+            "\n{:width$}  {:11}  {:>10}  {:>13}  {:>8}  running",
+            "node", "health", "components", "firings", "restarts"
+        )?;
+        for node in &self.nodes {
+            let health = if !node.connected {
+                "unreachable"
+            } else if node.backlog_full {
+                "backlogged"
+            } else {
+                "up"
+            };
+            let (name, firings) = (printable(&node.name), grouped(node.firings));
+            let running = some_of(node.running.iter().map(String::as_str), 4);
+            let row = format!(
+                "{name:width$}  {health:11}  {:>10}  {firings:>13}  {:>8}  {running}",
+                node.components, node.restarts
+            );
+            writeln!(f, "{}", row.trim_end())?;
+        }
+        self.write_links(f, width * 2 + 4)?;
+        if !self.manual.is_empty() {
+            let action = |manual: &ManualStatus| {
+                format!("{}{}", manual.label, if manual.enabled { "" } else { " (not enabled)" })
+            };
+            writeln!(f, "\nManual actions: {}", some_of(self.manual.iter().map(action), 20))?;
+        }
+        for action in &self.failed {
+            writeln!(f, "{}: {action}", if action.given_up { "Failed" } else { "Retrying" })?;
+        }
+        self.experiment.iter().try_for_each(|report| write!(f, "\n{report}"))
+    }
+}
+
+impl RunStatus {
+    /// Those in trouble come first, since the list may be cut.
+    fn write_links(&self, f: &mut fmt::Formatter<'_>, width: usize) -> fmt::Result {
+        let mut links: Vec<&LinkStatus> = self.links.iter().collect();
+        links.sort_by_key(|link| link.up);
+        if !links.is_empty() {
+            writeln!(f, "\n{:width$}  {:5}  {:>13}  {:>9}", "link", "state", "tokens sent", "in flight")?;
+        }
+        for link in links.iter().take(SHOWN_LINKS) {
+            let [sent, in_flight] =
+                [link.sent, link.in_flight].map(|tokens| tokens.map_or("unknown".into(), grouped));
+            let ends = format!("{} -> {}", printable(&link.from), printable(&link.to));
+            writeln!(
+                f,
+                "{ends:width$}  {:5}  {sent:>13}  {in_flight:>9}",
+                if link.up { "up" } else { "down" }
+            )?;
+        }
+        match links.len().saturating_sub(SHOWN_LINKS) {
+            0 => Ok(()),
+            more => writeln!(f, "and {more} more; --json lists all"),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The trace as JSON Lines.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use lsga_node::Clock;
+use lsga_node::journal::JournalError;
+use lsga_planner::InputError;
+
+use super::{Chunk, Event};
+use crate::layout::Layout;
+
+/// The `v` of each line. A trace has no header, since it has exactly one line for each firing.
+pub const LINE_VERSION: u32 = 1;
+const BUFFER_BYTES: usize = 128 << 10;
+
+/// RFC 3339, in UTC, to the nanosecond. The fixed width lets times be sorted as text.
+pub fn format_time(clock: Clock) -> String {
+    format!("{:.9}", jiff::Timestamp::from_nanosecond(clock.into()).unwrap_or(jiff::Timestamp::MAX))
+}
+
+pub struct LineWriter {
+    layout: Arc<Layout>,
+    /// For each transition of the plan that has been seen, the part of its lines that never changes.
+    openings: Vec<Option<Box<str>>>,
+    time: (Clock, String),
+    buffer: Vec<u8>,
+}
+
+impl LineWriter {
+    pub fn new(layout: Arc<Layout>) -> Self {
+        let openings = vec![None; layout.plan.net.transitions.len()];
+        Self { layout, openings, time: (0, format_time(0)), buffer: Vec::new() }
+    }
+
+    pub fn write(&mut self, chunk: &Chunk, with_protocol: bool, out: &mut impl Write) -> io::Result<()> {
+        self.buffer.clear();
+        for event in chunk.events(&self.layout).filter(|event| with_protocol || event.fired.is_some()) {
+            if event.clock != self.time.0 {
+                self.time = (event.clock, format_time(event.clock));
+            }
+            let opening =
+                self.openings[event.step.index()].get_or_insert_with(|| opening(&self.layout, &event));
+            self.buffer.extend_from_slice(opening.as_bytes());
+            self.buffer.extend_from_slice(self.time.1.as_bytes());
+            if let Some(started) = event.started {
+                write!(self.buffer, "\",\"started\":\"{}", format_time(started))?;
+            }
+            if event.fired.is_some() {
+                self.buffer.extend_from_slice(b"\",\"seq\":");
+                serde_json::to_writer(&mut self.buffer, &event.sequence)?;
+            } else {
+                self.buffer.extend_from_slice(b"\",\"protocol\":true");
+            }
+            self.buffer.extend_from_slice(b"}\n");
+            if self.buffer.len() >= BUFFER_BYTES {
+                out.write_all(&self.buffer)?;
+                self.buffer.clear();
+            }
+        }
+        out.write_all(&self.buffer)
+    }
+}
+
+fn opening(layout: &Layout, event: &Event) -> Box<str> {
+    let plan = &layout.plan;
+    let transition =
+        event.fired.map_or_else(|| plan.net.transition(event.step), |fired| plan.source.transition(fired));
+    let component = &plan.components[plan.component_of_transition[event.step.index()].index()];
+    let quoted = serde_json::Value::from;
+    format!(
+        "{{\"v\":{LINE_VERSION},\"transition\":{},\"label\":{},{}\"node\":{},\"component\":{},\"time\":\"",
+        quoted(transition.id.as_str()),
+        quoted(transition.label.as_deref().unwrap_or("tau")),
+        if transition.label.is_none() { "\"silent\":true," } else { "" },
+        quoted(layout.name(event.node)),
+        quoted(component.name.as_str()),
+    )
+    .into()
+}
+
+/// The file of `--trace`.
+pub struct TraceFile {
+    path: PathBuf,
+    file: File,
+    lines: LineWriter,
+}
+
+impl TraceFile {
+    pub fn create(path: &Path, layout: Arc<Layout>) -> Result<Self, InputError> {
+        let refused =
+            |error| InputError::new(path.display(), None, format!("cannot write the trace: {error}"));
+        Ok(Self {
+            path: path.to_owned(),
+            file: File::create(path).map_err(refused)?,
+            lines: LineWriter::new(layout),
+        })
+    }
+
+    pub fn append(&mut self, chunk: &Chunk) -> Result<(), JournalError> {
+        self.lines
+            .write(chunk, false, &mut self.file)
+            .map_err(|error| JournalError::io(self.path.display(), error))
+    }
+}

@@ -1,0 +1,119 @@
+//! The trace: the nodes' events merged by clock, checked on the user's net, kept, and written as lines.
+
+mod ledger;
+mod lines;
+mod replay;
+mod store;
+
+pub(crate) use ledger::Ledger;
+pub use lines::{LINE_VERSION, LineWriter, TraceFile, format_time};
+use lsga_node::events::{Batch, Step, Steps};
+use lsga_node::{Clock, NodeId};
+use lsga_planner::TransitionId;
+pub use replay::Tally;
+use serde::{Deserialize, Serialize};
+pub use store::{Page, Start, TraceStore};
+
+use crate::layout::Layout;
+
+/// How much of the trace lies before some point. Merging the same events again gives the same positions.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Position {
+    pub batches: u64,
+    pub firings: u64,
+}
+
+/// A stretch of the merged trace.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Chunk {
+    pub start: Position,
+    pub end: Position,
+    /// Each batch, after its node's number in 4 bytes.
+    #[serde(with = "serde_bytes")]
+    bytes: Vec<u8>,
+}
+
+/// A firing of the user's net, or a protocol step.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Event {
+    /// The number of the user's firings so far, this one included.
+    pub sequence: u64,
+    pub node: NodeId,
+    /// A transition of the plan's own net.
+    pub step: TransitionId,
+    /// The transition of the user's net, unless this is a protocol step.
+    pub fired: Option<TransitionId>,
+    pub clock: Clock,
+    /// When an action that took time began.
+    pub started: Option<Clock>,
+}
+
+fn read_batch<'a>(bytes: &mut &'a [u8]) -> Option<(NodeId, Batch<'a>)> {
+    let (node, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some((NodeId(u32::from_le_bytes(*node)), Batch::read(bytes)?))
+}
+
+impl Chunk {
+    fn push(&mut self, node: NodeId, batch: Batch<'_>) {
+        self.bytes.extend_from_slice(&node.0.to_le_bytes());
+        batch.write(&mut self.bytes);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub fn batches(&self) -> impl Iterator<Item = (NodeId, Batch<'_>)> {
+        let mut rest = self.bytes.as_slice();
+        std::iter::from_fn(move || read_batch(&mut rest))
+    }
+
+    /// Drops what lies before `position`: a coordinator that restarts merges some batches a second time.
+    pub fn skip_to(&mut self, position: Position) {
+        let mut rest = self.bytes.as_slice();
+        for _ in self.start.batches..position.batches.min(self.end.batches) {
+            read_batch(&mut rest);
+        }
+        self.bytes.drain(..self.bytes.len() - rest.len());
+        if position.batches > self.start.batches {
+            self.start = if position.batches < self.end.batches { position } else { self.end };
+        }
+    }
+
+    pub fn events<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Event> + 'a {
+        let events = self.batches().flat_map(|(node, batch)| events_of(layout, node, batch));
+        events.scan(self.start.firings, |sequence, event| {
+            *sequence += u64::from(event.fired.is_some());
+            Some(Event { sequence: *sequence, ..event })
+        })
+    }
+}
+
+/// A batch's events, with no sequence numbers.
+pub(crate) fn events_of<'a>(
+    layout: &'a Layout,
+    node: NodeId,
+    batch: Batch<'a>,
+) -> impl Iterator<Item = Event> + 'a {
+    Steps(batch.steps).filter_map(move |step| {
+        let (local, started) = match step {
+            Step::Fire(transition) => (transition, None),
+            Step::Finish { transition, started, .. } => (transition, Some(started)),
+            Step::Start(_) => return None,
+        };
+        let step = *layout.shares.get(node.index())?.transitions.get(local.index())?;
+        Some(Event {
+            sequence: 0,
+            node,
+            step,
+            fired: layout.users_transition(step),
+            clock: batch.clock,
+            started,
+        })
+    })
+}
