@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    lsga::main()
+    lsga::App::new().main()
 }

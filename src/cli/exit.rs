@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io;
 
+use lsga_coordinator::RunError;
 use lsga_planner::InputError;
 
 /// The exit codes that scripts rely on.
@@ -34,6 +35,13 @@ impl Failure {
 impl From<InputError> for Failure {
     fn from(error: InputError) -> Self {
         Self::new(Exit::BadInput, error)
+    }
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        let is_users = matches!(error, RunError::Input(_) | RunError::Usage(_));
+        Self::new(if is_users { Exit::BadInput } else { Exit::RunFailed }, error)
     }
 }
 

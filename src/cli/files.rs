@@ -11,7 +11,7 @@ use super::exit::{Exit, Failure};
 
 #[derive(Debug, clap::Args)]
 pub struct NetArgs {
-    /// The net: a PNML, Tina .net, LoLA, APT or PNPRO file, gzipped or not, or - for standard input
+    /// The net: a PNML, Tina .net, LoLA, APT or PNPRO file, gzipped or not, - for standard input, or example:NAME
     #[arg(id = "net_file", value_name = "NET")]
     pub path: PathBuf,
     /// Which net to read from a file that holds several: its id, name or number
@@ -27,7 +27,10 @@ impl NetArgs {
 
 /// Reads a net, and tells the user of whatever was translated or ignored.
 pub fn load_net(path: &Path, choice: Option<&str>) -> Result<Net, Failure> {
-    let loaded = format::read_file(path, choice)?;
+    let loaded = match super::examples::named_by(path)? {
+        Some((file, text)) => format::read_bytes(text.as_bytes(), file, choice)?,
+        None => format::read_file(path, choice)?,
+    };
     print_notices(&loaded.notices);
     Ok(loaded.net)
 }
@@ -37,6 +40,16 @@ pub fn print_notices(notices: &[String]) {
         // A closed standard error is no reason to stop.
         _ = writeln!(io::stderr(), "note: {}", printable(notice));
     }
+}
+
+/// Prints an answer for people, or as one JSON object.
+pub fn print_answer(answer: &(impl std::fmt::Display + serde::Serialize), json: bool) -> Result<(), Failure> {
+    write_output(None, |out| match json {
+        true => {
+            serde_json::to_writer(&mut *out, answer).map_err(io::Error::from).and_then(|()| writeln!(out))
+        }
+        false => write!(out, "{answer}"),
+    })
 }
 
 /// Writes to a file, or to standard output if there is none or it is `-`.

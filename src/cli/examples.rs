@@ -1,0 +1,98 @@
+//! The files of `configs/`, inside the binary, so that an installed `lsga` has them too.
+
+use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use lsga_planner::text::{printable, suggest};
+
+use super::exit::{Exit, Failure, Outcome};
+
+/// A net's path may be this, and the name of an example.
+const PREFIX: &str = "example:";
+
+macro_rules! embedded {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../configs/", $name)))),*]
+    };
+}
+
+const FILES: &[(&str, &str)] = embedded![
+    "order.net",
+    "ring.net",
+    "pipeline.net",
+    "kitchen.net",
+    "philosophers.net",
+    "faults/crash.toml",
+    "faults/partition.toml",
+    "faults/bad-network.toml",
+];
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Print this example
+    name: Option<String>,
+    /// Write every example into this directory
+    #[arg(short, long, value_name = "DIR", conflicts_with = "name")]
+    output: Option<PathBuf>,
+}
+
+/// A net goes by its name without the extension.
+fn short_name(file: &str) -> &str {
+    file.strip_suffix(".net").unwrap_or(file)
+}
+
+fn find(name: &str) -> Result<(&'static str, &'static str), Failure> {
+    FILES.iter().copied().find(|&(file, _)| name == file || name == short_name(file)).ok_or_else(|| {
+        let near = suggest(name, FILES.iter().map(|(file, _)| short_name(file)));
+        let hint = near.map_or("`lsga examples` lists them".into(), |near| format!("did you mean {near}?"));
+        Failure::new(Exit::BadInput, format!("there is no example named {}; {hint}", printable(name)))
+    })
+}
+
+/// The file name and text of the example that `path` names, if it names one.
+pub fn named_by(path: &Path) -> Result<Option<(&'static str, &'static str)>, Failure> {
+    path.to_str().and_then(|path| path.strip_prefix(PREFIX)).filter(|_| !path.exists()).map(find).transpose()
+}
+
+pub fn run(args: Args) -> Outcome {
+    let mut out = std::io::stdout().lock();
+    if let Some(name) = args.name {
+        out.write_all(find(name.strip_prefix(PREFIX).unwrap_or(&name))?.1.as_bytes())?;
+    } else if let Some(directory) = args.output {
+        write_all(&directory)?;
+        writeln!(out, "Wrote {} files to {}.", FILES.len(), directory.display())?;
+    } else {
+        for (file, text) in FILES {
+            let comment = text.lines().find_map(|line| line.strip_prefix("# ")).unwrap_or_default();
+            writeln!(
+                out,
+                "{:26}{}",
+                short_name(file),
+                comment.split(". ").next().unwrap_or_default().trim_end_matches('.')
+            )?;
+        }
+        writeln!(
+            out,
+            "\nRun a net with `lsga run {PREFIX}NAME`. Print a file with `lsga examples NAME`, or get all with -o DIR."
+        )?;
+    }
+    Ok(Exit::Yes)
+}
+
+fn write_all(directory: &Path) -> Result<(), Failure> {
+    let failure = |path: &Path, cause: &dyn std::fmt::Display| {
+        Failure::new(Exit::BadInput, format!("cannot write {}: {cause}", path.display()))
+    };
+    if let Some(path) = FILES.iter().map(|(file, _)| directory.join(file)).find(|path| path.exists()) {
+        return Err(failure(&path, &"it exists already"));
+    }
+    for (file, text) in FILES {
+        let (path, mode) = (directory.join(file), if text.starts_with("#!") { 0o777 } else { 0o666 });
+        std::fs::create_dir_all(path.parent().unwrap_or(directory))
+            .and_then(|()| std::fs::File::options().write(true).create_new(true).mode(mode).open(&path))
+            .and_then(|mut file| file.write_all(text.as_bytes()))
+            .map_err(|error| failure(&path, &error))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! `lsga run`.
+
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+
+use lsga_coordinator::actions;
+use lsga_coordinator::api::Listen;
+use lsga_coordinator::faults::{Horizon, Stage};
+use lsga_coordinator::live::{LocalRun, NodeCommand, RunDirectory, Wishes, run_local};
+use lsga_coordinator::setup::Keep;
+use lsga_coordinator::supervisor::Rules;
+
+use super::exit::{Exit, Failure, Outcome};
+use super::files::{load_net, print_notices};
+use super::logging::LogArgs;
+use super::member::{GsoArgs, block_on};
+use super::scenario::{ScenarioArgs, report};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The net: a file, - for standard input, or example:NAME. It may be left out when --dir holds a run
+    #[arg(value_name = "NET")]
+    path: Option<PathBuf>,
+    /// Which net to read from a file that holds several: its id, name or number
+    #[arg(long, value_name = "NAME")]
+    net: Option<String>,
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Keep the journals here, and resume the run if there is one [default: a temporary directory]
+    #[arg(long, value_name = "DIR")]
+    dir: Option<PathBuf>,
+    /// How much of the trace the run keeps: all, none, tail or a size like 64MB [default: all with
+    /// --trace, else tail]
+    #[arg(long, value_name = "AMOUNT")]
+    keep_trace: Option<Keep>,
+    /// Bind labels to commands, HTTP requests, delays or manual approval, as this TOML file says
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Serve the dashboard and metrics, on a port or at host:port [default: 127.0.0.1:7480]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1)]
+    ui: Option<Option<String>>,
+    /// Begin paused, for `lsga step` or the dashboard
+    #[arg(long)]
+    paused: bool,
+    /// Keep running when nothing can fire, so that failed actions can be retried
+    #[arg(long)]
+    stay: bool,
+    #[command(flatten)]
+    gso: GsoArgs,
+}
+
+/// A bare port is on the loopback.
+pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    let bare_port =
+        text.trim_start_matches(':').parse().ok().map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
+    let address = bare_port.or_else(|| text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6));
+    address.ok_or_else(|| format!("{text:?} is not a port or a host:port"))
+}
+
+impl Args {
+    fn listen(&mut self) -> Result<Listen, Failure> {
+        let address =
+            match self.ui.as_ref().and_then(|text| Some((text.as_ref()?, parse_address(text.as_ref()?)))) {
+                None => None,
+                Some((_, Ok(address))) => Some(address),
+                // In `lsga run --ui net.pnml`, the flag has taken the net for its value.
+                Some((text, Err(_))) if self.path.is_none() => {
+                    self.path = Some(text.into());
+                    None
+                }
+                Some((_, Err(cause))) => return Err(Failure::new(Exit::BadInput, format!("--ui: {cause}"))),
+            };
+        Ok(Listen { address, is_public: self.ui.is_some() })
+    }
+}
+
+pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
+    let listen = args.listen()?;
+    let scenario = &args.scenario;
+    scenario.protect(&[args.path.as_deref(), args.config.as_deref()])?;
+    let net = args.path.as_ref().map(|path| load_net(path, args.net.as_deref())).transpose()?;
+    let no_net = || {
+        Failure::new(
+            Exit::BadInput,
+            "name a net, as in `lsga run example:order`, or a --dir that holds a run",
+        )
+    };
+    if net.is_none() && args.dir.as_ref().is_none_or(|directory| !directory.is_dir()) {
+        return Err(no_net());
+    }
+    let directory = RunDirectory::open(args.dir.as_deref())?;
+    let (resumes, trace_file, plan, mut setup) = match directory.stored()? {
+        Some(stored) => {
+            let (strategy, most_nodes) = (scenario.strategy.strategy, scenario.nodes.map(usize::from));
+            stored.check(
+                &Wishes { net: net.as_ref(), strategy, most_nodes, keep: args.keep_trace },
+                directory.path(),
+            )?;
+            scenario.strategy.admit(&stored.layout.plan)?;
+            print_notices(&stored.layout.plan.losses());
+            (
+                Some(stored.run),
+                scenario.trace.clone().or(stored.trace_file),
+                stored.layout.plan,
+                stored.layout.setup,
+            )
+        }
+        None => {
+            let (plan, mut setup) = scenario.new_layout(net.ok_or_else(no_net)?)?;
+            setup.keep = args.keep_trace.or(scenario.trace.as_ref().map(|_| Keep::All)).unwrap_or_default();
+            (None, scenario.trace.clone(), plan, setup)
+        }
+    };
+    if let Some(config) = &args.config {
+        setup.actions = actions::read(config, &plan.source)?;
+        actions::anchor(&mut setup.actions, config)?;
+    }
+    actions::bind_functions(&mut setup.actions, &plan.source, functions);
+    let layout = scenario.adjust(plan, setup)?;
+
+    let script = scenario.script(&layout, Stage::Real, args.dir.as_deref())?;
+    let Horizon { firings, duration } = scenario.horizon();
+    let rules = Rules { deployed: false, stay: args.stay, paused: args.paused, firings, duration, script };
+    let arguments = [vec!["node".into()], logging.arguments(), vec!["--child".into()]].concat();
+    let node_command = NodeCommand { program: std::env::current_exe()?, arguments };
+    let (show, gso) = (scenario.show(), !args.gso.no_gso);
+    let run = LocalRun { directory, resumes, layout, rules, trace_file, listen, show, gso, node_command };
+    report(&block_on(run_local(run))??, scenario.json)
+}

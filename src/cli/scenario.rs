@@ -1,0 +1,149 @@
+//! The flags that `run` and `simulate` share.
+
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use lsga_coordinator::faults::{Faults, Horizon, Script, Stage};
+use lsga_coordinator::layout::Layout;
+use lsga_coordinator::live::Show;
+use lsga_coordinator::setup::{Setup, fresh_seed};
+use lsga_coordinator::summary::{self, Summary};
+use lsga_coordinator::{api, parse_duration};
+use lsga_planner::Net;
+use lsga_planner::plan::Plan;
+
+use super::exit::{Exit, Failure, Outcome};
+use super::files::{print_answer, print_notices};
+use super::plan::StrategyArgs;
+
+#[derive(Debug, clap::Args)]
+pub struct ScenarioArgs {
+    #[command(flatten)]
+    pub strategy: StrategyArgs,
+    /// Use at most this many nodes [default: one for each component, up to 64]
+    #[arg(long, value_name = "N")]
+    pub nodes: Option<NonZeroUsize>,
+    /// Stop soon after this many firings
+    #[arg(long, value_name = "N")]
+    firings: Option<u64>,
+    /// Stop after this long, as in 5s or 10m
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    duration: Option<Duration>,
+    /// Seeds the choices among transitions, and --chaos [default: a random one]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Make each visible transition take this long, as in 500ms
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    pace: Option<Duration>,
+    /// Sync each journal write to the disk, so that the run survives a power loss
+    #[arg(long)]
+    fsync: bool,
+    /// Write every firing to this file, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+    /// Inject the faults of this TOML script
+    #[arg(long, value_name = "FILE")]
+    faults: Option<PathBuf>,
+    /// Inject faults that are drawn from the seed
+    #[arg(long, conflicts_with = "faults")]
+    pub chaos: bool,
+    /// Where --chaos saves its faults as a script [default: in --dir, else a temporary file]
+    #[arg(long, value_name = "FILE", requires = "chaos")]
+    save_faults: Option<PathBuf>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// The plan for a net that is to run, here or elsewhere.
+pub fn runnable_plan(strategy: &StrategyArgs, net: Net) -> Result<Plan, Failure> {
+    let plan = strategy.plan(net)?;
+    if let Some(refusal) = plan.unproved_replication() {
+        return Err(Failure::new(Exit::No, refusal));
+    }
+    print_notices(&plan.losses());
+    Ok(plan)
+}
+
+impl ScenarioArgs {
+    pub fn new_layout(&self, net: Net) -> Result<(Plan, Setup), Failure> {
+        let plan = runnable_plan(&self.strategy, net)?;
+        let setup = Setup::local(&plan, self.nodes.map(usize::from), fresh_seed());
+        Ok((plan, setup))
+    }
+
+    /// Applies the flags that may differ each time a run is resumed.
+    pub fn adjust(&self, plan: Plan, mut setup: Setup) -> Result<Layout, Failure> {
+        setup.seed = self.seed.unwrap_or(setup.seed);
+        setup.fsync |= self.fsync;
+        setup.actions.pace = self.pace.or(setup.actions.pace).filter(|pace| !pace.is_zero());
+        Layout::new(plan, setup).map_err(|cause| Failure::new(Exit::RunFailed, cause))
+    }
+
+    /// Refuses an output file that would overwrite one of the inputs.
+    pub fn protect(&self, inputs: &[Option<&Path>]) -> Result<(), Failure> {
+        let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
+        let inputs: Vec<PathBuf> =
+            inputs.iter().copied().chain([self.faults.as_deref()]).filter_map(|path| real(path?)).collect();
+        match self
+            .trace
+            .iter()
+            .chain(&self.save_faults)
+            .find(|output| real(output).is_some_and(|path| inputs.contains(&path)))
+        {
+            Some(output) => Err(Failure::new(
+                Exit::BadInput,
+                format!("{} is an input, and would be overwritten", output.display()),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn horizon(&self) -> Horizon {
+        Horizon { firings: self.firings, duration: self.duration }
+    }
+
+    pub fn faults(&self, layout: &Layout, stage: Stage) -> Result<Faults, Failure> {
+        Ok(match &self.faults {
+            Some(path) => Faults::Script(Script::read(path, layout, stage)?),
+            None if self.chaos => Faults::Chaos,
+            None => Faults::None,
+        })
+    }
+
+    /// The faults of one run. Those of `--chaos` are saved.
+    pub fn script(
+        &self,
+        layout: &Layout,
+        stage: Stage,
+        directory: Option<&Path>,
+    ) -> Result<Option<Script>, Failure> {
+        let script = self.faults(layout, stage)?.script(layout, self.horizon(), stage);
+        if let Some(script) = script.as_ref().filter(|_| self.chaos) {
+            let directory =
+                || directory.map_or_else(api::private_directory, |directory| Ok(directory.to_owned()));
+            let usual =
+                || directory().map(|directory| directory.join(format!("chaos-{}.toml", layout.setup.seed)));
+            let path = self.save_faults.clone().map_or_else(usual, Ok)?;
+            script.save(&path, layout)?;
+            _ = writeln!(
+                io::stderr(),
+                "The faults of seed {} are saved in {}.",
+                layout.setup.seed,
+                path.display()
+            );
+        }
+        Ok(script)
+    }
+
+    pub fn show(&self) -> Show {
+        if self.json { Show::Progress } else { Show::Firings }
+    }
+}
+
+pub fn report(summary: &Summary, json: bool) -> Outcome {
+    print_answer(summary, json)?;
+    Ok(if summary.outcome == summary::Outcome::Blocked { Exit::RunFailed } else { Exit::Yes })
+}

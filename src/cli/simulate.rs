@@ -1,0 +1,105 @@
+//! `lsga simulate`.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use lsga_coordinator::faults::{Faults, Stage};
+use lsga_coordinator::layout::Layout;
+use lsga_coordinator::live::{Console, describe};
+use lsga_coordinator::parse_duration;
+use lsga_coordinator::simulation::{DEFAULT_LATENCY, Scenario, Simulation, sweep};
+use lsga_coordinator::trace::TraceFile;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::exit::{Exit, Failure, Outcome};
+use super::files::{NetArgs, print_answer};
+use super::member::runtime;
+use super::scenario::{ScenarioArgs, report};
+
+/// Each seed of a sweep must end.
+const SWEEP_FIRINGS: u64 = 200;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    net: NetArgs,
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The one-way delay between any two nodes [default: 20us]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    latency: Option<Duration>,
+    /// Simulate this many seeds, from --seed or 0 on, and name those that fail. Without a limit, each
+    /// makes 200 firings
+    #[arg(long, value_name = "N", conflicts_with_all = ["trace", "save_faults"])]
+    seeds: Option<u64>,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let flags = &args.scenario;
+    flags.protect(&[Some(&args.net.path)])?;
+    let (plan, setup) = flags.new_layout(args.net.load()?)?;
+    let layout = flags.adjust(plan, setup)?;
+    let mut scenario = Scenario {
+        horizon: flags.horizon(),
+        latency: args.latency.unwrap_or(DEFAULT_LATENCY),
+        faults: Faults::None,
+    };
+    watch_for_interrupts()?;
+    if let Some(seeds) = args.seeds {
+        scenario.faults = flags.faults(&layout, Stage::Simulated)?;
+        return run_sweep(&layout, scenario, flags, seeds);
+    }
+    scenario.faults = flags.script(&layout, Stage::Simulated, None)?.map_or(Faults::None, Faults::Script);
+    let simulation = Simulation::new(layout, &scenario)?;
+    let layout = simulation.layout().clone();
+    let mut file = flags.trace.as_ref().map(|path| TraceFile::create(path, layout.clone())).transpose()?;
+    let mut console = Console::new(layout.clone(), flags.show());
+    if !flags.json {
+        console.note(&format!("Simulating {} Times are virtual.", describe(&layout, "node", "nodes")));
+    }
+    let summary = simulation.run(&INTERRUPTED, |chunk| {
+        console.take(chunk);
+        Ok(file.iter_mut().try_for_each(|file| file.append(chunk))?)
+    });
+    drop(console);
+    report(&summary?, flags.json)
+}
+
+fn run_sweep(layout: &Layout, mut scenario: Scenario, flags: &ScenarioArgs, seeds: u64) -> Outcome {
+    if scenario.horizon.duration.is_none() {
+        scenario.horizon.firings.get_or_insert(SWEEP_FIRINGS);
+    }
+    let (first, is_terminal) = (flags.seed.unwrap_or(0), io::stderr().is_terminal());
+    let result = sweep(layout, &scenario, first..first.saturating_add(seeds), &INTERRUPTED, |so_far| {
+        if is_terminal && so_far.seeds.is_multiple_of(100) {
+            _ = write!(io::stderr(), "{} of {seeds} seeds, {} failed\r", so_far.seeds, so_far.failed.len());
+        }
+    });
+    if is_terminal {
+        _ = write!(io::stderr(), "\x1b[K");
+    }
+    print_answer(&result, flags.json)?;
+    Ok(if result.failed.is_empty() { Exit::Yes } else { Exit::RunFailed })
+}
+
+/// The first signal drains the run, and the second ends the process.
+fn watch_for_interrupts() -> Result<(), Failure> {
+    let runtime = runtime()?;
+    let [interrupt, terminate] = [SignalKind::interrupt(), SignalKind::terminate()]
+        .map(|kind| runtime.block_on(async { signal(kind) }));
+    let (mut interrupt, mut terminate) = (interrupt?, terminate?);
+    std::thread::Builder::new().spawn(move || {
+        loop {
+            runtime.block_on(async {
+                tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+            });
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(Exit::RunFailed as i32);
+            }
+        }
+    })?;
+    Ok(())
+}
