@@ -81,6 +81,11 @@ pub(crate) fn certified_name(member: NodeId) -> String {
     format!("{member}.lsga.invalid")
 }
 
+/// Ed25519 makes the cheapest handshakes, and a large run starts with hundreds.
+fn new_key() -> Result<KeyPair, rcgen::Error> {
+    KeyPair::generate_for(&rcgen::PKCS_ED25519)
+}
+
 pub struct Authority {
     run: String,
     issuer: CertifiedIssuer<'static, KeyPair>,
@@ -92,7 +97,7 @@ impl Authority {
         params.distinguished_name.push(DnType::CommonName, format!("lsga run {run}"));
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-        let issuer = KeyPair::generate().and_then(|key| CertifiedIssuer::self_signed(params, key));
+        let issuer = new_key().and_then(|key| CertifiedIssuer::self_signed(params, key));
         Ok(Self { run: run.to_owned(), issuer: issuer.map_err(io::Error::other)? })
     }
 
@@ -101,7 +106,7 @@ impl Authority {
         params.distinguished_name.push(DnType::CommonName, member.to_string());
         params.extended_key_usages =
             vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
-        let key = KeyPair::generate().map_err(io::Error::other)?;
+        let key = new_key().map_err(io::Error::other)?;
         Ok(Credentials {
             run: self.run.clone(),
             authority: self.issuer.pem(),

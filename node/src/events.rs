@@ -7,7 +7,8 @@ use crate::Clock;
 use crate::codec::Malformed;
 use crate::program::LocalTransition;
 
-pub const HEADER_BYTES: usize = 12;
+const HEADER_BYTES: usize = 12;
+const LONGEST_NUMBER: usize = 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Step {
@@ -20,7 +21,6 @@ pub enum Step {
 }
 
 impl Step {
-    #[inline(always)]
     pub fn write(self, out: &mut Vec<u8>) {
         match self {
             Self::Fire(transition) => write_number(u64::from(transition.0) << 1, out),
@@ -50,7 +50,31 @@ impl Step {
     }
 }
 
-#[inline(always)]
+/// A [`Step::Fire`] that is encoded beforehand, so that writing it takes one store and no branch.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ReadyStep {
+    bytes: [u8; Self::ROOM],
+    len: u8,
+}
+
+impl ReadyStep {
+    pub const ROOM: usize = 8;
+
+    pub fn fire(transition: LocalTransition) -> Self {
+        let (mut encoded, mut bytes) = (Vec::new(), [0; Self::ROOM]);
+        Step::Fire(transition).write(&mut encoded);
+        bytes[..encoded.len()].copy_from_slice(&encoded);
+        Self { bytes, len: encoded.len() as u8 }
+    }
+
+    /// Returns how many of the bytes that it wrote count.
+    #[inline(always)]
+    pub fn write(&self, out: &mut [u8]) -> usize {
+        out[..Self::ROOM].copy_from_slice(&self.bytes);
+        self.len.into()
+    }
+}
+
 fn write_number(mut number: u64, out: &mut Vec<u8>) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
@@ -61,18 +85,18 @@ fn write_number(mut number: u64, out: &mut Vec<u8>) {
 
 #[inline(always)]
 fn read_number(bytes: &mut &[u8]) -> Option<u64> {
-    let mut number = 0;
-    let mut shift = 0;
-    while shift < 64 {
-        let (&byte, rest) = bytes.split_first()?;
-        *bytes = rest;
-        number |= u64::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(number);
+    // Nearly every number takes one or two bytes.
+    let (number, rest) = match **bytes {
+        [low @ ..0x80, ref rest @ ..] => (low.into(), rest),
+        [low, high @ ..0x80, ref rest @ ..] => (u64::from(low & 0x7f) | u64::from(high) << 7, rest),
+        _ => {
+            let (digits, rest) =
+                bytes.split_at(bytes.iter().take(LONGEST_NUMBER).position(|&byte| byte < 0x80)? + 1);
+            (digits.iter().rfold(0, |number, &byte| number << 7 | u64::from(byte & 0x7f)), rest)
         }
-        shift += 7;
-    }
-    None
+    };
+    *bytes = rest;
+    Some(number)
 }
 
 /// The steps of one batch. It ends at the first that is malformed, which [`Steps::finish`] reports.

@@ -65,7 +65,7 @@ impl<D: Disk> Node<D> {
         nonce: u64,
         now: Clock,
     ) -> Result<Self, NodeError> {
-        spec.program.validate().map_err(NodeError::Program)?;
+        spec.validate().map_err(NodeError::Program)?;
         let identity = RunIdentity { run: run.to_owned(), plan: spec.plan.clone() };
         let (journal, contents) = Journal::open(disk, JOURNAL, spec.tuning.compact_bytes)?;
         let mut records = contents.records();

@@ -108,8 +108,7 @@ impl Program {
         self.channels.binary_search_by_key(&peer, |channel| channel.peer).ok()
     }
 
-    /// Checks what the engine takes for granted, since a program may come from an edited file.
-    pub fn validate(&self) -> Result<(), String> {
+    pub(crate) fn validate(&self) -> Result<(), String> {
         let mut is_output = vec![false; self.marking.len()];
         for place in self.channels.iter().flat_map(|channel| &channel.outbound) {
             match is_output.get_mut(place.index()) {

@@ -113,3 +113,14 @@ pub struct NodeSpec {
     pub actions: Actions,
     pub program: Program,
 }
+
+impl NodeSpec {
+    /// Checks what the engine takes for granted, since a spec may come from an edited file.
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        let Tuning { batch_steps, report_bytes, backlog_bytes, .. } = self.tuning;
+        if !(1..=1 << 20).contains(&batch_steps) || !(1..backlog_bytes.min(1 << 30)).contains(&report_bytes) {
+            return Err("its tuning is out of range".into());
+        }
+        self.program.validate()
+    }
+}

@@ -8,8 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::layout::Layout;
 
-const PROTOCOL: u32 = u32::MAX;
-
 /// The user's net after the trace so far.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tally {
@@ -19,34 +17,52 @@ pub struct Tally {
     pub protocol_steps: u64,
 }
 
+type Arc = (u32, Tokens);
+
 #[derive(Debug, Clone, Copy)]
-struct Move {
-    fires: u32,
-    pre_start: u32,
-    post_start: u32,
-    end: u32,
+enum Move {
+    Protocol,
+    /// From one place to one place, which is the commonest kind, and needs no loop.
+    Plain {
+        fires: u32,
+        from: u32,
+        to: u32,
+        taken: Tokens,
+        given: Tokens,
+    },
+    General {
+        fires: u32,
+        pre_start: u32,
+        post_start: u32,
+        end: u32,
+    },
 }
 
 /// The arcs in flat arrays, by node and by the node's own index, since every firing passes through here.
 #[derive(Debug)]
 pub(super) struct Replay {
     moves: Vec<Vec<Move>>,
-    arcs: Vec<(u32, Tokens)>,
+    arcs: Vec<Arc>,
 }
 
 impl Replay {
     pub fn new(layout: &Layout) -> Self {
         let mut arcs = Vec::new();
         let mut move_of = |&step: &TransitionId| {
-            let Some(fires) = layout.users_transition(step) else {
-                return Move { fires: PROTOCOL, pre_start: 0, post_start: 0, end: 0 };
-            };
-            let (transition, pre_start) = (layout.plan.source.transition(fires), arcs.len() as u32);
+            let Some(id) = layout.users_transition(step) else { return Move::Protocol };
+            let (transition, fires, pre_start) = (layout.plan.source.transition(id), id.0, arcs.len() as u32);
+            if let (&[(from, taken)], &[(to, given)]) = (&transition.pre[..], &transition.post[..]) {
+                return Move::Plain { fires, from: from.0, to: to.0, taken, given };
+            }
             arcs.extend(
                 transition.pre.iter().chain(&transition.post).map(|&(place, weight)| (place.0, weight)),
             );
-            let post_start = pre_start + transition.pre.len() as u32;
-            Move { fires: fires.0, pre_start, post_start, end: arcs.len() as u32 }
+            Move::General {
+                fires,
+                pre_start,
+                post_start: pre_start + transition.pre.len() as u32,
+                end: arcs.len() as u32,
+            }
         };
         let moves =
             layout.shares.iter().map(|share| share.transitions.iter().map(&mut move_of).collect()).collect();
@@ -61,38 +77,51 @@ impl Replay {
         batch: Batch<'_>,
         tally: &mut Tally,
     ) -> Result<u64, String> {
-        let (moves, marking) = (self.moves[node.index()].as_slice(), tally.marking.as_mut_slice());
+        let (moves, arcs) = (self.moves[node.index()].as_slice(), self.arcs.as_slice());
+        let (marking, counts) = (tally.marking.as_mut_slice(), tally.counts.as_mut_slice());
         let (mut steps, mut firings) = (Steps(batch.steps), 0);
         for step in &mut steps {
             let (Step::Fire(local) | Step::Finish { transition: local, .. }) = step else { continue };
-            let Some(step) = moves.get(local.index()) else {
-                return Err("a transition that it does not have".into());
-            };
-            if step.fires == PROTOCOL {
-                tally.protocol_steps += 1;
-                continue;
-            }
-            for &(place, weight) in &self.arcs[step.pre_start as usize..step.post_start as usize] {
-                let tokens = &mut marking[place as usize];
-                *tokens =
-                    tokens.checked_sub(weight).ok_or_else(|| illegal(layout, step, place, "lacks tokens"))?;
-            }
-            for &(place, weight) in &self.arcs[step.post_start as usize..step.end as usize] {
-                let tokens = &mut marking[place as usize];
-                *tokens = tokens
-                    .checked_add(weight)
-                    .ok_or_else(|| illegal(layout, step, place, "overflows 64 bits"))?;
-            }
-            tally.counts[step.fires as usize] += 1;
+            let (fires, fired) =
+                match *moves.get(local.index()).ok_or("a transition that it does not have")? {
+                    Move::Plain { fires, from, to, taken, given } => {
+                        (fires, fire(marking, &[(from, taken)], &[(to, given)]))
+                    }
+                    Move::General { fires, pre_start, post_start, end } => {
+                        let (pre, post) = arcs[pre_start as usize..end as usize]
+                            .split_at((post_start - pre_start) as usize);
+                        (fires, fire(marking, pre, post))
+                    }
+                    Move::Protocol => {
+                        tally.protocol_steps += 1;
+                        continue;
+                    }
+                };
+            fired.map_err(|(place, fault)| illegal(layout, fires, place, fault))?;
+            counts[fires as usize] += 1;
             firings += 1;
         }
         steps.finish().map(|()| firings).map_err(|cause| format!("events that cannot be read ({cause})"))
     }
 }
 
+/// An error is a place, and what is wrong with it.
+#[inline(always)]
+fn fire(marking: &mut [Tokens], pre: &[Arc], post: &[Arc]) -> Result<(), (u32, &'static str)> {
+    for &(place, weight) in pre {
+        marking[place as usize] =
+            marking[place as usize].checked_sub(weight).ok_or((place, "lacks tokens"))?;
+    }
+    for &(place, weight) in post {
+        marking[place as usize] =
+            marking[place as usize].checked_add(weight).ok_or((place, "overflows 64 bits"))?;
+    }
+    Ok(())
+}
+
 #[cold]
-fn illegal(layout: &Layout, step: &Move, place: u32, fault: &str) -> String {
+fn illegal(layout: &Layout, fires: u32, place: u32, fault: &str) -> String {
     let net = &layout.plan.source;
-    let (transition, place) = (&net.transitions[step.fires as usize].id, &net.places[place as usize].id);
+    let (transition, place) = (&net.transitions[fires as usize].id, &net.places[place as usize].id);
     format!("a firing of {}, for which {} {fault}", printable(transition), printable(place))
 }

@@ -10,12 +10,12 @@ use std::sync::Arc;
 
 use attempts::Attempts;
 pub use attempts::Job;
-use game::{Drawn, Game};
+use game::{Allowance, Class, Drawn, Game};
 use passing::Passing;
-use setup::{Class, action_of};
+use setup::action_of;
 
 use crate::codec::Malformed;
-use crate::events::{Batch, Step};
+use crate::events::{Batch, ReadyStep, Step};
 use crate::program::{LocalPlace, LocalTransition, Tokens};
 use crate::spec::NodeSpec;
 use crate::state::{Arrival, Record, State};
@@ -27,7 +27,8 @@ pub(crate) struct Engine {
     pub state: State,
     pub record: Record,
     game: Game,
-    classes: Vec<Class>,
+    /// Where the hot loop writes its steps.
+    scratch: Vec<u8>,
     rng: fastrand::Rng,
     /// Transitions that were enabled when the cap, or the lack of a request, kept them from firing.
     barred: Vec<LocalTransition>,
@@ -40,7 +41,7 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub fn new(spec: Arc<NodeSpec>, state: State, epoch: Epoch, now: Clock) -> Self {
-        let (game, classes) = setup::build(&spec, &state);
+        let game = setup::build(&spec, &state);
         let mut attempts = Attempts::default();
         for (&serial, &(transition, _)) in &state.running {
             let action = action_of(&spec, &spec.program.transitions[transition.index()]).unwrap_or_default();
@@ -51,13 +52,13 @@ impl Engine {
             rng: fastrand::Rng::with_seed(spec.seed ^ stream).fork(),
             record: Record { epoch: Some(epoch), ..Record::default() },
             heard: state.clock,
+            scratch: vec![0; spec.tuning.batch_steps * ReadyStep::ROOM],
             barred: Vec::new(),
             offered: Vec::new(),
             passing: Passing::default(),
             spec,
             state,
             game,
-            classes,
             attempts,
         }
     }
@@ -135,29 +136,25 @@ impl Engine {
             self.pass_lingering_tokens(now);
         }
         let cap = self.state.gate.cap.unwrap_or(u64::MAX);
-        for _ in 0..room {
-            let Some(drawn) = self.game.draw(&mut self.rng) else { break };
-            match self.classes[drawn.transition.index()] {
-                Class::Instant if self.state.begun < cap => {
-                    self.state.begun += 1;
-                    self.fire_at_once(drawn);
-                }
-                Class::Protocol => self.fire_at_once(drawn),
-                class => self.fire_slowly(drawn, class, now),
-            }
+        loop {
+            let firings = cap.saturating_sub(self.state.begun);
+            let mut allowance = Allowance { steps: room, firings };
+            let (written, other) = self.game.fire_many(&mut self.rng, &mut allowance, &mut self.scratch);
+            self.record.steps.extend_from_slice(&self.scratch[..written]);
+            (room, self.state.begun) = (allowance.steps, self.state.begun + (firings - allowance.firings));
+            let Some(drawn) = other else { break };
+            self.fire_slowly(drawn, now);
         }
     }
 
-    #[inline(always)]
     fn fire_at_once(&mut self, drawn: Drawn) {
         Step::Fire(drawn.transition).write(&mut self.record.steps);
         self.game.fire(drawn);
     }
 
     /// The cases that are kept out of the hot loop.
-    #[inline(never)]
-    fn fire_slowly(&mut self, drawn: Drawn, class: Class, now: Clock) {
-        match class {
+    fn fire_slowly(&mut self, drawn: Drawn, now: Clock) {
+        match drawn.class {
             Class::Manual => self.offered.push(self.game.set_aside(drawn)),
             Class::Pass if self.state.gate.stopping => self.passing.park(self.game.set_aside(drawn), now),
             Class::Pass => {

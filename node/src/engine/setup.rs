@@ -6,19 +6,10 @@
 
 use std::collections::BTreeMap;
 
-use super::game::Game;
+use super::game::{Class, Game};
 use crate::program::{Kind, LocalPlace, Tokens, Transition};
 use crate::spec::{Action, NodeSpec};
 use crate::state::State;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Class {
-    Protocol,
-    Pass,
-    Instant,
-    Timed,
-    Manual,
-}
 
 /// A component's control place, or with a label, that label's.
 type Control<'a> = (u32, Option<&'a str>);
@@ -27,7 +18,7 @@ pub(super) fn action_of(spec: &NodeSpec, transition: &Transition) -> Option<Acti
     spec.actions.of(transition.label()?)
 }
 
-pub(super) fn build(spec: &NodeSpec, state: &State) -> (Game, Vec<Class>) {
+pub(super) fn build(spec: &NodeSpec, state: &State) -> Game {
     let transitions = &spec.program.transitions;
     let mut capacities: BTreeMap<Control<'_>, Tokens> = BTreeMap::new();
     let mut classes = Vec::with_capacity(transitions.len());
@@ -56,18 +47,21 @@ pub(super) fn build(spec: &NodeSpec, state: &State) -> (Game, Vec<Class>) {
     let mut game = Game::default();
     state.marking.iter().for_each(|&tokens| _ = game.add_place(tokens));
     let outputs = spec.program.channels.iter().flat_map(|channel| &channel.outbound);
-    outputs.for_each(|&place| game.watch_output(place));
+    outputs.for_each(|&place| game.add_output(place));
+    // Even a node with no places needs one, for the arcs that its transitions lack.
+    game.add_place(0);
     let places: BTreeMap<Control<'_>, LocalPlace> =
         capacities.into_iter().map(|(control, free)| (control, game.add_place(free))).collect();
-    for transition in transitions {
+    for (transition, class) in transitions.iter().zip(classes) {
         let loops: Vec<_> =
             controls(transition).filter_map(|control| Some((*places.get(&control)?, 1))).collect();
         game.add_transition(
+            class,
             &[&transition.pre[..], &loops].concat(),
             &[&transition.post[..], &loops].concat(),
         );
     }
-    (game, classes)
+    game
 }
 
 fn controls(transition: &Transition) -> impl Iterator<Item = Control<'_>> {

@@ -97,7 +97,7 @@ impl<D: Disk> Journal<D> {
 
     /// Growing by at least the last snapshot's size first keeps the cost of snapshots constant per byte.
     pub fn wants_snapshot(&self) -> bool {
-        self.length == 0 || self.length > self.compact_bytes.saturating_add(2 * self.snapshot_length)
+        self.length == 0 || self.length - self.snapshot_length > self.compact_bytes.max(self.snapshot_length)
     }
 
     pub fn size_bytes(&self) -> u64 {
