@@ -143,12 +143,11 @@ fn post(
     Ok(Work::Post { url: url.into_inner(), headers })
 }
 
-/// Makes paths absolute for a run on this machine, so that it resumes from any directory. Commands run in
-/// the present directory. A relative program is looked for beside `config` first, and a relative
-/// `directory` is always taken from there.
-pub fn anchor(actions: &mut Actions, config: &Path) -> std::io::Result<()> {
-    let config = std::path::absolute(config)?;
-    let (home, present) = (config.parent().unwrap_or(&config), std::env::current_dir()?);
+/// Makes paths absolute, so that a run resumes from any directory. Commands run in `present`. A relative
+/// program is looked for in `home` first, and a relative `directory` is always taken from there.
+pub fn anchor(actions: &mut Actions, home: &Path, present: &Path) -> std::io::Result<()> {
+    let here = std::env::current_dir()?;
+    let (home, present) = (here.join(home), std::path::absolute(here.join(present))?);
     for action in actions.by_label.values_mut() {
         let Some(Work::Command { arguments, directory }) = &mut action.work else { continue };
         *directory =

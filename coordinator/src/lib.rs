@@ -5,6 +5,7 @@
 
 pub mod actions;
 pub mod api;
+pub mod deploy;
 mod error;
 pub mod faults;
 pub mod layout;

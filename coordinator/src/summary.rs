@@ -64,6 +64,8 @@ pub struct Summary {
     pub held: NamedMarking,
     pub failed: Vec<FailedAction>,
     pub seconds: f64,
+    /// From the last firing until the trace had been checked to its end.
+    pub drain_seconds: f64,
     pub nodes: usize,
     pub components: usize,
     pub restarts: u64,

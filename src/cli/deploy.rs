@@ -1,11 +1,120 @@
+//! `lsga deploy` and `lsga credentials`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use lsga_coordinator::deploy::{self, Deployment, Topology, parse_image};
+use lsga_coordinator::{actions, parse_duration};
+
 use super::exit::{Exit, Failure, Outcome};
+use super::files::NetArgs;
+use super::plan::StrategyArgs;
+use super::scenario::runnable_plan;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
     /// Write the files that run a net on Compose, plain hosts or Kubernetes
-    Deploy,
+    Deploy(Box<Args>),
+    /// Make the keys and certificates of a deployed cluster, unless it has them
+    Credentials {
+        /// The directory that holds the members' folders
+        cluster: PathBuf,
+        /// Replace them. The run and its journals go on, once every member is restarted
+        #[arg(long)]
+        renew: bool,
+    },
 }
 
-pub fn run(_command: Command, _functions: &[&str]) -> Outcome {
-    Err(Failure::new(Exit::BadInput, "`lsga deploy` is not built yet"))
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum Target {
+    /// A Compose file, with one container for each member
+    Compose,
+    /// A folder and a systemd unit for each member
+    Hosts,
+    /// StatefulSets, a headless service and secrets
+    Kubernetes,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    net: NetArgs,
+    /// The TOML file that names the nodes, and may pin transitions to them
+    #[arg(long, value_name = "FILE")]
+    topology: PathBuf,
+    /// What runs the members
+    #[arg(long, value_enum, default_value = "compose")]
+    target: Target,
+    /// Where to write the bundle
+    #[arg(short, long, value_name = "DIR", default_value = "bundle")]
+    output: PathBuf,
+    /// Overwrite files that exist and differ
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    strategy: StrategyArgs,
+    /// Carry these actions, and the files that their commands name, into the bundle
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Make each visible transition take this long, as in 500ms
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    pace: Option<Duration>,
+    /// The executable that the members run [default: this one]
+    #[arg(long, value_name = "FILE")]
+    binary: Option<PathBuf>,
+    /// Build the image from source, with the Dockerfile of the lsga checkout that --output names
+    #[arg(long, conflicts_with = "binary")]
+    from_source: bool,
+    /// The image to build on, which must have your actions' commands [default: scratch where that will
+    /// do, else debian:stable-slim]
+    #[arg(long, value_name = "IMAGE", value_parser = parse_image)]
+    base_image: Option<String>,
+    /// What to call the image that is built
+    #[arg(long, value_name = "IMAGE", value_parser = parse_image)]
+    image: Option<String>,
+}
+
+pub fn run(command: Command, functions: &[&str]) -> Outcome {
+    let report = match command {
+        Command::Deploy(args) => write_bundle(*args, functions)?,
+        Command::Credentials { cluster, renew } => match deploy::make_credentials(&cluster, renew)? {
+            true => "Made a key and a certificate for each member.\n".into(),
+            false => "Every member has its credentials already.\n".into(),
+        },
+    };
+    io::stdout().write_all(report.as_bytes())?;
+    Ok(Exit::Yes)
+}
+
+fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
+    if args.from_source && !args.output.join("Dockerfile").is_file() {
+        return Err(Failure::new(
+            Exit::BadInput,
+            "with --from-source, --output must be the root of an lsga checkout",
+        ));
+    }
+    let (net, topology) = (args.net.load()?, Topology::read(&args.topology)?);
+    let mut actions =
+        args.config.as_ref().map(|path| actions::read(path, &net)).transpose()?.unwrap_or_default();
+    actions::bind_functions(&mut actions, &net, functions);
+    actions.pace = args.pace.or(actions.pace).filter(|pace| !pace.is_zero());
+    let deployment = Deployment {
+        target: match args.target {
+            Target::Compose => deploy::Target::Compose,
+            Target::Hosts => deploy::Target::Hosts,
+            Target::Kubernetes => deploy::Target::Kubernetes,
+        },
+        topology: &topology,
+        actions,
+        actions_home: args.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")),
+        binary: (!args.from_source)
+            .then(|| args.binary.map_or_else(std::env::current_exe, Ok))
+            .transpose()?,
+        base_image: args.base_image,
+        image: args.image,
+        output: &args.output,
+        overwrite: args.force,
+    };
+    Ok(deployment.write(runnable_plan(&args.strategy, net)?)?)
 }

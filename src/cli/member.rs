@@ -3,6 +3,8 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use lsga_coordinator::actions;
+use lsga_coordinator::deploy::{CREDENTIALS, FILES, STATE};
 use lsga_coordinator::live::{Serve, serve};
 use lsga_node::credentials::Credentials;
 use lsga_node::shell::{self, Functions, Launch, NodeFile, health};
@@ -38,11 +40,11 @@ pub struct MemberArgs {
 
 impl MemberArgs {
     fn directory(&self) -> PathBuf {
-        self.dir.clone().unwrap_or_else(|| self.folder.join("state"))
+        self.dir.clone().unwrap_or_else(|| self.folder.join(STATE))
     }
 
     fn credentials(&self) -> PathBuf {
-        self.credentials.clone().unwrap_or_else(|| self.folder.join("credentials"))
+        self.credentials.clone().unwrap_or_else(|| self.folder.join(CREDENTIALS))
     }
 }
 
@@ -67,7 +69,7 @@ pub struct CoordinatorArgs {
 #[derive(Debug, clap::Args)]
 pub struct HealthArgs {
     /// Where the node or coordinator keeps its journal
-    #[arg(long, value_name = "DIR", env = "LSGA_DIR", default_value = "state")]
+    #[arg(long, value_name = "DIR", env = "LSGA_DIR", default_value = STATE)]
     dir: PathBuf,
 }
 
@@ -94,6 +96,7 @@ pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
     (file.listen, file.gso) = (args.listen.unwrap_or(file.listen), file.gso && !args.gso.no_gso);
     let credentials =
         Credentials::read(&args.credentials()).map_err(|cause| Failure::new(Exit::BadInput, cause))?;
+    actions::anchor(&mut file.spec.actions, &args.folder.join(FILES), &args.folder.join(FILES))?;
     let launch = Launch { file, credentials, directory: args.directory() };
     block_on(shell::run(launch, functions, std::future::pending()))?
         .map_err(|error| Failure::new(Exit::RunFailed, error))?;

@@ -113,7 +113,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     };
     if let Some(config) = &args.config {
         setup.actions = actions::read(config, &plan.source)?;
-        actions::anchor(&mut setup.actions, config)?;
+        actions::anchor(&mut setup.actions, config.parent().unwrap_or(config), ".".as_ref())?;
     }
     actions::bind_functions(&mut setup.actions, &plan.source, functions);
     let layout = scenario.adjust(plan, setup)?;

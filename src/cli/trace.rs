@@ -1,8 +1,168 @@
+//! `lsga trace`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use lsga_coordinator::RunError;
+use lsga_coordinator::api::Endpoint;
+use lsga_coordinator::trace::Start;
+use lsga_coordinator::views::{Filter, Format, Source, TraceError, Viewer};
+use serde_json::json;
+
+use super::control::TargetArgs;
 use super::exit::{Exit, Failure, Outcome};
+use super::files::{load_net, print_notices, write_output};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum FormatArg {
+    /// A line for people
+    Text,
+    /// JSON Lines, as `lsga run --trace` writes
+    Jsonl,
+    /// A table, with a header
+    Csv,
+    /// Trace events for Perfetto, with flow arrows
+    Perfetto,
+    /// An event log for process mining, without silent transitions
+    Xes,
+    /// A log with vector clocks for ShiViz
+    Shiviz,
+}
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum FromArg {
+    /// The first firing; refused if it is no longer kept
+    Start,
+    /// The oldest firing that is kept
+    Kept,
+    /// The next firing
+    Now,
+}
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// A trace file, or - for standard input [default: the trace of the run that --dir or --url names]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    target: TargetArgs,
+    /// Go on as firings come
+    #[arg(short, long)]
+    follow: bool,
+    /// Where in a run's trace to begin [default: now with --follow, else start]
+    #[arg(long, value_enum, conflicts_with = "file")]
+    from: Option<FromArg>,
+    /// Show protocol steps too. A run keeps them; the file of `lsga run --trace` has none
+    #[arg(long)]
+    protocol: bool,
+    /// Only transitions whose label or id matches one of these; * and ? are wildcards
+    #[arg(long, visible_alias = "transition", value_name = "PATTERN")]
+    label: Vec<String>,
+    /// Only nodes whose name matches one of these
+    #[arg(long, value_name = "PATTERN")]
+    node: Vec<String>,
+    /// Replay the whole trace on this net, and exit with 1 at an illegal firing. Exports get their arrows
+    /// from it
+    #[arg(long, visible_alias = "check", value_name = "NET", conflicts_with = "from")]
+    against: Option<PathBuf>,
+    /// Which net to read from a file that holds several
+    #[arg(long, value_name = "NAME", requires = "against")]
+    net: Option<String>,
+    /// What to write [default: by the extension of --output, else text; only the verdict with --against]
+    #[arg(long, value_enum)]
+    format: Option<FormatArg>,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Print the verdict of --against as one JSON object
+    #[arg(long, requires = "against", conflicts_with_all = ["format", "follow"])]
+    json: bool,
+}
 
-pub fn run(_args: Args) -> Outcome {
-    Err(Failure::new(Exit::BadInput, "`lsga trace` is not built yet"))
+impl From<TraceError> for Failure {
+    fn from(error: TraceError) -> Self {
+        match error {
+            TraceError::Illegal(cause) => Self::new(Exit::No, cause),
+            TraceError::Run(error) => error.into(),
+            TraceError::Client(error) => error.into(),
+            TraceError::Output(error) => error.into(),
+        }
+    }
+}
+
+impl Args {
+    fn format(&self) -> Option<Format> {
+        let by_extension = |path: &PathBuf| match path.extension().and_then(|extension| extension.to_str()) {
+            Some("json") => FormatArg::Perfetto,
+            extension => {
+                clap::ValueEnum::from_str(extension.unwrap_or_default(), true).unwrap_or(FormatArg::Text)
+            }
+        };
+        let usual = self.against.is_none().then_some(FormatArg::Text);
+        Some(match self.format.or(self.output.as_ref().map(by_extension)).or(usual)? {
+            FormatArg::Text => Format::Text,
+            FormatArg::Jsonl => Format::Jsonl,
+            FormatArg::Csv => Format::Csv,
+            FormatArg::Perfetto => Format::Perfetto,
+            FormatArg::Xes => Format::Xes,
+            FormatArg::Shiviz => Format::Shiviz,
+        })
+    }
+
+    fn source(&self) -> Result<Source, Failure> {
+        if let Some(file) = &self.file {
+            return Ok(Source::File(file.clone()));
+        }
+        let start = match self.from {
+            Some(FromArg::Kept) => Start::OldestKept,
+            Some(FromArg::Now) => Start::Now,
+            None if self.follow && self.against.is_none() => Start::Now,
+            Some(FromArg::Start) | None => Start::Batch(0),
+        };
+        match self.target.dir.as_ref().filter(|_| self.target.url.is_none()) {
+            Some(directory) if !self.follow || Endpoint::in_directory(directory).is_err() => {
+                Ok(Source::kept(directory, start)?)
+            }
+            _ => Ok(Source::Live { client: self.target.client()?, start }),
+        }
+    }
+}
+
+pub fn run(args: Args) -> Outcome {
+    let (source, format) = (args.source()?, args.format());
+    let given_net = args.against.as_ref().map(|path| load_net(path, args.net.as_deref())).transpose()?;
+    let net = given_net.as_ref().or(source.net());
+    if net.is_none() && matches!(format, Some(Format::Perfetto | Format::Shiviz)) {
+        print_notices(&["there are no arrows without the net; name it with --against".into()]);
+    }
+    let filter = Filter::new(&args.label, &args.node, args.protocol);
+    let view = |out: &mut dyn Write| {
+        Viewer { source: &source, follow: args.follow, filter: &filter, net, format }.view(out)
+    };
+    let verdict = match args.output.as_deref().filter(|&path| args.follow && path != Path::new("-")) {
+        Some(path) => {
+            let refused = |error| RunError::Usage(format!("cannot write {}: {error}", path.display()));
+            view(&mut io::BufWriter::new(std::fs::File::create(path).map_err(refused)?))
+        }
+        None => {
+            let mut verdict = Ok(None);
+            let written = write_output(args.output.as_deref(), |out| {
+                verdict = view(out);
+                // An error here keeps a file that exists from being replaced by half an export.
+                verdict.as_ref().map(drop).map_err(|_| io::ErrorKind::Other.into())
+            });
+            if verdict.is_ok() {
+                written?;
+            }
+            verdict
+        }
+    };
+    match (&verdict, args.json) {
+        (Err(TraceError::Illegal(cause)), true) => {
+            writeln!(io::stdout(), "{}", json!({ "legal": false, "error": cause.to_string() }))?
+        }
+        (Ok(Some(verdict)), true) => writeln!(io::stdout(), "{}", json!(verdict))?,
+        (Ok(Some(verdict)), false) if format.is_none() => writeln!(io::stdout(), "{verdict}")?,
+        _ => {}
+    }
+    Ok(verdict.map(|_| Exit::Yes)?)
 }

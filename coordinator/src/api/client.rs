@@ -27,7 +27,7 @@ pub struct TracePage {
     /// Whole lines. There may be none even where the cursor has moved, since protocol steps move it too.
     pub lines: Vec<u8>,
     /// The `from` of the next page. It stays the same once the reader has caught up.
-    pub cursor: String,
+    pub cursor: u64,
 }
 
 pub struct Client {
@@ -84,8 +84,9 @@ impl Client {
     pub fn trace(&self, from: &str, with_protocol: bool) -> Result<TracePage, ClientError> {
         let response =
             self.call("trace", &[("from", from), ("protocol", &with_protocol.to_string())], None)?;
-        let cursor = response.headers().get(CURSOR_HEADER).and_then(|cursor| cursor.to_str().ok());
-        let cursor = cursor.ok_or_else(|| self.unreachable("its answer has no cursor"))?.to_owned();
+        let cursor =
+            response.headers().get(CURSOR_HEADER).and_then(|cursor| cursor.to_str().ok()?.parse().ok());
+        let cursor = cursor.ok_or_else(|| self.unreachable("its answer has no cursor"))?;
         Ok(TracePage { lines: response.into_body(), cursor })
     }
 

@@ -14,7 +14,7 @@ pub use client::{Client, ClientError, TracePage};
 use discovery::Announcement;
 pub(crate) use discovery::lasting_token;
 pub use discovery::{Endpoint, private_directory};
-pub(crate) use routes::{Answer, ApiError, ask};
+pub(crate) use routes::{Answer, ask};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;

@@ -97,8 +97,12 @@ async fn trace(State(handle): State<Handle>, Query(query): Query<TraceQuery>) ->
         "now" => Start::Now,
         cursor => Start::Batch(cursor.parse().map_err(bad_start)?),
     };
-    let (layout, page) =
-        ask(&handle, move |core| Ok((core.supervisor.layout().clone(), core.store.read(start)?))).await?;
+    let (layout, page) = ask(&handle, move |core| {
+        let page = core.store.read(start)?;
+        core.reader = Some((core.clock.now(), page.next));
+        Ok((core.supervisor.layout().clone(), page))
+    })
+    .await?;
     let (mut lines, mut body) = (LineWriter::new(layout), Vec::new());
     for chunk in &page.chunks {
         lines.write(chunk, query.protocol, &mut body).map_err(RunError::from)?;

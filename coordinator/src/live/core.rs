@@ -1,10 +1,12 @@
 //! The state of a live coordinator, and the way in for the HTTP API.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use lsga_node::journal::FileDisk;
 use lsga_node::shell::RealClock;
 use lsga_node::transport::Mesh;
+use lsga_node::{Clock, after};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::RunError;
@@ -13,12 +15,15 @@ use crate::supervisor::{FireResult, Mode, Supervisor};
 use crate::trace::TraceStore;
 
 const QUEUED_CALLS: usize = 64;
+const READER_PATIENCE: Duration = Duration::from_millis(400);
 
 pub struct Core {
     pub supervisor: Supervisor<FileDisk>,
     pub store: TraceStore,
     pub clock: RealClock,
     pub(crate) mesh: Mesh,
+    /// When someone last read the trace, and the batch that they got to.
+    pub(crate) reader: Option<(Clock, u64)>,
     fire_replies: HashMap<u64, oneshot::Sender<FireResult>>,
     stop_replies: Vec<oneshot::Sender<Summary>>,
 }
@@ -26,7 +31,7 @@ pub struct Core {
 impl Core {
     pub(super) fn new(supervisor: Supervisor<FileDisk>, store: TraceStore, mesh: Mesh) -> Self {
         let (fire_replies, stop_replies) = Default::default();
-        Self { supervisor, store, clock: RealClock::start(), mesh, fire_replies, stop_replies }
+        Self { supervisor, store, clock: RealClock::start(), mesh, reader: None, fire_replies, stop_replies }
     }
 
     pub(crate) fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
@@ -48,6 +53,13 @@ impl Core {
         let (reply, summary) = oneshot::channel();
         self.stop_replies.push(reply);
         Ok(summary)
+    }
+
+    /// Whether someone who follows the trace has yet to fetch its last lines.
+    pub(super) fn has_reader_behind(&self, now: Clock) -> bool {
+        self.reader.is_some_and(|(time, batch)| {
+            now < after(time, READER_PATIENCE) && batch < self.store.end().batches
+        })
     }
 
     pub(super) fn send_replies(&mut self) {

@@ -1,5 +1,6 @@
 //! A run on this machine, whose nodes are child processes.
 
+use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use crate::RunError;
 use crate::api::{self, Listen};
 use crate::layout::Layout;
 use crate::setup::{Keep, random_hex};
-use crate::summary::Summary;
+use crate::summary::{Outcome, Summary};
 use crate::supervisor::Rules;
 use crate::trace::{Start, TraceFile, TraceStore};
 use crate::wording::count;
@@ -94,7 +95,16 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
 
     let resume = format!("`lsga run --dir {}` resumes it", directory.path().display());
     match ended {
-        Ok(Some(summary)) => Ok(summary),
+        Ok(Some(summary)) => {
+            if summary.outcome == Outcome::Blocked {
+                directory.keep();
+                _ = writeln!(
+                    std::io::stderr(),
+                    "Once the cause is mended, {resume}. With --stay, it would wait for `lsga retry`."
+                );
+            }
+            Ok(summary)
+        }
         Ok(None) => {
             directory.keep();
             Err(RunError::Failed(format!(
@@ -126,6 +136,6 @@ fn rewrite_trace(path: PathBuf, layout: &Arc<Layout>, store: &TraceStore) -> Res
         error => error,
     })?;
     let mut file = TraceFile::create(&path, layout.clone())?;
-    store.read_all(Start::Batch(0), |chunk| Ok(file.append(chunk)?))?;
+    store.read_all(Start::Batch(0), |chunk| file.append(chunk).map_err(RunError::from))?;
     Ok(file)
 }

@@ -1,8 +1,8 @@
 //! Detects the end of a run, and checks the nodes' real tokens against the trace.
 
-use lsga_node::NodeId;
 use lsga_node::journal::Disk;
 use lsga_node::wire::{ChannelStatus, Status};
+use lsga_node::{Clock, NodeId};
 use lsga_planner::text::printable;
 use lsga_planner::{Tokens, TransitionId};
 
@@ -197,7 +197,7 @@ impl<D: Disk> Supervisor<D> {
     }
 
     /// For a run that is drained.
-    pub(super) fn summarise(&self, reason: Outcome) -> Result<Summary, RunError> {
+    pub(super) fn summarise(&self, reason: Outcome, now: Clock) -> Result<Summary, RunError> {
         self.check_tokens().map_err(RunError::Unsound)?;
         let (plan, book) = (&self.layout.plan, &self.ledger.book);
         let outcome = match (reason, self.enabled_in(&book.tally.marking)) {
@@ -208,6 +208,7 @@ impl<D: Disk> Supervisor<D> {
             (_, None) => Outcome::Quiescent,
             (reason, Some(_)) => reason,
         };
+        let (first, last) = self.firing_span.unwrap_or((now, now));
         let sum = |of: fn(&Member) -> u64| self.members.iter().map(of).fold(0, u64::saturating_add);
         Ok(Summary {
             outcome,
@@ -215,7 +216,8 @@ impl<D: Disk> Supervisor<D> {
             marking: name_marking(&plan.source, &book.tally.marking),
             held: name_marking(&plan.source, &self.held_tokens()),
             failed: self.failed_actions(),
-            seconds: self.firing_span.map_or(0.0, |(first, last)| last.saturating_sub(first) as f64 / 1e9),
+            seconds: last.saturating_sub(first) as f64 / 1e9,
+            drain_seconds: now.saturating_sub(last) as f64 / 1e9,
             nodes: self.members.len(),
             components: plan.components.len(),
             restarts: sum(|member| member.restarts),

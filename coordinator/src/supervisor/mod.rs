@@ -264,7 +264,7 @@ impl<D: Disk> Supervisor<D> {
         self.update_gates(network);
         self.serve_requests(now, network);
         if self.mode == Mode::Stopped && self.summary.is_none() && self.is_drained() {
-            self.summary = Some(self.summarise(self.stop_reason)?);
+            self.summary = Some(self.summarise(self.stop_reason, now)?);
         }
         Ok(output)
     }

@@ -206,7 +206,7 @@ impl TraceStore {
         }
         if page.chunks.is_empty() {
             return Err(RunError::Failed(format!(
-                "{} is damaged: batch {from} is missing",
+                "batch {from} is missing from {}: it was damaged, or dropped from the tail meanwhile",
                 self.directory.display()
             )));
         }
@@ -214,11 +214,11 @@ impl TraceStore {
     }
 
     /// Hands over every chunk from `start` to the end.
-    pub fn read_all(
+    pub fn read_all<E: From<RunError>>(
         &self,
         mut start: Start,
-        mut take: impl FnMut(&Chunk) -> Result<(), RunError>,
-    ) -> Result<(), RunError> {
+        mut take: impl FnMut(&Chunk) -> Result<(), E>,
+    ) -> Result<(), E> {
         loop {
             let page = self.read(start)?;
             if page.chunks.is_empty() {

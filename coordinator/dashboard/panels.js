@@ -1,0 +1,85 @@
+// The side panels. Rows are made once and then updated, so that a button never moves under the pointer.
+
+import { brief, byId, html, tinted } from "./dom.js";
+
+/**
+ * @typedef {import("./api.js").Status} Status
+ * @typedef {(route: string, body?: string) => void} Send
+ */
+
+/**
+ * @param {string} text
+ * @param {string} title
+ * @param {() => void} onClick
+ */
+function control(text, title, onClick) {
+  const button = html("button", "control", text);
+  button.title = title;
+  button.addEventListener("click", onClick);
+  return button;
+}
+
+export class Panels {
+  /**
+   * @param {Status} status
+   * @param {Send} send
+   */
+  constructor(status, send) {
+    this.send = send;
+    this.shownFailures = "";
+    this.rows = status.nodes.map(({ name }, index) => {
+      const [health, facts, buttons] = [html("span", "health"), html("span", "facts hint"), html("span", "buttons")];
+      /** @type {(kind: string, lasts: string) => void} */
+      const inject = (kind, lasts) => send("faults", `[[fault]]\nkind = "${kind}"\nnodes = ["${name}"]\nfor = "${lasts}"\n`);
+      if (status.faults_allowed) {
+        buttons.append(control("Kill", `Kill ${name}; it restarts from its journal`, () => inject("kill", "2s")));
+        if (status.nodes.length > 1) buttons.append(control("Partition", `Cut ${name} off from the other nodes for 5 s`, () => inject("partition", "5s")));
+      }
+      const row = tinted(index, html("li", "", html("span", "dot"), html("span", "name", name, health), buttons, facts));
+      return { row, health, facts };
+    });
+    this.manual = status.manual.map(({ label }) => control(label, `Fire ${label}`, () => send("fire", JSON.stringify({ label }))));
+    byId("nodes").replaceChildren(...this.rows.map(({ row }) => row));
+    byId("manual").replaceChildren(...this.manual);
+  }
+
+  /**
+   * @param {Status} status
+   * @param {number[]} rates Firings a second, by node.
+   */
+  update(status, rates) {
+    const cutOff = new Set(status.links.filter((link) => !link.up).flatMap((link) => [link.from, link.to]));
+    status.nodes.forEach((node, index) => {
+      const { row, health, facts } = this.rows[index];
+      row.classList.toggle("down", !node.connected);
+      health.textContent = describeHealth(node, cutOff.has(node.name));
+      const restarts = node.restarts > 0 ? [`${node.restarts} restart${node.restarts === 1 ? "" : "s"}`] : [];
+      facts.textContent = [`${brief(node.firings)} firings`, `${brief(rates[index])}/s`, ...restarts, ...node.running.slice(0, 1)].join(" · ");
+    });
+    status.manual.forEach(({ enabled }, index) => this.manual[index].classList.toggle("ready", enabled));
+    byId("faults").replaceChildren(...status.active_faults.slice(0, 6).map((fault) => html("p", "", `Fault: ${fault}`)));
+    byId("actions-card").hidden = status.manual.length + status.failed.length === 0;
+    this.showFailures(status.failed.slice(0, 5));
+  }
+
+  /** @param {import("./api.js").Failure[]} failures */
+  showFailures(failures) {
+    if (this.shownFailures === JSON.stringify(failures)) return;
+    this.shownFailures = JSON.stringify(failures);
+    const parts = failures.flatMap(({ label, node, attempts, error, given_up }) => [
+      html("p", "", `${label} on ${node}, attempt ${attempts}: ${error}`),
+      ...(given_up ? [control("Retry", `Run ${label} again`, () => this.send("retry", JSON.stringify({ label })))] : []),
+    ]);
+    byId("failed").replaceChildren(...parts);
+  }
+}
+
+/**
+ * @param {import("./api.js").NodeStatus} node
+ * @param {boolean} hasLinkDown
+ */
+function describeHealth(node, hasLinkDown) {
+  if (!node.connected) return "down";
+  if (node.backlog_full) return "backlogged";
+  return hasLinkDown ? "up, link down" : "up";
+}

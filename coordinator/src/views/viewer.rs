@@ -1,0 +1,165 @@
+//! Streams a trace through its check, its filter and an export.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::io::{self, Write};
+
+use lsga_node::journal::JournalError;
+use lsga_planner::{InputError, Net};
+use serde::Serialize;
+use wildmatch::WildMatch;
+
+use super::export::{self, Export, ExportError, Format};
+use super::provenance::Provenance;
+use super::record::Record;
+use super::source::Source;
+use crate::RunError;
+use crate::api::ClientError;
+use crate::summary::{NamedMarking, name_marking};
+use crate::wording::{self, count};
+
+#[derive(Debug, thiserror::Error)]
+pub enum TraceError {
+    #[error(transparent)]
+    Illegal(InputError),
+    #[error(transparent)]
+    Run(#[from] RunError),
+    #[error(transparent)]
+    Client(#[from] ClientError),
+    #[error(transparent)]
+    Output(#[from] io::Error),
+}
+
+impl From<InputError> for TraceError {
+    fn from(error: InputError) -> Self {
+        Self::Run(error.into())
+    }
+}
+
+impl From<JournalError> for TraceError {
+    fn from(error: JournalError) -> Self {
+        Self::Run(error.into())
+    }
+}
+
+#[derive(Debug)]
+pub struct Filter {
+    labels: Vec<WildMatch>,
+    nodes: Vec<WildMatch>,
+    with_protocol: bool,
+}
+
+impl Filter {
+    /// No patterns let everything pass.
+    pub fn new(labels: &[String], nodes: &[String], with_protocol: bool) -> Self {
+        let compile = |patterns: &[String]| patterns.iter().map(|pattern| WildMatch::new(pattern)).collect();
+        Self { labels: compile(labels), nodes: compile(nodes), with_protocol }
+    }
+
+    fn shows(&self, record: &Record) -> bool {
+        let passes = |patterns: &[WildMatch], text| {
+            patterns.is_empty() || patterns.iter().any(|pattern| pattern.matches(text))
+        };
+        (self.with_protocol || !record.protocol)
+            && (passes(&self.labels, record.label()) || passes(&self.labels, &record.transition))
+            && passes(&self.nodes, &record.node)
+    }
+}
+
+/// Of a trace that is a firing sequence of the net.
+#[derive(Debug, Serialize)]
+pub struct Verdict {
+    legal: bool,
+    firings: u64,
+    marking: NamedMarking,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}, all legal.\nFinal marking: {}",
+            count(self.firings, "firing"),
+            wording::marking(&self.marking, 40)
+        )
+    }
+}
+
+pub struct Viewer<'a> {
+    pub source: &'a Source,
+    pub follow: bool,
+    pub filter: &'a Filter,
+    pub net: Option<&'a Net>,
+    pub format: Option<Format>,
+}
+
+impl Viewer<'_> {
+    /// There is a verdict if there is a net.
+    pub fn view(&self, out: &mut dyn Write) -> Result<Option<Verdict>, TraceError> {
+        match self.format {
+            Some(Format::Perfetto) => self.stream(export::Perfetto::default(), out),
+            Some(Format::Shiviz) => self.stream(export::Shiviz::default(), out),
+            Some(Format::Xes) => self.stream(export::Xes, out),
+            format => self.stream(export::Rows(format), out),
+        }
+    }
+
+    fn stream<E: Export>(&self, mut export: E, out: &mut dyn Write) -> Result<Option<Verdict>, TraceError> {
+        let transitions = self.net.iter().flat_map(|net| &net.transitions);
+        let by_id: HashMap<&str, _> =
+            transitions.map(|transition| (transition.id.as_str(), transition)).collect();
+        let mut tokens = Provenance::new(&self.net.map(Net::initial_marking).unwrap_or_default());
+        let (mut firings, mut has_begun) = (0, false);
+        self.source.read(self.follow, self.filter.with_protocol, &mut |line| {
+            if !std::mem::replace(&mut has_begun, true) {
+                export.begin(out)?;
+            }
+            let Some((number, line)) = line else { return Ok(out.flush()?) };
+            if line.trim().is_empty() {
+                return Ok(());
+            }
+            let fault = |cause: String| InputError::new(self.source.name(), Some(number), cause);
+            let record = Record::parse(line).map_err(fault)?;
+            let (mut fired, mut makers) = (None, Vec::new());
+            if let Some(net) = self.net.filter(|_| !record.protocol) {
+                firings += 1;
+                let illegal =
+                    |cause| TraceError::Illegal(fault(format!("firing {firings} is illegal: {cause}")));
+                if let Some(found) = record.seq.filter(|&found| found != firings) {
+                    return Err(illegal(format!(
+                        "it is numbered {found}, so firings are missing or repeated"
+                    )));
+                }
+                let id = record.transition.as_str();
+                let transition =
+                    *by_id.get(id).ok_or_else(|| illegal(format!("the net has no transition {id}")))?;
+                makers = tokens
+                    .take(transition)
+                    .map_err(|place| illegal(format!("{id} lacks tokens in {}", net.place(place).id)))?;
+                fired = Some(transition);
+            }
+            let entry = export::Entry {
+                record: &record,
+                line,
+                makers: &makers,
+                is_shown: self.filter.shows(&record),
+            };
+            let origin = export.entry(entry, out).map_err(|error| match error {
+                ExportError::Record(cause) => fault(cause).into(),
+                ExportError::Output(error) => TraceError::Output(error),
+            })?;
+            fired.into_iter().for_each(|transition| tokens.post(transition, &origin));
+            Ok(())
+        })?;
+        if !has_begun {
+            export.begin(out)?;
+        }
+        export.end(out)?;
+        out.flush()?;
+        Ok(self.net.map(|net| Verdict {
+            legal: true,
+            firings,
+            marking: name_marking(net, &tokens.marking()),
+        }))
+    }
+}
