@@ -1,0 +1,118 @@
+//! The protocol under simulated chaos. Each run checks its trace as it grows, its tokens at the end, and
+//! that it gets to its limit once the faults have healed.
+
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use lsga_coordinator::RunError;
+use lsga_coordinator::faults::{Faults, Horizon, Script, Stage};
+use lsga_coordinator::layout::Layout;
+use lsga_coordinator::setup::Setup;
+use lsga_coordinator::simulation::{Scenario, Simulation, sweep};
+use lsga_coordinator::summary::{Outcome, Summary};
+use lsga_node::sabotage::{Bug, plant};
+use lsga_planner::format;
+use lsga_planner::plan::{Plan, Role, Strategy};
+
+const RING: &str = "pl p (1)\ntr a p -> q\ntr b q -> r\ntr c r -> p\n";
+const WEIGHTED: &str = "pl p (6)\ntr a p*2 -> q r*3\ntr b q -> p\ntr c : tau r*3 -> p\n";
+const PURE_M: &str =
+    "pl p (1)\npl q (1)\ntr a p -> x\ntr b p q -> y\ntr c q -> z\ntr d x -> p\ntr e y -> p q\ntr f z -> q\n";
+const FINITE: &str = "pl work (20)\ntr a work -> x y\ntr b x -> u\ntr c y -> v\ntr d u v -> done\n";
+const LONG_M: &str = "pl one (1)\npl two (1)\npl p (1)\npl q (1)\npl r (1)
+tr ask_a one -> for_a\ntr ask_c one -> for_c\ntr ask_b two -> for_b\ntr ask_d two -> for_d
+tr a for_a p -> p one\ntr b for_b p q -> p q two\ntr c for_c q r -> q r one\ntr d for_d r -> r two\n";
+
+fn layout(net: &str, strategy: Strategy, nodes: usize, seed: u64) -> Layout {
+    let plan =
+        Plan::build(format::read_bytes(net.as_bytes(), "test.net", None).unwrap().net, strategy).unwrap();
+    let setup = Setup::local(&plan, Some(nodes), seed);
+    Layout::new(plan, setup).unwrap()
+}
+
+fn chaos(firings: u64) -> Scenario {
+    Scenario {
+        horizon: Horizon { firings: Some(firings), duration: None },
+        faults: Faults::Chaos,
+        ..Scenario::default()
+    }
+}
+
+fn simulate(layout: Layout, scenario: &Scenario) -> Result<Summary, RunError> {
+    Simulation::new(layout, scenario)?.run(&AtomicBool::new(false), |_| Ok(()))
+}
+
+#[test]
+fn a_thousand_chaos_seeds_are_safe_and_make_progress() {
+    let mut paced = layout(LONG_M, Strategy::Auto, 3, 0);
+    paced.setup.actions.pace = Some(Duration::from_millis(3));
+    let cases = [
+        (layout(LONG_M, Strategy::Auto, 4, 0), 250),
+        (layout(RING, Strategy::Auto, 3, 0), 250),
+        (layout(WEIGHTED, Strategy::Auto, 3, 0), 150),
+        (layout(FINITE, Strategy::Auto, 4, 0), 100),
+        (layout(PURE_M, Strategy::Prechoice, 3, 0), 100),
+        (layout(PURE_M, Strategy::BusyWait, 3, 0), 50),
+        (paced, 100),
+    ];
+    let mut first = 0;
+    for (layout, seeds) in cases {
+        let result = sweep(&layout, &chaos(100), first..first + seeds, &AtomicBool::new(false), |_| {});
+        assert!(result.failed.is_empty() && result.seeds == seeds, "{result}");
+        assert!(
+            result.firings >= 80 * seeds && result.faults >= 8 * seeds && result.restarts >= seeds,
+            "{result}"
+        );
+        first += seeds;
+    }
+    assert_eq!(first, 1000);
+}
+
+#[test]
+fn the_simulator_catches_each_planted_bug() {
+    for bug in [Bug::SendBeforeJournalling, Bug::CountResentTotal] {
+        let failures = || {
+            (0..40)
+                .filter(|&seed| simulate(layout(RING, Strategy::Auto, 3, seed), &chaos(60)).is_err())
+                .count()
+        };
+        plant(Some(bug));
+        assert!(failures() >= 5, "{bug:?} was not caught");
+        plant(None);
+        assert_eq!(failures(), 0);
+    }
+}
+
+#[test]
+fn the_online_check_fails_for_a_plan_that_differs_from_the_net() {
+    type Damage = fn(&mut Plan);
+    let cases: [(Damage, &str); 3] = [
+        (|plan| plan.roles.swap(1, 2), "the trace is illegal"),
+        (|plan| plan.net.transitions[1].post.clear(), "the nodes hold 0 tokens in r"),
+        (|plan| plan.roles[0] = Role::Protocol, "the trace is illegal"),
+    ];
+    for (damage, words) in cases {
+        let Layout { mut plan, setup, .. } = layout(RING, Strategy::Auto, 3, 0);
+        damage(&mut plan);
+        let scenario = Scenario { faults: Faults::None, ..chaos(30) };
+        let error = simulate(Layout::new(plan, setup).unwrap(), &scenario).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn a_full_backlog_pauses_firing_and_drops_nothing() {
+    let cut = "[[fault]]\nkind = 'partition'\nnodes = ['coordinator']\nat = '10ms'\nfor = '10s'\n";
+    let firings = |backlog_bytes: u64| {
+        let mut layout = layout(RING, Strategy::Auto, 3, 0);
+        layout.setup.actions.pace = Some(Duration::from_millis(1));
+        (layout.tuning.backlog_bytes, layout.tuning.report_bytes) = (backlog_bytes, 256);
+        let faults = Faults::Script(Script::parse(cut, "cut", &layout, Stage::Simulated).unwrap());
+        let horizon = Horizon { firings: None, duration: Some(Duration::from_secs(12)) };
+        let summary = simulate(layout, &Scenario { horizon, faults, ..Scenario::default() }).unwrap();
+        assert_eq!(summary.outcome, Outcome::Limit);
+        summary.firings
+    };
+    assert!(firings(1 << 20) > 11_000, "nodes go on without the coordinator");
+    assert!((1_000..3_000).contains(&firings(4096)), "until their backlog is full, and again once it drains");
+}

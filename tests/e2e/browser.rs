@@ -1,0 +1,37 @@
+//! The dashboard, in a real browser.
+
+use serde_json::json;
+
+use crate::support::{Sandbox, endpoint};
+
+const MARKUP: &str = "<img src=x onerror=document.title='hit'>";
+
+#[test]
+#[ignore = "needs Chromium and Python"]
+fn a_person_sees_tokens_move_fires_an_action_and_kills_a_node() {
+    let sandbox = Sandbox::new();
+    let net = format!(
+        "net {{{MARKUP}}}\npl {{<b>here</b>}} (1)\ntr {{</svg><script>go}} {{<b>here</b>}} -> there\ntr back there -> {{<b>here</b>}}\n"
+    );
+    sandbox.write("sly.net", &format!("{net}pl ticket (1)\ntr t : {{{MARKUP}}} ticket -> used\n"));
+    sandbox.write("run.toml", &format!("pace = '300ms'\n[actions.\"{MARKUP}\"]\nmanual = true\n"));
+    let run = sandbox.start("run sly.net --config run.toml --ui 0 --trace trace --json");
+    let (url, token) = endpoint(&sandbox);
+    sandbox.python("dashboard.py", &["tour", &url, &token, MARKUP]);
+    let summary = run.interrupt().json();
+    sandbox.assert_whole("sly.net", "trace", &summary);
+    assert_eq!((&summary["marking"]["used"], &summary["restarts"]), (&json!(1), &json!(1)));
+}
+
+#[test]
+#[ignore = "needs Chromium and Python"]
+fn a_large_net_at_full_speed_is_sampled_and_collapsed() {
+    let sandbox = Sandbox::new();
+    let ring: String =
+        (0..5000).map(|index| format!("tr t{index} p{index} -> p{}\n", (index + 1) % 5000)).collect();
+    sandbox.write("ring.net", &format!("pl p0 (1)\n{ring}"));
+    let run = sandbox.start("run ring.net --nodes 4 --ui 0");
+    let (url, token) = endpoint(&sandbox);
+    sandbox.python("dashboard.py", &["large", &url, &token, "t4321"]);
+    run.interrupt().ok();
+}

@@ -1,0 +1,78 @@
+//! Real nets run, and an independent judge accepts what comes out.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use crate::support::{LSGA, Sandbox, files_in, shared};
+
+fn run(sandbox: &Sandbox, command: &str, net: &Path, flags: &str) -> Value {
+    let mut lsga = sandbox.command(LSGA);
+    lsga.arg(command).arg(net).args(flags.split_whitespace()).args(["--trace", "trace", "--json"]);
+    eprintln!("{lsga:?}");
+    sandbox.spawn(&mut lsga).wait().json()
+}
+
+fn standard_nets() -> Vec<PathBuf> {
+    let nets =
+        ["corpus/mcc", "nets"].into_iter().flat_map(|folder| files_in(&shared().join(folder)).into_keys());
+    let nets: Vec<PathBuf> = nets.filter(|path| !path.to_string_lossy().contains("-COL-")).collect();
+    assert!(nets.len() >= 55);
+    nets
+}
+
+#[test]
+#[ignore = "needs the shared corpus, and Python for its judge"]
+fn every_contest_and_paper_net_runs_on_three_nodes() {
+    let sandbox = Sandbox::new();
+    for net in standard_nets() {
+        let summary = run(&sandbox, "run", &net, "--nodes 3 --firings 500");
+        sandbox.judge(&net, "trace", &summary);
+        assert!(summary["exact"].is_boolean(), "the analysis decides {net:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the shared corpus, and Python for its judge"]
+fn every_contest_and_paper_net_survives_simulated_chaos() {
+    let sandbox = Sandbox::new();
+    for (seed, net) in standard_nets().iter().enumerate() {
+        let strategy = ["auto", "prechoice"][seed % 2];
+        let summary = run(
+            &sandbox,
+            "simulate",
+            net,
+            &format!("--nodes 4 --firings 200 --chaos --seed {seed} --strategy {strategy}"),
+        );
+        sandbox.judge(net, "trace", &summary);
+    }
+}
+
+#[test]
+#[ignore = "needs the shared corpus, and Python for its judge"]
+fn each_component_can_be_a_process_of_its_own() {
+    let sandbox = Sandbox::new();
+    for (net, processes) in [("corpus/mcc/AutoFlight-PT-02a.pnml", 29), ("nets/long-m-cyclic.pnml", 55)] {
+        let summary = run(&sandbox, "run", &shared().join(net), "--firings 100");
+        sandbox.judge(&shared().join(net), "trace", &summary);
+        assert_eq!([&summary["nodes"], &summary["components"]], [processes; 2]);
+    }
+}
+
+#[test]
+#[ignore = "needs the shared corpus"]
+fn every_editors_file_runs_or_is_refused() {
+    let (sandbox, corpus) = (Sandbox::new(), shared().join("corpus"));
+    let table = std::fs::read_to_string(corpus.join("expected.tsv")).unwrap();
+    let rows: Vec<&str> = table.lines().filter(|row| row.starts_with("editors/")).collect();
+    assert!(rows.len() >= 33);
+    for row in rows {
+        let net = corpus.join(row.split('\t').next().unwrap());
+        if row.contains("outside P/T") || row.starts_with("editors/snoopy") {
+            sandbox.spawn(sandbox.command(LSGA).arg("run").arg(&net)).wait().fails(2, net.to_str().unwrap());
+        } else {
+            let summary = run(&sandbox, "run", &net, "--nodes 3 --firings 200");
+            sandbox.assert_whole(net.to_str().unwrap(), "trace", &summary);
+        }
+    }
+}

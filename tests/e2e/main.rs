@@ -1,0 +1,17 @@
+//! The `lsga` binary as its users meet it, with real processes, sockets and signals.
+
+mod actions;
+mod browser;
+mod control;
+mod corpus;
+mod crashes;
+mod deploy;
+mod docker;
+mod faults;
+mod install;
+mod journals;
+mod manual;
+mod run;
+mod security;
+mod support;
+mod traces;

@@ -1,0 +1,15 @@
+"""Says whether pm4py finds an XES log fitting a PNML net, with one token left in the named place."""
+
+import contextlib
+import json
+import sys
+
+with contextlib.redirect_stdout(sys.stderr):
+    import pm4py
+
+    net, initial, _ = pm4py.read_pnml(sys.argv[1], auto_guess_final_marking=True)
+    log = pm4py.read_xes(sys.argv[2])
+    final = pm4py.Marking({place: 1 for place in net.places if place.name == sys.argv[3]})
+    fitness = pm4py.fitness_token_based_replay(log, net, initial, final)
+
+print(json.dumps({"events": len(log), "fits": fitness["percentage_of_fitting_traces"] == 100}))
