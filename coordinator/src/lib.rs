@@ -10,6 +10,7 @@ mod error;
 pub mod faults;
 pub mod layout;
 pub mod live;
+mod quantity;
 pub mod setup;
 pub mod simulation;
 pub mod summary;
@@ -20,4 +21,4 @@ pub mod views;
 mod wording;
 
 pub use error::RunError;
-pub use toml_file::parse_duration;
+pub use quantity::{parse_bytes, parse_duration};

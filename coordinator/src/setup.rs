@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 /// Without `--nodes`, components share processes past this many.
 pub const DEFAULT_MOST_NODES: usize = 64;
-const DEFAULT_TAIL_BYTES: u64 = 16 << 20;
+const DEFAULT_TAIL_BYTES: u64 = 16_000_000;
 
 /// How much of the trace a run keeps, in its compact form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,24 +27,16 @@ impl Default for Keep {
     }
 }
 
-const UNITS: [(&str, u32); 3] = [("GB", 30), ("MB", 20), ("KB", 10)];
-
 impl FromStr for Keep {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let size = |&(unit, shift): &(&str, u32)| {
-            let number: u64 = text.to_ascii_uppercase().strip_suffix(unit)?.trim().parse().ok()?;
-            number.checked_mul(1 << shift).filter(|&bytes| bytes > 0).map(|bytes| Self::Tail { bytes })
-        };
+        let size = || crate::parse_bytes(text).map(|bytes| Self::Tail { bytes: (bytes as u64).max(1) });
         match text {
             "all" => Ok(Self::All),
             "tail" => Ok(Self::default()),
             "none" => Ok(Self::None),
-            _ => UNITS
-                .iter()
-                .find_map(size)
-                .ok_or(format!("{text:?} is not all, none, tail or a size like 64MB")),
+            _ => size().map_err(|_| format!("{text:?} is not all, none, tail or a size like 64MB")),
         }
     }
 }
@@ -55,9 +47,10 @@ impl fmt::Display for Keep {
             Self::All => f.write_str("all"),
             Self::None => f.write_str("none"),
             Self::Tail { bytes } => {
-                let (unit, shift) =
-                    UNITS.into_iter().find(|(_, shift)| bytes % (1 << shift) == 0).unwrap_or(UNITS[2]);
-                write!(f, "{}{unit}", bytes >> shift)
+                let units = [("GB", 1_000_000_000), ("MB", 1_000_000), ("KB", 1000)];
+                let (unit, scale) =
+                    units.into_iter().find(|&(_, scale)| bytes.is_multiple_of(scale)).unwrap_or(("B", 1));
+                write!(f, "{}{unit}", bytes / scale)
             }
         }
     }

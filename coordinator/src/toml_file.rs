@@ -9,8 +9,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use toml::Spanned;
 
-/// Keeps sums of times far from overflow.
-const LONGEST: Duration = Duration::from_secs(10 * 365 * 86_400);
+use crate::parse_duration;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct TomlFile<'a> {
@@ -46,15 +45,6 @@ pub(crate) fn unknown<'a>(what: &str, word: &str, known: impl IntoIterator<Item 
     match text::suggest(word, known) {
         Some(near) => format!("there is no {what} {word:?}; did you mean {near:?}?"),
         None => format!("there is no {what} {word:?}"),
-    }
-}
-
-/// Reads "250ms", "1.5s" or "1m 30s".
-pub fn parse_duration(text: &str) -> Result<Duration, String> {
-    match humantime::parse_duration(text.trim()) {
-        Ok(duration) if duration <= LONGEST => Ok(duration),
-        Ok(_) => Err(format!("{text:?} is longer than ten years")),
-        Err(_) => Err(format!("{text:?} is not a duration; write it like \"250ms\", \"5s\" or \"2m\"")),
     }
 }
 

@@ -1,12 +1,11 @@
 //! `lsga simulate`.
 
-use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use lsga_coordinator::faults::{Faults, Stage};
 use lsga_coordinator::layout::Layout;
-use lsga_coordinator::live::{Console, describe};
+use lsga_coordinator::live::{Console, LiveLine, describe};
 use lsga_coordinator::parse_duration;
 use lsga_coordinator::simulation::{DEFAULT_LATENCY, Scenario, Simulation, sweep};
 use lsga_coordinator::trace::TraceFile;
@@ -72,15 +71,13 @@ fn run_sweep(layout: &Layout, mut scenario: Scenario, flags: &ScenarioArgs, seed
     if scenario.horizon.duration.is_none() {
         scenario.horizon.firings.get_or_insert(SWEEP_FIRINGS);
     }
-    let (first, is_terminal) = (flags.seed.unwrap_or(0), io::stderr().is_terminal());
+    let (first, mut line) = (flags.seed.unwrap_or(0), LiveLine::on_terminal());
     let result = sweep(layout, &scenario, first..first.saturating_add(seeds), &INTERRUPTED, |so_far| {
-        if is_terminal && so_far.seeds.is_multiple_of(100) {
-            _ = write!(io::stderr(), "{} of {seeds} seeds, {} failed\r", so_far.seeds, so_far.failed.len());
+        if let Some(line) = line.as_mut().filter(|_| so_far.seeds.is_multiple_of(100)) {
+            line.show(&format!("{} of {seeds} seeds, {} failed", so_far.seeds, so_far.failed.len()));
         }
     });
-    if is_terminal {
-        _ = write!(io::stderr(), "\x1b[K");
-    }
+    drop(line);
     print_answer(&result, flags.json)?;
     Ok(if result.failed.is_empty() { Exit::Yes } else { Exit::RunFailed })
 }

@@ -1,6 +1,7 @@
 //! The `lsga` binary as its users meet it, with real processes, sockets and signals.
 
 mod actions;
+mod analysis;
 mod browser;
 mod control;
 mod corpus;

@@ -1,12 +1,13 @@
 //! Shows firings one by one while a person could read them, and a progress line while they come faster.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use lsga_node::Clock;
 use lsga_planner::text::printable;
 
+use super::LiveLine;
 use crate::layout::Layout;
 use crate::trace::{Chunk, Event};
 use crate::wording::{count, grouped};
@@ -16,7 +17,6 @@ const READABLE: u64 = 20;
 const WINDOW: Duration = Duration::from_secs(1);
 const REDRAW: Duration = Duration::from_millis(100);
 const LOGGED_PROGRESS: Duration = Duration::from_secs(10);
-const WIPE: &str = "\r\x1b[K";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Show {
@@ -30,7 +30,7 @@ pub enum Show {
 pub struct Console {
     layout: Arc<Layout>,
     show: Show,
-    is_terminal: bool,
+    line: Option<LiveLine>,
     first_clock: Option<Clock>,
     firings: u64,
     /// When the present second began, and the firings by then.
@@ -38,24 +38,20 @@ pub struct Console {
     rate: Option<f64>,
     is_flooded: bool,
     last_progress: Instant,
-    has_progress_line: bool,
 }
 
 impl Console {
     pub fn new(layout: Arc<Layout>, show: Show) -> Self {
-        let is_terminal =
-            io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         Self {
             layout,
             show,
-            is_terminal: is_terminal && show != Show::Log,
+            line: LiveLine::on_terminal().filter(|_| show != Show::Log),
             first_clock: None,
             firings: 0,
             window: (Instant::now(), 0),
             rate: None,
             is_flooded: false,
             last_progress: Instant::now(),
-            has_progress_line: false,
         }
     }
 
@@ -107,17 +103,14 @@ impl Console {
     }
 
     fn show_progress(&mut self) {
-        if self.last_progress.elapsed() < if self.is_terminal { REDRAW } else { LOGGED_PROGRESS } {
+        if self.last_progress.elapsed() < if self.line.is_some() { REDRAW } else { LOGGED_PROGRESS } {
             return;
         }
         self.last_progress = Instant::now();
         let rate = self.rate.map(|rate| format!(", {} a second", grouped(rate as u64))).unwrap_or_default();
         let line = format!("{}{rate}", count(self.firings, "firing"));
         match self.show {
-            _ if self.is_terminal => {
-                self.has_progress_line = true;
-                _ = write!(io::stderr(), "{WIPE}{line}. Ctrl-C stops. ");
-            }
+            _ if let Some(live) = &mut self.line => live.show(&format!("{line}. Ctrl-C stops. ")),
             Show::Firings => _ = writeln!(io::stderr(), "{line}"),
             Show::Log => tracing::info!("{line}"),
             Show::Progress => {}
@@ -131,14 +124,6 @@ impl Console {
     }
 
     fn wipe(&mut self) {
-        if std::mem::take(&mut self.has_progress_line) {
-            _ = write!(io::stderr(), "{WIPE}");
-        }
-    }
-}
-
-impl Drop for Console {
-    fn drop(&mut self) {
-        self.wipe();
+        self.line.iter_mut().for_each(LiveLine::wipe);
     }
 }

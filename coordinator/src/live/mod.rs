@@ -6,6 +6,7 @@ mod core;
 mod deployed;
 mod directory;
 mod driver;
+mod line;
 mod local;
 
 pub use core::{Core, Handle};
@@ -14,4 +15,5 @@ pub use children::NodeCommand;
 pub use console::{Console, Show};
 pub use deployed::{COORDINATOR_FILE, CoordinatorFile, PLAN_FILE, Serve, serve};
 pub use directory::{RunDirectory, Stored, Wishes, open_kept_trace};
+pub use line::LiveLine;
 pub use local::{LocalRun, describe, run_local};

@@ -1,0 +1,75 @@
+//! The commands that study a net: their JSON fields and exit codes.
+
+use serde_json::{Value, json};
+
+use crate::support::Sandbox;
+
+#[track_caller]
+fn answer(sandbox: &Sandbox, arguments: &str, code: i32) -> Value {
+    serde_json::from_str(&sandbox.lsga(&format!("{arguments} --json")).fails(code, "").stdout).unwrap()
+}
+
+#[test]
+fn check_gives_a_verdict_and_draws_the_pure_m() {
+    let sandbox = Sandbox::new();
+    assert_eq!(answer(&sandbox, "check example:ring", 0)["verdict"], "distributed");
+    assert_eq!(answer(&sandbox, "check example:kitchen", 0)["verdict"], "distributable");
+    let report = answer(&sandbox, "check example:philosophers --draw m.svg", 1);
+    assert_eq!((&report["verdict"], &report["pure_m"]), (&json!("not-distributable"), &json!(true)));
+    assert_eq!(
+        ["places", "transitions", "arcs", "tokens", "silent"].map(|count| &report[count]),
+        [8, 8, 24, 4, 0]
+    );
+    assert_eq!(report["witness"]["transitions"].as_array().unwrap().len(), 3);
+    assert!(sandbox.read("m.svg").contains("ada_eats"));
+}
+
+#[test]
+fn explore_counts_states_and_gives_up_honestly() {
+    let sandbox = Sandbox::new();
+    let space = answer(&sandbox, "explore example:order --export order.aut", 0);
+    assert_eq!((&space["states"], &space["edges"], &space["deadlock"]), (&json!(6), &json!(6), &json!(true)));
+    assert!(sandbox.read("order.aut").starts_with("des"));
+    sandbox.write("endless.net", "tr make -> pile\n");
+    answer(&sandbox, "explore endless.net", 3);
+    sandbox.write(
+        "vast.net",
+        &(0..40).map(|n| format!("pl a{n} (1)\ntr t{n} a{n} -> b{n}\n")).collect::<String>(),
+    );
+    for budget in ["--timeout 100ms", "--memory 1MB"] {
+        answer(&sandbox, &format!("explore vast.net {budget}"), 3);
+    }
+}
+
+#[test]
+fn verify_proves_a_plan_or_shows_the_difference() {
+    let sandbox = Sandbox::new();
+    let cases = [
+        ("example:kitchen", true),
+        ("example:philosophers", false),
+        ("example:philosophers --equivalence interleaving", true),
+        ("example:philosophers --strategy prechoice --equivalence interleaving", false),
+        ("example:philosophers --strategy busy-wait", false),
+        ("example:philosophers --strategy busy-wait --ignore-divergence", true),
+    ];
+    for (arguments, equivalent) in cases {
+        let report = answer(&sandbox, &format!("verify {arguments}"), i32::from(!equivalent));
+        assert_eq!(
+            (&report["equivalent"], report["counterexample"].is_null()),
+            (&json!(equivalent), equivalent),
+            "{arguments}"
+        );
+    }
+}
+
+#[test]
+fn a_plan_is_written_in_every_format_and_its_pnml_is_the_net_that_was_proved() {
+    let sandbox = Sandbox::new();
+    for (format, words) in [("json", "\"version\""), ("dot", "subgraph"), ("svg", "<svg"), ("pnml", "<pnml")]
+    {
+        sandbox.lsga(&format!("plan example:kitchen --format {format} -o plan")).ok();
+        assert!(sandbox.read("plan").contains(words), "{format}");
+    }
+    assert_eq!(answer(&sandbox, "verify example:kitchen plan", 0)["equivalent"], true);
+    sandbox.lsga("plan example:philosophers --strict").fails(1, "--strict");
+}
