@@ -54,7 +54,7 @@ impl Layout {
         let largest = layout.shares.iter().map(|share| share.places.len() + share.transitions.len()).max();
         layout.tuning.frame_bytes += 32 * largest.unwrap_or_default();
         // Keeps the coordinator's load even as nodes are added, and its own syncs out of the nodes' way.
-        let least = tuning.report_delay * if layout.setup.fsync { 4 } else { 1 };
+        let least = tuning.report_delay * if layout.setup.fsync { 2 } else { 1 };
         layout.tuning.report_delay =
             (Duration::from_micros(400) * nodes as u32).clamp(least, Duration::from_millis(100));
         Ok(layout)

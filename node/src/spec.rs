@@ -92,7 +92,7 @@ impl Default for Tuning {
             compact_bytes: 4 << 20,
             backlog_bytes: 16 << 20,
             report_bytes: 128 << 10,
-            report_delay: Duration::from_millis(5),
+            report_delay: Duration::from_millis(20),
             frame_bytes: 2 << 20,
         }
     }

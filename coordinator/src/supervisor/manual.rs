@@ -18,7 +18,7 @@ use crate::toml_file::unknown;
 use crate::wording::{self, some_of};
 
 /// Tokens that the previous request set moving get this long to arrive before a refusal.
-const GRACE: Duration = Duration::from_millis(100);
+const GRACE: Duration = Duration::from_millis(150);
 /// How long a refusal waits for the marking to be up to date, which a cut-off node prevents.
 const STALE_MARKING: Duration = Duration::from_secs(2);
 const ROUND_PAUSE: Duration = Duration::from_millis(5);

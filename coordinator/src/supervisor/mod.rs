@@ -281,8 +281,9 @@ impl<D: Disk> Supervisor<D> {
     }
 
     fn merge_due(&self) -> Option<Clock> {
-        let is_urgent =
-            self.ledger.unwritten_bytes >= self.layout.tuning.report_bytes || self.mode == Mode::Stopped;
+        // Each commit's sync competes with the nodes' own, so under fsync there are fewer.
+        let worth_a_commit = self.layout.tuning.report_bytes * if self.layout.setup.fsync { 4 } else { 1 };
+        let is_urgent = self.ledger.unwritten_bytes >= worth_a_commit || self.mode == Mode::Stopped;
         let has_work =
             self.has_news || self.ledger.has_unwritten() || self.requests.barrier() > self.ledger.frontier();
         has_work.then_some(if is_urgent && self.has_news { 0 } else { self.next_merge })

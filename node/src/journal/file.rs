@@ -11,6 +11,9 @@ use super::{Disk, JournalError};
 /// A process that was just killed holds its lock until the kernel has torn it down.
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
+const LEAST_RESERVE_BYTES: u64 = 64 << 10;
+const MOST_RESERVE_BYTES: u64 = 1 << 20;
+
 /// Keeps other processes out of a directory until it is dropped, or this process ends.
 #[derive(Debug)]
 pub struct DirectoryLock {
@@ -64,11 +67,21 @@ pub fn replace_file(path: &Path, bytes: &[u8], mode: u32, sync: bool) -> io::Res
 pub struct FileDisk {
     path: PathBuf,
     file: Option<File>,
+    reserves: bool,
+    /// Where the records end, and where the zeros after them do.
+    end: u64,
+    reserved: u64,
 }
 
 impl FileDisk {
     pub fn new(path: PathBuf) -> Self {
-        Self { path, file: None }
+        Self { path, file: None, reserves: false, end: 0, reserved: 0 }
+    }
+
+    /// For a file that may be synced often. Once it is long, zeros are written ahead of its records, so that
+    /// most syncs have no new length to commit. A reader takes them for a torn tail.
+    pub fn reserving(path: PathBuf) -> Self {
+        Self { reserves: true, ..Self::new(path) }
     }
 
     fn file(&mut self) -> io::Result<&File> {
@@ -92,19 +105,49 @@ impl Disk for FileDisk {
     }
 
     fn append(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.end = offset + bytes.len() as u64;
         self.file()?.write_all_at(bytes, offset)
     }
 
     fn sync(&mut self) -> io::Result<()> {
+        let end = self.end;
+        if self.reserves && end >= self.reserved.max(LEAST_RESERVE_BYTES) {
+            let zeros = vec![0; (end / 2).min(MOST_RESERVE_BYTES) as usize];
+            self.reserved = end + zeros.len() as u64;
+            // If the disk is full, a record's own write will say so.
+            _ = self.file()?.write_all_at(&zeros, end);
+        }
         self.file()?.sync_data()
     }
 
     fn truncate(&mut self, length: u64) -> io::Result<()> {
+        self.reserved = 0;
         self.file()?.set_len(length)
     }
 
     fn replace(&mut self, bytes: &[u8], sync: bool) -> io::Result<()> {
-        self.file = Some(replace_file(&self.path, bytes, 0o666, sync)?);
+        (self.file, self.reserved) = (Some(replace_file(&self.path, bytes, 0o666, sync)?), 0);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::journal::{Journal, Kind};
+
+    #[test]
+    fn reserved_space_hides_no_record_and_is_written_over_after_a_restart() {
+        let (directory, kind) =
+            (tempfile::tempdir().unwrap(), Kind { magic: *b"TESTTEST", version: 1, name: "test" });
+        let path = directory.path().join("journal");
+        let open = || Journal::open(FileDisk::reserving(path.clone()), kind, u64::MAX).unwrap();
+        open().0.replace(&0, true).unwrap();
+        for life in 0..3 {
+            let (mut journal, contents) = open();
+            assert_eq!(contents.records().count(), 1 + life * 20);
+            (0..20).for_each(|_| journal.append(&"x".repeat(10_000), true).unwrap());
+            assert!(path.metadata().unwrap().len() > journal.size_bytes());
+        }
     }
 }

@@ -1,6 +1,9 @@
 //! A node that `lsga run` started, and that must not outlive it.
 
 use std::io::{self, Write};
+use std::os::fd::AsFd;
+
+use tokio::net::unix::pipe;
 
 use super::{Functions, Launch, ShellError};
 
@@ -23,10 +26,8 @@ async fn run_until_orphaned(functions: Functions) -> Result<(), ShellError> {
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))
         .map_err(io::Error::from)?;
     let launch = Launch::from_pipe(io::stdin())?;
-    let (watcher, parent_gone) = tokio::sync::oneshot::channel::<()>();
-    std::thread::Builder::new().spawn(move || {
-        _ = io::copy(&mut io::stdin(), &mut io::sink());
-        drop(watcher);
-    })?;
-    super::run(launch, functions, async { drop(parent_gone.await) }).await
+    // A thread for this would make every system call and allocation of the node a little dearer.
+    let mut pipe = pipe::Receiver::from_owned_fd(io::stdin().as_fd().try_clone_to_owned()?)?;
+    super::run(launch, functions, async { drop(tokio::io::copy(&mut pipe, &mut tokio::io::sink()).await) })
+        .await
 }

@@ -1,7 +1,7 @@
 //! The real time.
 
 use std::future::Future;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::Context;
 use std::time::{Duration, SystemTime};
 
@@ -27,14 +27,14 @@ impl RealClock {
         after(self.origin.1, self.origin.0.elapsed())
     }
 
-    /// Whether `due` has come. If not, the task is woken when it does.
+    /// Whether `due` has come. If not, the task is woken when it does. Only one task may ask.
     pub fn poll_due(&mut self, due: Option<Clock>, cx: &mut Context<'_>) -> bool {
         let Some(due) = due else { return false };
-        if self.alarm_set_for.replace(due) != Some(due) {
-            self.alarm
-                .as_mut()
-                .reset(self.origin.0 + Duration::from_nanos(due.saturating_sub(self.origin.1)));
+        if self.alarm_set_for.replace(due) == Some(due) {
+            return self.alarm.is_elapsed();
         }
-        self.alarm.as_mut().poll(cx).is_ready()
+        self.alarm.as_mut().reset(self.origin.0 + Duration::from_nanos(due.saturating_sub(self.origin.1)));
+        // Outside tokio's budget, since a poll that is turned away would leave no waker behind.
+        pin!(tokio::task::unconstrained(self.alarm.as_mut())).poll(cx).is_ready()
     }
 }

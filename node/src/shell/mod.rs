@@ -106,7 +106,7 @@ impl Shell {
         }
         let clock = RealClock::start();
         let (disk, nonce) =
-            (FileDisk::new(directory.join(JOURNAL_FILE)), RandomState::new().hash_one(clock.now()));
+            (FileDisk::reserving(directory.join(JOURNAL_FILE)), RandomState::new().hash_one(clock.now()));
         let node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;
         let mut mesh = Mesh::bind(MeshConfig {
             id: spec.id,

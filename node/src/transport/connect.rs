@@ -6,12 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quinn::{Connecting, Connection, ConnectionError, Endpoint, RecvStream, SendStream};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::faults::Faults;
-use super::{Input, tls};
+use super::inbox::{Inbox, Input};
+use super::tls;
 use crate::NodeId;
 use crate::credentials::certified_name;
 
@@ -39,9 +40,9 @@ pub(super) struct Target {
     pub linked: bool,
 }
 
-pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inputs: mpsc::Sender<Input>) {
+pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inbox: Inbox) {
     while let Some(incoming) = endpoint.accept().await {
-        let (members, inputs, address) = (members.clone(), inputs.clone(), incoming.remote_address());
+        let (members, inbox, address) = (members.clone(), inbox.clone(), incoming.remote_address());
         let handshake = async move {
             let connection = incoming.await?;
             let Some(peer) = tls::identify(&connection, &members) else {
@@ -50,9 +51,12 @@ pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inputs: m
                 return Ok(());
             };
             let streams = connection.accept_bi().await?;
-            _ = inputs
-                .send(Input::Established(Established { peer, dialled: false, connection, streams }))
-                .await;
+            inbox.push(Input::Established(Box::new(Established {
+                peer,
+                dialled: false,
+                connection,
+                streams,
+            })));
             Ok(())
         };
         tokio::spawn(async move {
@@ -69,7 +73,7 @@ pub(super) struct Dialler {
     pub peer: NodeId,
     pub peer_name: String,
     pub faults: Arc<Faults>,
-    pub inputs: mpsc::Sender<Input>,
+    pub inbox: Inbox,
 }
 
 impl Dialler {
@@ -94,7 +98,7 @@ impl Dialler {
                 _ = target.changed() => continue,
             };
             match timeout(HANDSHAKE_LIFE, self.finish(answer)).await {
-                Ok(Ok(established)) => _ = self.inputs.send(Input::Established(established)).await,
+                Ok(Ok(established)) => self.inbox.push(Input::Established(Box::new(established))),
                 Ok(Err(error)) if warned.is_none_or(|time| time.elapsed() > WARNING_INTERVAL) => {
                     warned = Some(Instant::now());
                     tracing::info!(peer = self.peer_name, address, "cannot connect: {error}");

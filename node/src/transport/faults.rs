@@ -13,6 +13,7 @@ use quinn::udp::{RecvMeta, Transmit};
 use quinn::{AsyncUdpSocket, UdpPoller};
 use tokio::sync::Semaphore;
 
+use super::socket::Socket;
 use crate::NodeId;
 use crate::wire::{Effect, LinkFault};
 
@@ -91,14 +92,14 @@ impl Faults {
 
 #[derive(Debug)]
 pub(super) struct FaultySocket {
-    inner: Arc<dyn AsyncUdpSocket>,
+    inner: Arc<Socket>,
     faults: Arc<Faults>,
     queue_room: Arc<Semaphore>,
 }
 
 impl FaultySocket {
-    pub fn new(inner: Arc<dyn AsyncUdpSocket>, faults: Arc<Faults>) -> Self {
-        Self { inner, faults, queue_room: Arc::new(Semaphore::new(DELAYED_DATAGRAMS)) }
+    pub fn new(inner: Socket, faults: Arc<Faults>) -> Self {
+        Self { inner: Arc::new(inner), faults, queue_room: Arc::new(Semaphore::new(DELAYED_DATAGRAMS)) }
     }
 
     fn send_late(&self, datagram: &Transmit<'_>, lateness: Duration) {

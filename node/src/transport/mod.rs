@@ -2,12 +2,14 @@
 
 mod connect;
 mod faults;
+mod inbox;
+mod socket;
 mod stream;
 mod tls;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
@@ -16,11 +18,13 @@ pub use connect::ATTEMPT_INTERVAL;
 use connect::{Dialler, Established, Target};
 pub use faults::fate;
 use faults::{Faults, FaultySocket, canonical};
-use quinn::{Connection, Endpoint, EndpointConfig, Runtime, TokioRuntime, VarInt};
-use stream::{Ending, FrameWriter};
+use inbox::{Inbox, Input};
+use quinn::{Connection, Endpoint, EndpointConfig, TokioRuntime, VarInt};
+use socket::Socket;
+use stream::{Ending, FrameReader, FrameWriter};
 pub(crate) use tls::crypto_provider;
 pub use tls::{IDLE_TIMEOUT, KEEP_ALIVE};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::NodeId;
@@ -30,7 +34,6 @@ use crate::wire::{LinkFault, Network};
 const CLOSED: VarInt = VarInt::from_u32(0);
 /// The closing reason is then meant for a person.
 const REFUSED: VarInt = VarInt::from_u32(1);
-const QUEUED_INPUTS: usize = 256;
 /// Two connections in opposite directions within this time, and a few round trips, are dials that crossed.
 const CROSSING: Duration = Duration::from_millis(200);
 
@@ -54,17 +57,11 @@ pub enum MeshEvent {
     Room,
 }
 
-enum Input {
-    Established(Established),
-    Frame { peer: NodeId, serial: u64, frame: Vec<u8> },
-    Ended { peer: NodeId, serial: u64, ending: Ending },
-}
-
 struct Link {
-    serial: u64,
     dialled: bool,
     since: Instant,
     connection: Connection,
+    reader: FrameReader,
     writer: FrameWriter,
 }
 
@@ -80,22 +77,10 @@ pub struct Mesh {
     peers: BTreeMap<NodeId, Peer>,
     faults: Arc<Faults>,
     frame_bytes: usize,
-    inputs: (mpsc::Sender<Input>, mpsc::Receiver<Input>),
+    inbox: Inbox,
     unflushed: Vec<NodeId>,
     closed_here: VecDeque<NodeId>,
-    next_serial: u64,
     _tasks: JoinSet<()>,
-}
-
-/// Listening on all IPv6 addresses takes in IPv4 as well, and falls back to it on a host without IPv6.
-fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
-    let bound = match UdpSocket::bind(address) {
-        Err(error) if address.ip().is_unspecified() && error.kind() != io::ErrorKind::AddrInUse => {
-            UdpSocket::bind((Ipv4Addr::UNSPECIFIED, address.port()))
-        }
-        bound => bound,
-    };
-    bound.map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
 }
 
 impl Mesh {
@@ -103,21 +88,21 @@ impl Mesh {
         let (server, client) = tls::configs(config.credentials, config.gso)
             .map_err(|error| io::Error::other(format!("the credentials cannot be used: {error}")))?;
         let faults = Arc::new(Faults::default());
-        let socket = FaultySocket::new(TokioRuntime.wrap_udp_socket(bind(config.listen)?)?, faults.clone());
+        let socket = FaultySocket::new(Socket::bind(config.listen)?, faults.clone());
         let (settings, runtime) = (EndpointConfig::default(), Arc::new(TokioRuntime));
         let mut endpoint =
             Endpoint::new_with_abstract_socket(settings, Some(server), Arc::new(socket), runtime)?;
         endpoint.set_default_client_config(client);
 
-        let inputs = mpsc::channel(QUEUED_INPUTS);
+        let inbox = Inbox::default();
         let mut tasks = JoinSet::new();
         let members = config.peers.iter().map(|&(peer, _)| peer).collect();
-        tasks.spawn(connect::accept(endpoint.clone(), members, inputs.0.clone()));
+        tasks.spawn(connect::accept(endpoint.clone(), members, inbox.clone()));
         let mut peers = BTreeMap::new();
         for (peer, name) in config.peers {
             let (target, watched) = watch::channel(Target::default());
-            let (endpoint, faults, inputs) = (endpoint.clone(), faults.clone(), inputs.0.clone());
-            tasks.spawn(Dialler { endpoint, peer, peer_name: name.clone(), faults, inputs }.run(watched));
+            let (endpoint, faults, inbox) = (endpoint.clone(), faults.clone(), inbox.clone());
+            tasks.spawn(Dialler { endpoint, peer, peer_name: name.clone(), faults, inbox }.run(watched));
             peers.insert(peer, Peer { name, target, link: None });
         }
         Ok(Self {
@@ -125,12 +110,11 @@ impl Mesh {
             frame_bytes: config.frame_bytes,
             unflushed: Vec::new(),
             closed_here: VecDeque::new(),
-            next_serial: 0,
             _tasks: tasks,
             endpoint,
             peers,
             faults,
-            inputs,
+            inbox,
         })
     }
 
@@ -164,12 +148,15 @@ impl Mesh {
         if self.unflushed.len() < waiting {
             return Poll::Ready(MeshEvent::Room);
         }
-        while let Some(input) = ready!(self.inputs.1.poll_recv(cx)) {
-            if let Some(event) = self.handle(input) {
+        loop {
+            let event = match ready!(self.inbox.poll_pop(cx)) {
+                Input::Established(established) => self.adopt(*established),
+                Input::Readable(peer) => self.read(peer),
+            };
+            if let Some(event) = event {
                 return Poll::Ready(event);
             }
         }
-        Poll::Pending
     }
 
     pub async fn event(&mut self) -> MeshEvent {
@@ -180,28 +167,25 @@ impl Mesh {
         self.peers.get(&peer)?.link.as_ref()
     }
 
-    fn handle(&mut self, input: Input) -> Option<MeshEvent> {
-        match input {
-            Input::Established(established) => self.adopt(established),
-            Input::Frame { peer, serial, frame } => {
-                (self.link(peer)?.serial == serial).then_some(MeshEvent::Frame(peer, frame))
+    fn read(&mut self, id: NodeId) -> Option<MeshEvent> {
+        let Peer { name, link, .. } = self.peers.get_mut(&id)?;
+        let Poll::Ready(read) = link.as_mut()?.reader.poll_frame() else { return None };
+        match read {
+            Ok(frame) => {
+                // It may have more, but the other peers get their turn first.
+                self.inbox.push(Input::Readable(id));
+                return Some(MeshEvent::Frame(id, frame));
             }
-            Input::Ended { peer, serial, ending } => {
-                self.link(peer).filter(|link| link.serial == serial)?;
-                let name = &self.peers[&peer].name;
-                match ending {
-                    Ending::Lost(cause) => tracing::info!(peer = name, "link down: {cause}"),
-                    Ending::RefusedByPeer(reason) => {
-                        tracing::warn!(peer = name, "refused by the peer: {reason}")
-                    }
-                    Ending::Oversized(bytes) => {
-                        self.close(peer, &format!("a frame of {bytes} bytes is over the limit"));
-                        return self.closed_here.pop_back().map(MeshEvent::Disconnected);
-                    }
-                }
-                self.unlink(peer, CLOSED, "").then_some(MeshEvent::Disconnected(peer))
+            Err(Ending::Lost(cause)) => tracing::info!(peer = name, "link down: {cause}"),
+            Err(Ending::RefusedByPeer(reason)) => {
+                tracing::warn!(peer = name, "refused by the peer: {reason}")
+            }
+            Err(Ending::Oversized(bytes)) => {
+                self.close(id, &format!("a frame of {bytes} bytes is over the limit"));
+                return self.closed_here.pop_back().map(MeshEvent::Disconnected);
             }
         }
+        self.unlink(id, CLOSED, "").then_some(MeshEvent::Disconnected(id))
     }
 
     /// A new connection means that the peer has lost the old one, unless two dials crossed. Then both
@@ -221,11 +205,11 @@ impl Mesh {
         }
         self.unlink(id, CLOSED, "replaced");
         self.faults.learn(address, id);
-        self.next_serial += 1;
-        let (serial, peer) = (self.next_serial, self.peers.get_mut(&id)?);
-        tokio::spawn(stream::read_frames(receive, id, serial, self.frame_bytes, self.inputs.0.clone()));
+        let peer = self.peers.get_mut(&id)?;
+        let reader = FrameReader::new(receive, self.inbox.waker_for(id), self.frame_bytes);
         peer.link =
-            Some(Link { serial, dialled, since: Instant::now(), connection, writer: FrameWriter::new(send) });
+            Some(Link { dialled, since: Instant::now(), connection, reader, writer: FrameWriter::new(send) });
+        self.inbox.push(Input::Readable(id));
         peer.target.send_modify(|target| (target.linked, target.dial_now) = (true, true));
         tracing::info!(peer = peer.name, %address, "link up");
         Some(MeshEvent::Connected(id, address))
