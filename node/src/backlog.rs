@@ -28,10 +28,12 @@ impl Backlog {
     }
 
     pub fn push(&mut self, batch: Batch<'_>) {
+        self.trim_if_cheap();
         batch.write(&mut self.bytes);
     }
 
     pub fn extend(&mut self, batches: &[u8]) {
+        self.trim_if_cheap();
         self.bytes.extend_from_slice(batches);
     }
 
@@ -45,7 +47,10 @@ impl Backlog {
     pub fn release(&mut self, offset: u64) {
         let index = offset.min(self.end()).saturating_sub(self.base) as usize;
         self.released = self.released.max(index);
-        if self.released * 2 >= self.bytes.len() {
+    }
+
+    fn trim_if_cheap(&mut self) {
+        if self.released > self.bytes.len() / 4 * 3 {
             self.trim();
         }
     }
@@ -56,7 +61,7 @@ impl Backlog {
         self.bytes.drain(..released);
         self.base = self.base.saturating_add(released as u64);
         // A long outage must not leave its buffer behind for good.
-        let enough = (self.bytes.len() * 4).max(1 << 20);
+        let enough = (self.bytes.len() * 4).max(2 << 20);
         if self.bytes.capacity() > enough * 2 {
             self.bytes.shrink_to(enough);
         }

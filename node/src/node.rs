@@ -183,6 +183,7 @@ impl<D: Disk> Node<D> {
             Order::Welcome { offset } => self.reporter.welcome(offset, backlog),
             Order::Ack { offset } => {
                 backlog.release(offset);
+                self.reporter.note_ack(now);
                 if !self.reporter.has_unsent(backlog) {
                     return Ok(None);
                 }
@@ -232,7 +233,7 @@ impl<D: Disk> Node<D> {
 
     fn fire(&mut self, now: Clock) -> Result<Option<Notice>, NodeError> {
         self.engine.open(now);
-        let may_fire = !self.backlog_is_full();
+        let may_fire = self.may_fire_from().is_some_and(|time| time <= now);
         if may_fire {
             let was_due = self.engine.next_due().is_some_and(|due| due <= now);
             let was_free = self.engine.state.gate.cap.is_some_and(|cap| self.engine.state.begun < cap);
@@ -243,7 +244,8 @@ impl<D: Disk> Node<D> {
                 self.reporter.note_change(now, &self.spec.tuning);
             }
         }
-        let answer = self.request.take_if(|_| may_fire).map(|(attempt, label)| {
+        let has_room = !self.backlog_is_full();
+        let answer = self.request.take_if(|_| has_room).map(|(attempt, label)| {
             self.reporter.hurry();
             Notice::Answer { attempt, fired: self.engine.fire_manual(attempt, &label, now) }
         });
@@ -295,6 +297,12 @@ impl<D: Disk> Node<D> {
         self.reporter.next_due(backlog, &self.spec.tuning).filter(|_| network.has_room(NodeId::COORDINATOR))
     }
 
+    /// `None` while only an acknowledgement can let firing go on.
+    fn may_fire_from(&self) -> Option<Clock> {
+        (!self.backlog_is_full())
+            .then(|| self.reporter.holds_firing_until(&self.engine.state.backlog, &self.spec.tuning))
+    }
+
     fn backlog_is_full(&self) -> bool {
         self.engine.state.backlog.held_bytes() >= self.spec.tuning.backlog_bytes
     }
@@ -302,7 +310,7 @@ impl<D: Disk> Node<D> {
     /// When [`Node::step`] next has something to do, if no input comes and no connection gains room.
     pub fn next_due(&self, network: &impl Network) -> Option<Clock> {
         let firing = match self.awake {
-            true => self.engine.next_due().filter(|_| !self.backlog_is_full()),
+            true => self.engine.next_due().zip(self.may_fire_from()).map(|(due, time)| due.max(time)),
             false => self.wakes_alone_at,
         };
         firing.into_iter().chain(self.next_report(network)).min()

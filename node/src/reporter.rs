@@ -1,5 +1,7 @@
 //! When to tell the coordinator what. Reports are gathered for a moment, to keep them off the token path.
 
+use std::time::Duration;
+
 use crate::backlog::Backlog;
 use crate::events::Batch;
 use crate::spec::Tuning;
@@ -9,6 +11,8 @@ use crate::{Clock, after};
 /// How many full reports may go unacknowledged. By withholding acknowledgements, the coordinator
 /// bounds its own spool.
 const WINDOW_REPORTS: u64 = 8;
+/// A coordinator that has acknowledged something this recently is slow rather than away.
+const ACK_PATIENCE: Duration = Duration::from_millis(100);
 
 /// The state of one connection to the coordinator.
 #[derive(Debug, Default)]
@@ -18,6 +22,7 @@ pub(crate) struct Reporter {
     /// The offset of the next event to send, once the coordinator has said.
     next: Option<u64>,
     due: Option<Clock>,
+    last_ack: Option<Clock>,
 }
 
 impl Reporter {
@@ -67,6 +72,17 @@ impl Reporter {
         // With the window shut, it is the next acknowledgement that makes a report due.
         self.due = (!rest.is_empty() && !events.is_empty()).then_some(0);
         Report { offset, events, watermark: if rest.is_empty() { durable } else { last_clock }, status }
+    }
+
+    pub fn note_ack(&mut self, now: Clock) {
+        self.last_ack = Some(now);
+    }
+
+    /// Until when firing waits for the next acknowledgement. Running far ahead of a coordinator that is
+    /// merely slower would gain nothing, and cost memory and a long drain.
+    pub fn holds_firing_until(&self, backlog: &Backlog, tuning: &Tuning) -> Clock {
+        let is_ahead = backlog.held_bytes() > tuning.report_bytes * WINDOW_REPORTS;
+        self.last_ack.filter(|_| is_ahead).map_or(0, |time| after(time, ACK_PATIENCE))
     }
 
     pub fn has_unsent(&self, backlog: &Backlog) -> bool {

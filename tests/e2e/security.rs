@@ -43,6 +43,7 @@ impl Scene {
             let (listen, peers) = ("127.0.0.1:0".parse().unwrap(), vec![(EAST, "east".into())]);
             let mut mesh = Mesh::bind(MeshConfig {
                 id: WEST,
+                name: "west",
                 credentials,
                 listen,
                 peers,

@@ -77,6 +77,7 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
     let (supervisor, store) = directory.begin(&credentials.run, &layout, None, rules)?;
     let mut mesh = Mesh::bind(MeshConfig {
         id: NodeId::COORDINATOR,
+        name: layout.name(NodeId::COORDINATOR),
         credentials: &credentials,
         listen: options.listen.unwrap_or(file.listen),
         peers: layout.nodes().map(|node| (node, layout.name(node).to_owned())).collect(),

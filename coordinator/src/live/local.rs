@@ -56,6 +56,7 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
     let authority = Authority::new(&id)?;
     let mesh = Mesh::bind(MeshConfig {
         id: NodeId::COORDINATOR,
+        name: layout.name(NodeId::COORDINATOR),
         credentials: &authority.issue(NodeId::COORDINATOR)?,
         listen: LOOPBACK,
         peers: layout.nodes().map(|node| (node, layout.name(node).to_owned())).collect(),

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::Duration;
 
-use lsga_node::transport::{ATTEMPT_INTERVAL, IDLE_TIMEOUT, KEEP_ALIVE, fate};
+use lsga_node::transport::{ATTEMPT_INTERVAL, SILENCE_LIMIT, fate};
 use lsga_node::wire::{Effect, LinkFault, Network};
 use lsga_node::{Clock, NodeId, after};
 
@@ -138,11 +138,11 @@ impl World {
         let connection = end.connection;
         if copies == 0 {
             let stalled = Duration::from_nanos(now - *end.stalled_since.get_or_insert(now));
-            if stalled > IDLE_TIMEOUT {
+            if stalled > SILENCE_LIMIT {
                 return self.hang_up(from, to, connection);
             }
             return self.schedule_in(
-                stalled.clamp(FIRST_RESEND, KEEP_ALIVE),
+                stalled.clamp(FIRST_RESEND, ATTEMPT_INTERVAL),
                 Happening::Resend { from, to, connection },
             );
         }

@@ -120,11 +120,12 @@ impl<D: Disk> Supervisor<D> {
     /// Acknowledges what is committed, and asks for the watermarks that the merge is waiting for.
     pub(super) fn acknowledge_and_probe(&mut self, network: &mut impl Network) {
         let clock = self.ledger.latest_event().max(self.requests.barrier());
-        for (node, member) in self.layout.nodes().zip(&mut self.members) {
+        for ((node, member), offset) in
+            self.layout.nodes().zip(&mut self.members).zip(self.ledger.acknowledgeable())
+        {
             let Some(session) = member.session.as_mut().filter(|session| session.status.is_some()) else {
                 continue;
             };
-            let offset = self.ledger.acknowledgeable(node);
             if offset >= session.acknowledged + self.layout.tuning.report_bytes {
                 session.acknowledged = offset;
                 order(network, node, &Order::Ack { offset });

@@ -198,12 +198,15 @@ impl<D: Disk> Ledger<D> {
         Ok(())
     }
 
-    /// How far a node's committed events may be acknowledged. A full spool holds this back, and in the end
-    /// that pauses the node.
-    pub fn acknowledgeable(&self, node: NodeId) -> u64 {
-        let (spool, tuning) = (&self.book.streams[node.index()].spool, self.layout.tuning);
-        let room = tuning.backlog_bytes * SPOOLED_BACKLOGS / self.book.streams.len() as u64;
-        spool.end().min(spool.start() + room)
+    /// How far each node's committed events may be acknowledged. Holding this back pauses a node in the end.
+    /// The spool is for events that wait for another node, so those that only wait for the merge get no room.
+    pub fn acknowledgeable(&self) -> impl Iterator<Item = u64> {
+        let (frontier, streams) = (self.frontier(), &self.book.streams);
+        let room = self.layout.tuning.backlog_bytes * SPOOLED_BACKLOGS / streams.len() as u64;
+        streams.iter().map(move |stream| {
+            let is_waiting = stream.head().is_some_and(|batch| batch.clock > frontier);
+            stream.end().min(stream.spool.start() + if is_waiting { room } else { 0 })
+        })
     }
 
     /// No event at or before this clock is still to come.

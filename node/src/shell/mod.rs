@@ -110,6 +110,7 @@ impl Shell {
         let node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;
         let mut mesh = Mesh::bind(MeshConfig {
             id: spec.id,
+            name: &spec.name,
             credentials: &credentials,
             listen: file.listen,
             peers: file.contacts.iter().map(|contact| (contact.id, contact.name.clone())).collect(),

@@ -6,6 +6,7 @@ mod inbox;
 mod socket;
 mod stream;
 mod tls;
+mod watchdog;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
@@ -19,13 +20,14 @@ use connect::{Dialler, Established, Target};
 pub use faults::fate;
 use faults::{Faults, FaultySocket, canonical};
 use inbox::{Inbox, Input};
-use quinn::{Connection, Endpoint, EndpointConfig, TokioRuntime, VarInt};
+use quinn::{Connection, Endpoint, TokioRuntime, VarInt};
 use socket::Socket;
 use stream::{Ending, FrameReader, FrameWriter};
 pub(crate) use tls::crypto_provider;
-pub use tls::{IDLE_TIMEOUT, KEEP_ALIVE};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
+pub use watchdog::SILENCE_LIMIT;
+use watchdog::Watchdog;
 
 use crate::NodeId;
 use crate::credentials::Credentials;
@@ -39,6 +41,7 @@ const CROSSING: Duration = Duration::from_millis(200);
 
 pub struct MeshConfig<'a> {
     pub id: NodeId,
+    pub name: &'a str,
     pub credentials: &'a Credentials,
     pub listen: SocketAddr,
     /// The only members that may connect, with their names for logs.
@@ -63,6 +66,7 @@ struct Link {
     connection: Connection,
     reader: FrameReader,
     writer: FrameWriter,
+    watchdog: Watchdog,
 }
 
 struct Peer {
@@ -73,6 +77,7 @@ struct Peer {
 
 pub struct Mesh {
     id: NodeId,
+    name: String,
     endpoint: Endpoint,
     peers: BTreeMap<NodeId, Peer>,
     faults: Arc<Faults>,
@@ -85,11 +90,11 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn bind(config: MeshConfig<'_>) -> io::Result<Self> {
-        let (server, client) = tls::configs(config.credentials, config.gso)
+        let (settings, server, client) = tls::configs(&config)
             .map_err(|error| io::Error::other(format!("the credentials cannot be used: {error}")))?;
         let faults = Arc::new(Faults::default());
         let socket = FaultySocket::new(Socket::bind(config.listen)?, faults.clone());
-        let (settings, runtime) = (EndpointConfig::default(), Arc::new(TokioRuntime));
+        let runtime = Arc::new(TokioRuntime);
         let mut endpoint =
             Endpoint::new_with_abstract_socket(settings, Some(server), Arc::new(socket), runtime)?;
         endpoint.set_default_client_config(client);
@@ -107,6 +112,7 @@ impl Mesh {
         }
         Ok(Self {
             id: config.id,
+            name: config.name.to_owned(),
             frame_bytes: config.frame_bytes,
             unflushed: Vec::new(),
             closed_here: VecDeque::new(),
@@ -128,6 +134,8 @@ impl Mesh {
             self.faults.learn(address, peer);
         }
         if let Some(peer) = self.peers.get(&peer) {
+            // The peer's own dial may have come before the news of its address.
+            let dial_now = dial_now || peer.link.is_some();
             peer.target.send_modify(|target| (target.address, target.dial_now) = (Some(address), dial_now));
         }
     }
@@ -176,9 +184,9 @@ impl Mesh {
                 self.inbox.push(Input::Readable(id));
                 return Some(MeshEvent::Frame(id, frame));
             }
-            Err(Ending::Lost(cause)) => tracing::info!(peer = name, "link down: {cause}"),
+            Err(Ending::Lost(cause)) => tracing::info!(node = self.name, peer = name, "link down: {cause}"),
             Err(Ending::RefusedByPeer(reason)) => {
-                tracing::warn!(peer = name, "refused by the peer: {reason}")
+                tracing::warn!(node = self.name, peer = name, "refused by the peer: {reason}")
             }
             Err(Ending::Oversized(bytes)) => {
                 self.close(id, &format!("a frame of {bytes} bytes is over the limit"));
@@ -207,11 +215,12 @@ impl Mesh {
         self.faults.learn(address, id);
         let peer = self.peers.get_mut(&id)?;
         let reader = FrameReader::new(receive, self.inbox.waker_for(id), self.frame_bytes);
-        peer.link =
-            Some(Link { dialled, since: Instant::now(), connection, reader, writer: FrameWriter::new(send) });
+        let (writer, watchdog) =
+            (FrameWriter::new(send), Watchdog::start(connection.clone(), peer.target.clone()));
+        peer.link = Some(Link { dialled, since: Instant::now(), connection, reader, writer, watchdog });
         self.inbox.push(Input::Readable(id));
         peer.target.send_modify(|target| (target.linked, target.dial_now) = (true, true));
-        tracing::info!(peer = peer.name, %address, "link up");
+        tracing::info!(node = self.name, peer = peer.name, %address, "link up");
         Some(MeshEvent::Connected(id, address))
     }
 
@@ -243,6 +252,7 @@ impl Network for Mesh {
     fn send(&mut self, to: NodeId, frame: &[u8]) {
         let Some(link) = self.peers.get_mut(&to).and_then(|peer| peer.link.as_mut()) else { return };
         link.writer.write(frame);
+        link.watchdog.note_send();
         if !link.writer.is_flushed() && !self.unflushed.contains(&to) {
             self.unflushed.push(to);
         }
@@ -254,7 +264,12 @@ impl Network for Mesh {
 
     fn close(&mut self, peer: NodeId, reason: &str) {
         if self.unlink(peer, REFUSED, reason) {
-            tracing::warn!(peer = self.peers[&peer].name, "closed a connection: {}", reason.escape_debug());
+            tracing::warn!(
+                node = self.name,
+                peer = self.peers[&peer].name,
+                "closed a connection: {}",
+                reason.escape_debug()
+            );
             self.closed_here.push_back(peer);
         }
     }

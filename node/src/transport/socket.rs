@@ -19,6 +19,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::time::Sleep;
 
 const READS_AT_ONCE: usize = 8;
+const RECEIVE_BUFFER_BYTES: usize = 2 << 20;
 const FULL_BUFFER_WAIT: Duration = Duration::from_millis(1);
 
 #[derive(Debug)]
@@ -41,6 +42,8 @@ impl Socket {
         let socket = bound
             .map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))?;
         let state = UdpSocketState::new((&socket).into())?;
+        // Room for the reports that come while a batch is merged. The system may grant less.
+        _ = state.set_recv_buffer_size((&socket).into(), RECEIVE_BUFFER_BYTES);
         // SAFETY: the socket owns its descriptor and moves in here, and nothing gets to replace it.
         #[expect(unsafe_code)]
         let io = unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?;

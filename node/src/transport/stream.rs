@@ -71,6 +71,7 @@ impl From<ReadError> for Ending {
             {
                 Self::RefusedByPeer(close.reason.escape_ascii().to_string())
             }
+            ReadError::ConnectionLost(ConnectionError::LocallyClosed) => Self::Lost("it fell silent".into()),
             ReadError::ConnectionLost(error) => Self::Lost(error.to_string()),
             error => Self::Lost(error.to_string()),
         }

@@ -5,19 +5,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
-use quinn::{ClientConfig, Connection, ServerConfig, TransportConfig, VarInt};
+use quinn::{ClientConfig, Connection, EndpointConfig, ServerConfig, TransportConfig, VarInt};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 
+use super::MeshConfig;
 use crate::NodeId;
-use crate::credentials::{Credentials, certified_name};
+use crate::credentials::certified_name;
 
 /// Carries the version of the wire format.
 const PROTOCOL: &[u8] = b"lsga/1";
-/// Without one, traffic takes as long to resume after a partition as the partition lasted.
-pub const KEEP_ALIVE: Duration = Duration::from_millis(500);
-pub const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
+/// These two only find a dead peer on an idle link. The watchdog sees to a link that is in use.
+const KEEP_ALIVE: Duration = Duration::from_secs(5);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(12);
+/// QUIC hands the kernel up to ten datagrams at once, which must stay below 64 KiB.
+const LOOPBACK_MTU: u16 = 6000;
 const INITIAL_RTT: Duration = Duration::from_millis(20);
 /// Bounds what QUIC buffers for a peer that has stopped reading.
 const WINDOW_BYTES: u32 = 1 << 20;
@@ -28,10 +31,11 @@ pub(crate) fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
 }
 
 pub(super) fn configs(
-    credentials: &Credentials,
-    gso: bool,
-) -> Result<(ServerConfig, ClientConfig), Box<dyn Error + Send + Sync>> {
-    let provider = crypto_provider();
+    mesh: &MeshConfig<'_>,
+) -> Result<(EndpointConfig, ServerConfig, ClientConfig), Box<dyn Error + Send + Sync>> {
+    let (credentials, mut provider) = (mesh.credentials, crypto_provider());
+    // The provider would choose P-384, whose handshakes cost several times as much.
+    Arc::make_mut(&mut provider).kx_groups.retain(|group| group.name() == rustls::NamedGroup::X25519);
     let mut roots = rustls::RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(credentials.authority.as_bytes())?)?;
     let roots = Arc::new(roots);
@@ -63,13 +67,18 @@ pub(super) fn configs(
         .datagram_receive_buffer_size(None)
         .stream_receive_window(VarInt::from_u32(WINDOW_BYTES))
         .send_window(WINDOW_BYTES.into())
-        .enable_segmentation_offload(gso);
+        .enable_segmentation_offload(mesh.gso);
+    let mut endpoint = EndpointConfig::default();
+    if mesh.listen.ip().is_loopback() {
+        endpoint.max_udp_payload_size(LOOPBACK_MTU)?;
+        transport.initial_mtu(LOOPBACK_MTU).mtu_discovery_config(None);
+    }
     let transport = Arc::new(transport);
     let mut server = ServerConfig::with_crypto(Arc::new(QuicServerConfig::try_from(server)?));
     server.transport_config(transport.clone());
     let mut client = ClientConfig::new(Arc::new(QuicClientConfig::try_from(client)?));
     client.transport_config(transport);
-    Ok((server, client))
+    Ok((endpoint, server, client))
 }
 
 /// Which of `members` the verified certificate of a connection names.
