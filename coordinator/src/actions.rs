@@ -24,7 +24,7 @@ struct File {
     actions: BTreeMap<Spanned<String>, Entry>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
     command: Option<Spanned<toml::Value>>,
@@ -33,10 +33,8 @@ struct Entry {
     #[serde(default)]
     headers: BTreeMap<Spanned<String>, String>,
     delay: Option<Time>,
-    #[serde(default)]
-    function: bool,
-    #[serde(default)]
-    manual: bool,
+    function: Option<bool>,
+    manual: Option<bool>,
     concurrency: Option<Spanned<u32>>,
     timeout: Option<Time>,
     retries: Option<u32>,
@@ -75,6 +73,9 @@ pub fn parse(text: &str, name: &str, net: &Net) -> Result<Actions, InputError> {
 fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result<Action, InputError> {
     let refuse =
         |cause: &str| Err(source.error(label.span(), format!("action {:?} {cause}", label.get_ref())));
+    if entry == Entry::default() {
+        return refuse("needs a `command`, `post`, `delay`, `function` or `manual`");
+    }
     if entry.directory.is_some() && entry.command.is_none() {
         return refuse("has a `directory` but no `command`");
     }
@@ -85,7 +86,7 @@ fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result
         entry.command.map(|words| command(&words, entry.directory, source)).transpose()?,
         entry.post.map(|url| post(url, entry.headers, source)).transpose()?,
         entry.delay.map(|time| Work::Delay(time.0)),
-        entry.function.then_some(Work::Function),
+        (entry.function == Some(true)).then_some(Work::Function),
     ];
     let mut works = works.into_iter().flatten();
     let work = works.next();
@@ -101,7 +102,7 @@ fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result
     let usual = Action::default();
     Ok(Action {
         work,
-        manual: entry.manual,
+        manual: entry.manual == Some(true),
         concurrency: entry.concurrency.map_or(usual.concurrency, Spanned::into_inner),
         timeout: entry.timeout.map(|time| time.0),
         retries: entry.retries.unwrap_or(usual.retries),

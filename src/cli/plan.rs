@@ -99,5 +99,7 @@ pub fn run(args: Args) -> Outcome {
         Format::Dot => plan.figure().write_dot(out),
         Format::Svg => plan.figure().write_svg(out),
     })?;
+    // The process is about to end, and freeing a large plan piece by piece takes seconds.
+    std::mem::forget(plan);
     Ok(Exit::Yes)
 }

@@ -198,6 +198,7 @@ fn a_bad_configuration_is_refused_at_its_line() {
         ("[actions.pack]\ncommand = 'make all'", "run.toml:3", "no shell"),
         ("[actions.pack]\ncommand = ['x']\ndelay = '1s'", "run.toml:2", "only one of"),
         ("[actions.pack]\npost = 'file:///x'", "run.toml:3", "http://"),
+        ("[actions.pack]", "run.toml:2", "needs a `command`"),
         ("[actions.pack]\nconcurrency = 0", "run.toml:3", "from 1"),
     ];
     for (text, place, words) in cases {

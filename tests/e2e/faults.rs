@@ -28,7 +28,8 @@ fn a_partition_stalls_one_ring_and_not_the_other_until_it_ends() {
         let after = counts(sandbox.status_when("the run", |status| {
             status["links"][0]["in_flight"] == 1 || status["links"][1]["in_flight"] == 1
         }));
-        assert!(after[0] == before[0] && after[1] > before[1], "{before:?} {after:?}");
+        // The cut-off node may still have had the token.
+        assert!(after[0] <= before[0] + 1 && after[1] > before[1] + 10, "{before:?} {after:?}");
         let summary = run.interrupt().json();
         sandbox.assert_whole("rings.net", "trace", &summary);
         assert_eq!(summary["experiment"]["injected"], 1);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Ended, Sandbox, files_in, repository};
+use crate::support::{Ended, Sandbox, files_in};
 
 const JOURNAL: &str = "run/nodes/n1/journal";
 
@@ -17,13 +17,6 @@ fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
     let mut bytes = fs::read(path).unwrap();
     change(&mut bytes);
     fs::write(path, bytes).unwrap();
-}
-
-fn copy_tree(from: &Path, to: &Path) {
-    for (path, bytes) in files_in(from) {
-        let copy = to.join(path.strip_prefix(from).unwrap());
-        fs::create_dir_all(copy.parent().unwrap()).and_then(|()| fs::write(copy, bytes)).unwrap();
-    }
 }
 
 #[track_caller]
@@ -179,19 +172,4 @@ fn a_full_disk_stops_the_run_and_loses_nothing() {
         "trace",
         &sandbox.lsga("run --dir run --firings 50 --json").json(),
     );
-}
-
-/// The fixture was killed in mid-run, with actions under way. It is never made again: a later format gets
-/// a fixture of its own.
-#[test]
-fn a_run_stored_in_format_1_opens_whole() {
-    let sandbox = Sandbox::new();
-    copy_tree(&repository().join("tests/fixtures/format-1"), &sandbox.path(""));
-    let summary = sandbox.lsga("run net.net --dir run --firings 20 --trace trace --json").json();
-    sandbox.assert_whole("net.net", "trace", &summary);
-    assert!(
-        sandbox.read("trace").starts_with(&sandbox.read("trace.jsonl"))
-            && sandbox.lines("trace.jsonl").len() > 10
-    );
-    sandbox.lsga("trace trace.jsonl --against net.net").ok();
 }

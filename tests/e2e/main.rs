@@ -14,5 +14,6 @@ mod journals;
 mod manual;
 mod run;
 mod security;
+mod stored;
 mod support;
 mod traces;

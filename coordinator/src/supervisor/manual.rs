@@ -225,21 +225,23 @@ impl<D: Disk> Supervisor<D> {
         let labelled = net.transitions.iter().filter(|transition| transition.label.as_deref() == Some(label));
         let missing =
             labelled.map(lacks).min_by_key(NamedMarking::len).filter(|missing| !missing.is_empty())?;
-        let reason = format!(
-            "{} is not enabled: it lacks tokens in {}",
-            printable(label),
-            wording::marking(&missing, 20)
-        );
+        let doubt =
+            self.absent_nodes().map(|names| format!(", as far as is known without word from {names}"));
+        let (label, places, doubt) =
+            (printable(label), wording::marking(&missing, 20), doubt.unwrap_or_default());
+        let reason = format!("{label} is not enabled: it lacks tokens in {places}{doubt}");
         Some(FireResult::Refused { reason, missing })
     }
 
-    fn not_on_offer(&self, label: &str) -> FireResult {
+    fn absent_nodes(&self) -> Option<String> {
         let absent = self.layout.nodes().filter(|node| self.members[node.index()].status().is_none());
-        let cause = match some_of(absent.map(|node| self.layout.name(node)), 5) {
-            names if names.is_empty() => {
-                "its component is busy, its tokens are on their way, or the plan chose a rival".into()
-            }
-            names => format!("there is no word from {names}"),
+        Some(some_of(absent.map(|node| self.layout.name(node)), 5)).filter(|names| !names.is_empty())
+    }
+
+    fn not_on_offer(&self, label: &str) -> FireResult {
+        let cause = match self.absent_nodes() {
+            Some(names) => format!("there is no word from {names}"),
+            None => "its component is busy, its tokens are on their way, or the plan chose a rival".into(),
         };
         refused(format!("the net enables {}, but no node offers it: {cause}", printable(label)))
     }
