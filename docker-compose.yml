@@ -5,7 +5,7 @@
 #   docker compose down --volumes                  forget the run
 
 x-container: &container
-  image: "${LSGA_IMAGE:-lsga-kitchen:f4046796cce6}"
+  image: "${LSGA_IMAGE:-lsga-kitchen:b5ac1495f31e}"
   user: "65532:65532"
   cap_drop: ["ALL"]
   security_opt: ["no-new-privileges:true"]

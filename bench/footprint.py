@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import signal
 import statistics
@@ -50,19 +51,19 @@ def processes(bench: Bench) -> None:
             nodes = children_of(run.pid)
             resident, shared = (max(megabytes(node, field) for node in nodes) for field in ("Rss", "Pss"))
             bench.lsga("pause --dir run")
-            time.sleep(1)
+            time.sleep(2)
             before = cpu_seconds([run.pid, *nodes])
-            time.sleep(4)
-            idle = (cpu_seconds([run.pid, *nodes]) - before) / 4
+            time.sleep(10)
+            idle = (cpu_seconds([run.pid, *nodes]) - before) / 10
             summary = bench.lsga("stop --dir run")
-        ends = [line for line in (bench.scratch / "log").read_text().splitlines() if "link up" in line]
-        between_nodes = (len(ends) - 2 * sum("coordinator" in line for line in ends)) // 2
+        ends = re.findall(r'link up node="(n\d+)" peer="(n\d+)"', (bench.scratch / "log").read_text())
+        between_nodes = len({frozenset(pair) for pair in ends})
         print(
             f"{len(nodes)} processes: first firing after {start:.2f} s; "
             f"at most {resident:.1f} MB Rss and {shared:.1f} MB Pss each"
         )
         print(
-            f"  {between_nodes} connections for {size} channels; "
+            f"  {between_nodes} connected pairs for {size} channels; "
             f"idle, {idle:.1%} of a core in all; tokens at the end: {sum(summary['marking'].values())}"
         )
 
@@ -112,10 +113,13 @@ def planner(bench: Bench) -> None:
         "explore Kanban with 5 cards": ["explore", bench.file("kanban.net", nets.kanban(5)), "--json"],
         "verify the long M, auto": ["verify", bench.file("long-m.net", nets.long_m())],
         "verify the long M, replicate": ["verify", "long-m.net", "--strategy", "replicate"],
-        "load and plan a million transitions, PNML": ["plan", "million.pnml"],
+        "load and plan a million transitions, .net": ["plan", "million.net"],
+        "the same, from 270 MB of PNML": ["plan", "million.pnml"],
     }
-    bench.output(LSGA, "convert", bench.file("million.net", nets.ring(1_000_000)), "-o", "million.pnml")
     for name, arguments in jobs.items():
+        # Not sooner, since a child's peak memory starts at its parent's.
+        if "million.net" in arguments:
+            bench.output(LSGA, "convert", bench.file("million.net", nets.ring(1_000_000)), "-o", "million.pnml")
         began = time.perf_counter()
         job = subprocess.Popen([LSGA, *arguments], cwd=bench.scratch, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(job.pid, 0)

@@ -63,7 +63,9 @@ def cores(bench: Bench) -> None:
     net = bench.file("two.net", nets.ring(1000, prefix="a") + nets.ring(1000, prefix="b"))
     cases = {f"--nodes {nodes}": partial(bench.lsga_rate, net, f"--nodes {nodes}") for nodes in (1, 2)}
     controls = {f"{count} x pns": partial(parallel_pns_rate, bench, count) for count in (1, 2)}
-    bench.compare("firings/s of two independent rings", {**cases, **controls}, ("--nodes 2", "--nodes 1"), ("2 x pns", "1 x pns"))
+    bench.compare(
+        "firings/s of two independent rings", {**cases, **controls}, ("--nodes 2", "--nodes 1"), ("2 x pns", "1 x pns")
+    )
 
 
 def protocol(bench: Bench) -> None:

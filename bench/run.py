@@ -30,8 +30,8 @@ def main() -> None:
         description=f"{__doc__}\n\n{listing}", formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("part", nargs="*", help="what to measure (default: all but soak)")
-    parser.add_argument("--rounds", type=int, default=5, help="how many times to measure each case")
-    parser.add_argument("--seconds", type=float, default=1.5, help="how long each measurement takes")
+    parser.add_argument("--rounds", type=int, default=7, help="how many times to measure each case")
+    parser.add_argument("--seconds", type=float, default=1.0, help="how long each measurement takes")
     options = parser.parse_args()
     if unknown := set(options.part) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")

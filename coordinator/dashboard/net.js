@@ -59,7 +59,10 @@ export class NetView {
       this.transitions.set(transition.id, { transition, group, body, paths });
     }
     this.element.replaceChildren(arrowhead("net-arrow"), arcs, shapes);
-    this.viewport.fit([...figure.places, ...figure.transitions], { x: 70, y: 48 });
+    // An arc may bow out past the nodes, and needs less room round it than their captions do.
+    const { x, y, width, height } = /** @type {SVGGElement} */ (arcs).getBBox();
+    const bows = width > 0 ? [{ x: x + 50, y: y + 36 }, { x: x + width - 50, y: y + height - 36 }] : [];
+    this.viewport.fit([...figure.places, ...figure.transitions, ...bows], { x: 70, y: 48 });
   }
 
   /**

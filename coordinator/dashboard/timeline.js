@@ -31,7 +31,8 @@ export function drawTimeline(element, recent, names) {
   const events = firings.flatMap((firing, index) => {
     const to = { x: NAMES_WIDTH + (index + 0.5) * SPACING, y: height(firing.node) };
     for (const from of [...new Set(firing.after)].flatMap((seq) => points.get(seq) ?? [])) {
-      const { d } = curve(from, to, 0, () => 8);
+      // A long arrow bows, so that it does not run through the firings between its ends.
+      const { d } = curve(from, to, to.x - from.x > SPACING ? -22 : 0, () => 8);
       if (from.node !== firing.node) parts.push(tinted(from.node, svg("path", { d, class: "message", "marker-end": "url(#time-arrow)" })));
     }
     const name = firing.label ?? firing.transition;
