@@ -44,7 +44,13 @@ struct Partner(Child);
 
 impl Partner {
     fn start(arguments: [&str; 3]) -> Outcome<Self> {
-        Ok(Self(Command::new(std::env::current_exe()?).args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?))
+        Ok(Self(
+            Command::new(std::env::current_exe()?)
+                .args(arguments)
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()?,
+        ))
     }
 }
 
