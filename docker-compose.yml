@@ -6,6 +6,7 @@
 
 x-container: &container
   image: "${LSGA_IMAGE:-lsga-kitchen:b5ac1495f31e}"
+  pull_policy: never
   user: "65532:65532"
   cap_drop: ["ALL"]
   security_opt: ["no-new-privileges:true"]
@@ -13,7 +14,6 @@ x-container: &container
 
 x-member: &member
   <<: *container
-  pull_policy: never
   restart: unless-stopped
   stop_grace_period: 5s
   depends_on:

@@ -36,6 +36,7 @@ pub(super) fn file(cluster: &Cluster<'_>, build: &Build<'_>, ui: SocketAddr) -> 
 
 x-container: &container
   image: "${{LSGA_IMAGE:-{image}}}"
+  pull_policy: never
   user: "{USER}:{USER}"
   cap_drop: ["ALL"]
   security_opt: ["no-new-privileges:true"]
@@ -43,7 +44,6 @@ x-container: &container
 
 x-member: &member
   <<: *container
-  pull_policy: never
   restart: unless-stopped
   stop_grace_period: 5s
   depends_on:
