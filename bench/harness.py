@@ -87,8 +87,8 @@ class Bench:
         try:
             yield process
         finally:
-            process.kill()
-            process.communicate()
+            with process:
+                process.kill()
 
     def lsga(self, arguments: str) -> Summary:
         summary: Summary = json.loads(self.output(LSGA, *arguments.split(), "--json"))
