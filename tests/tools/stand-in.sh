@@ -52,6 +52,8 @@ if [ "$kind" = rust ]; then
     cp -R "${CARGO_HOME:-$HOME/.cargo}"/registry/{cache,index} "$root/cargo/registry"
     extra=(-C "$(rustc --print sysroot)" --transform 's,^\(bin\|lib\),usr/local/&,S' bin/cargo bin/rustc lib)
     changes+=(--change "ENV CARGO_HOME=/cargo CARGO_NET_OFFLINE=true PATH=/usr/local/bin:/usr/bin")
+    # Optimising would take a quarter of CI's time.
+    changes+=(--change "ENV CARGO_PROFILE_RELEASE_OPT_LEVEL=0 CARGO_PROFILE_RELEASE_LTO=off")
 fi
 
 tar -c -C "$root" . "${extra[@]}" | docker import "${changes[@]}" - "$name"
