@@ -40,10 +40,10 @@ if [ "$kind" = rust ]; then
     libc=$(dirname "$(realpath "$(gcc -print-file-name=libc.a)")")
     mkdir -p "$root$compiler"
     cp -RL "$compiler"/{include,*crt*.o,libgcc*} "$root$compiler"
-    add "$(gcc -print-prog-name=cc1)" "$(gcc -print-prog-name=collect2)" "$(gcc -print-file-name=liblto_plugin.so)"
+    add "$compiler"/{cc1,collect2,lto-wrapper,liblto_plugin.so}
     add "$libc"/{*crt*.o,libc.so,libc_nonshared.a,libm.so,libm-*.a,libmvec.so.1,libz.so.1}
     add "$libc"/lib{c,m,mvec,dl,pthread,rt,util}.a
-    add_libraries_of "$(gcc -print-prog-name=cc1)" "$(rustc --print sysroot)/bin/rustc"
+    add_libraries_of "$compiler/cc1" "$(rustc --print sysroot)/bin/rustc"
     mapfile -t headers < <(dpkg -L libc6-dev linux-libc-dev | grep '^/usr/include/.*\.h$')
     cp --parents -L "${headers[@]}" "$root"
 
