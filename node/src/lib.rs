@@ -9,6 +9,7 @@ pub mod credentials;
 mod engine;
 pub mod events;
 mod history;
+mod job;
 pub mod journal;
 mod links;
 mod node;
@@ -23,8 +24,8 @@ pub mod transport;
 pub mod wire;
 
 pub use backlog::Backlog;
-pub use engine::Job;
 pub use history::{Epoch, Mark};
+pub use job::{Failure, Job, Retry};
 pub use node::{Node, NodeError};
 pub use program::NodeId;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::codec::{self, Malformed};
-use crate::engine::{Engine, Job};
+use crate::engine::Engine;
 use crate::events::Steps;
 use crate::history::Mismatch;
 use crate::journal::{Disk, Journal, JournalError, Kind};
@@ -13,7 +13,7 @@ use crate::reporter::Reporter;
 use crate::spec::{NodeSpec, RunIdentity};
 use crate::state::{Record, State};
 use crate::wire::{Hello, Network, Notice, Order, ShellOrder, Status};
-use crate::{Clock, Epoch, NodeId, after};
+use crate::{Clock, Epoch, Failure, Job, NodeId, after};
 
 const JOURNAL: Kind = Kind { magic: *b"LSGANODE", version: 1, name: "node journal" };
 
@@ -203,7 +203,7 @@ impl<D: Disk> Node<D> {
         Ok(None)
     }
 
-    pub fn handle_result(&mut self, serial: u64, result: Result<(), String>, now: Clock) {
+    pub fn handle_result(&mut self, serial: u64, result: Result<(), Failure>, now: Clock) {
         self.engine.handle_result(serial, result, now);
         self.reporter.note_change(now, &self.spec.tuning);
     }

@@ -8,21 +8,11 @@ use std::time::Duration;
 use crate::program::LocalTransition;
 use crate::spec::{Action, Work};
 use crate::wire::Trouble;
-use crate::{Clock, after};
+use crate::{Clock, Failure, Job, Retry, after};
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
 const REPORTED_TROUBLES: usize = 256;
 const REPORTED_ERROR_CHARS: usize = 400;
-
-/// An attempt at an action, whose start is in the journal.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Job {
-    /// The same for every attempt at one firing, also across restarts.
-    pub serial: u64,
-    pub transition: LocalTransition,
-    /// Counts from 1 in each life of the node.
-    pub attempt: u32,
-}
 
 #[derive(Debug)]
 struct Record {
@@ -70,23 +60,30 @@ impl Attempts {
     fn queue(&mut self, serial: u64) {
         if let Some(record) = self.records.get_mut(&serial) {
             record.attempts = record.attempts.saturating_add(1);
-            self.jobs.push(Job { serial, transition: record.transition, attempt: record.attempts });
+            self.jobs.push(Job {
+                serial,
+                transition: record.transition,
+                key: String::new(),
+                attempt: record.attempts,
+            });
             self.working += 1;
         }
     }
 
-    pub fn handle_result(&mut self, serial: u64, result: Result<(), String>, now: Clock) {
+    pub fn handle_result(&mut self, serial: u64, result: Result<(), Failure>, now: Clock) {
         let Some(record) = self.records.get_mut(&serial) else { return };
         self.working -= 1;
-        let Err(error) = result else {
+        let Err(Failure { error, retry }) = result else {
             self.records.remove(&serial);
             return self.endings.push(Reverse((now, serial)));
         };
         record.error = Some(error.chars().take(REPORTED_ERROR_CHARS).collect());
-        record.given_up = record.retries_left == 0;
+        record.given_up = record.retries_left == 0 || retry == Retry::Never;
         if !record.given_up {
             record.retries_left -= 1;
-            self.retries.push(Reverse((after(now, record.backoff), serial)));
+            let wait =
+                if let Retry::NotBefore(wait) = retry { wait.max(record.backoff) } else { record.backoff };
+            self.retries.push(Reverse((after(now, wait), serial)));
             record.backoff = record.backoff.saturating_mul(2).min(LONGEST_BACKOFF.max(record.backoff));
         }
     }

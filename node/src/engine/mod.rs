@@ -9,7 +9,6 @@ mod setup;
 use std::sync::Arc;
 
 use attempts::Attempts;
-pub use attempts::Job;
 use game::{Allowance, Class, Drawn, Game};
 use passing::Passing;
 use setup::action_of;
@@ -20,7 +19,7 @@ use crate::program::{LocalPlace, LocalTransition, Tokens};
 use crate::spec::NodeSpec;
 use crate::state::{Arrival, Record, State};
 use crate::wire::{Gate, LAST_CLOCK, Status, Totals};
-use crate::{Clock, Epoch, Mark};
+use crate::{Clock, Epoch, Failure, Job, Mark};
 
 pub(crate) struct Engine {
     spec: Arc<NodeSpec>,
@@ -105,7 +104,7 @@ impl Engine {
         self.heard = self.heard.max(clock.min(LAST_CLOCK));
     }
 
-    pub fn handle_result(&mut self, serial: u64, result: Result<(), String>, now: Clock) {
+    pub fn handle_result(&mut self, serial: u64, result: Result<(), Failure>, now: Clock) {
         self.attempts.handle_result(serial, result, now);
     }
 
@@ -257,7 +256,8 @@ impl Engine {
     }
 
     pub fn take_jobs(&mut self) -> Vec<Job> {
-        std::mem::take(&mut self.attempts.jobs)
+        let key = |job: &Job| format!("{}-{}-{}", self.state.identity.run, self.spec.id.0, job.serial);
+        self.attempts.jobs.drain(..).map(|job| Job { key: key(&job), ..job }).collect()
     }
 
     /// When [`Engine::fire`] next has something to do without any new input.

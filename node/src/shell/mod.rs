@@ -24,7 +24,7 @@ use crate::program::Kind;
 use crate::spec::{NodeSpec, Work};
 use crate::transport::{Mesh, MeshConfig, MeshEvent};
 use crate::wire::ShellOrder;
-use crate::{Clock, Job, Node, NodeError};
+use crate::{Clock, Failure, Job, Node, NodeError};
 
 pub const JOURNAL_FILE: &str = "journal";
 /// What a shell reports for a process that SIGKILL ended.
@@ -84,7 +84,6 @@ pub async fn run(
 
 struct Shell {
     spec: Arc<NodeSpec>,
-    run: String,
     node: Node<FileDisk>,
     mesh: Mesh,
     clock: RealClock,
@@ -127,17 +126,7 @@ impl Shell {
         }
         tracing::info!(node = spec.name, address = %mesh.local_address()?, "started");
         let (jobs, job_serials) = Default::default();
-        Ok(Self {
-            spec,
-            run: credentials.run,
-            node,
-            mesh,
-            clock,
-            functions,
-            jobs,
-            job_serials,
-            logged: (0, 0),
-        })
+        Ok(Self { spec, node, mesh, clock, functions, jobs, job_serials, logged: (0, 0) })
     }
 
     async fn drive(&mut self) -> Result<std::convert::Infallible, NodeError> {
@@ -183,7 +172,7 @@ impl Shell {
         {
             let (task, result) = joined.unwrap_or_else(|error| (error.id(), Err(error.to_string())));
             if let Some(serial) = self.job_serials.remove(&task) {
-                self.node.handle_result(serial, result, *now.insert(self.clock.now()));
+                self.node.handle_result(serial, result.map_err(Failure::from), *now.insert(self.clock.now()));
             }
         }
         Ok(now.is_some())
@@ -212,7 +201,7 @@ impl Shell {
         let firing = Firing {
             label: label.clone(),
             transition: id.clone(),
-            key: format!("{}-{}-{}", self.run, self.spec.id.0, job.serial),
+            key: job.key,
             node: self.spec.name.clone(),
             attempt: job.attempt,
         };

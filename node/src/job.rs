@@ -1,0 +1,44 @@
+//! What the engine asks of whoever does an action's work, and what it hears back.
+
+use std::time::Duration;
+
+use crate::program::LocalTransition;
+
+/// An attempt at an action, whose start is in the journal.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Job {
+    /// The same for every attempt at one firing, also across restarts.
+    pub serial: u64,
+    /// The transition whose work it is.
+    pub transition: LocalTransition,
+    /// The idempotency key.
+    pub key: String,
+    /// Counts from 1.
+    pub attempt: u32,
+}
+
+/// Why an attempt failed, and whether another is worth making.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Failure {
+    /// The cause, for a person.
+    pub error: String,
+    /// When to try again, if retries are left.
+    pub retry: Retry,
+}
+
+/// When a failed attempt may be followed by another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Retry {
+    /// After the action's backoff.
+    AfterBackoff,
+    /// After the backoff, and no sooner than this, as the receiver asked.
+    NotBefore(Duration),
+    /// The same request would fail the same way, so the action is given up.
+    Never,
+}
+
+impl From<String> for Failure {
+    fn from(error: String) -> Self {
+        Self { error, retry: Retry::AfterBackoff }
+    }
+}
