@@ -4,6 +4,7 @@ mod client;
 mod discovery;
 mod guard;
 mod routes;
+mod trace;
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};

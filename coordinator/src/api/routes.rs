@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use axum::body::Bytes;
 use axum::extract::{Query, State};
-use axum::http::{StatusCode, header};
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
@@ -16,7 +16,6 @@ use crate::RunError;
 use crate::faults::{Script, Stage};
 use crate::live::{Core, Handle};
 use crate::supervisor::{FireResult, Mode};
-use crate::trace::{LineWriter, Start};
 
 pub(super) const CURSOR_HEADER: &str = "lsga-cursor";
 /// After this long, a stop that is held up answers with what it waits for.
@@ -68,7 +67,7 @@ pub(crate) async fn ask<T: Send + 'static>(
 pub(super) fn router() -> Router<Handle> {
     Router::new()
         .route("/api/status", get(status))
-        .route("/api/trace", get(trace))
+        .route("/api/trace", get(super::trace::page))
         .route("/api/pause", post(|State(handle)| set_mode(handle, Mode::Paused)))
         .route("/api/resume", post(|State(handle)| set_mode(handle, Mode::Running)))
         .route("/api/step", post(step))
@@ -80,34 +79,6 @@ pub(super) fn router() -> Router<Handle> {
 
 async fn status(State(handle): State<Handle>) -> Answer {
     Ok(Json(ask(&handle, |core| Ok(core.supervisor.status())).await?).into_response())
-}
-
-#[derive(Deserialize)]
-struct TraceQuery {
-    from: Option<String>,
-    #[serde(default)]
-    protocol: bool,
-}
-
-async fn trace(State(handle): State<Handle>, Query(query): Query<TraceQuery>) -> Answer {
-    let bad_start = |_| ApiError::new(StatusCode::BAD_REQUEST, "`from` is start, kept, now or a cursor");
-    let start = match query.from.as_deref().unwrap_or("start") {
-        "start" => Start::Batch(0),
-        "kept" => Start::OldestKept,
-        "now" => Start::Now,
-        cursor => Start::Batch(cursor.parse().map_err(bad_start)?),
-    };
-    let (layout, page) = ask(&handle, move |core| {
-        let page = core.store.read(start)?;
-        core.reader = Some((core.clock.now(), page.next));
-        Ok((core.supervisor.layout().clone(), page))
-    })
-    .await?;
-    let (mut lines, mut body) = (LineWriter::new(layout), Vec::new());
-    for chunk in &page.chunks {
-        lines.write(chunk, query.protocol, &mut body).map_err(RunError::from)?;
-    }
-    Ok(([(header::CONTENT_TYPE, "application/x-ndjson")], [(CURSOR_HEADER, page.next)], body).into_response())
 }
 
 async fn set_mode(handle: Handle, mode: Mode) -> Answer {
