@@ -6,9 +6,9 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::Loaded;
 use super::fault::{Fault, Quoted, Result, did_you_mean, some_of};
 use super::number::{MAX_TOKENS, sum};
+use super::{Loaded, ReadOptions};
 use crate::net::{Bag, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};
 
 const MAX_NODES: usize = 10_000_000;
@@ -50,6 +50,9 @@ pub(super) struct Builder {
     first_priority: Option<(TransitionId, Tokens)>,
     ignored: BTreeSet<Ignored>,
     dropped: BTreeSet<TransitionId>,
+    ignores_guards: bool,
+    /// The transitions whose guards were ignored.
+    guarded: Vec<String>,
 }
 
 /// The index keeps 32 bits of each hash, so that growing it reads no id.
@@ -58,6 +61,10 @@ fn spread(hash: u32) -> u64 {
 }
 
 impl Builder {
+    pub fn new(options: ReadOptions) -> Self {
+        Self { ignores_guards: options.ignore_guards, ..Self::default() }
+    }
+
     fn hash(&self, id: &str) -> u32 {
         self.hasher.hash_one(id) as u32
     }
@@ -206,6 +213,24 @@ impl Builder {
         Err(Fault::beyond_pt(line, what))
     }
 
+    /// Refuses a guard, unless it is empty or just true, or the user wants guards ignored.
+    pub fn check_guard(&mut self, transition: &str, guard: &str, line: usize) -> Result<()> {
+        let bare = guard.trim_matches(|c: char| c.is_whitespace() || "()[]".contains(c));
+        if bare.is_empty() || bare.eq_ignore_ascii_case("true") {
+            return Ok(());
+        }
+        if !self.ignores_guards {
+            let what = format!("transition {} has the guard {}", Quoted(transition), Quoted(guard));
+            let mut error = Fault::beyond_pt(line, what);
+            error.cause.push_str(". --ignore-guards reads the control flow alone");
+            return Err(error);
+        }
+        if self.guarded.last().is_none_or(|last| last != transition) {
+            self.guarded.push(transition.to_owned());
+        }
+        Ok(())
+    }
+
     pub fn ignore(&mut self, feature: Ignored) {
         self.ignored.insert(feature);
     }
@@ -313,6 +338,10 @@ impl Builder {
             Ignored::Rates => "rates",
             Ignored::Fairness => "fairness",
         };
+        if !self.guarded.is_empty() {
+            let ids = some_of(self.guarded.iter().map(String::as_str), 3);
+            self.notices.push(format!("ignored: the guards of {ids}. The net may now do what they forbade"));
+        }
         if !self.ignored.is_empty() {
             let features = self.ignored.iter().map(word).collect::<Vec<_>>().join(", ");
             self.notices.push(format!("ignored: {features}. Any transition that has its tokens may fire"));

@@ -21,7 +21,7 @@ pub use number::MAX_TOKENS;
 
 use crate::text::{self, Decoder};
 use crate::{InputError, Net};
-use choice::Choice;
+
 use scanner::Scanner;
 use xml::Xml;
 
@@ -44,14 +44,35 @@ pub struct Loaded {
     pub notices: Vec<String>,
 }
 
-/// Reads a net in any format. `-` is standard input. `net_choice` picks one of several nets in the file.
-pub fn read_file(path: &Path, net_choice: Option<&str>) -> Result<Loaded, InputError> {
-    read(text::open(path)?, &text::display_name(path), net_choice)
+/// How to read a net.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ReadOptions<'a> {
+    /// Which of several nets in the file: its id, name or number.
+    pub net: Option<&'a str>,
+    /// Drops guards with a notice. Otherwise a net that has one is refused.
+    pub ignore_guards: bool,
 }
 
-/// Like [`read_file`], for a file's content. `file` names it in errors.
-pub fn read_bytes(bytes: &[u8], file: &str, net_choice: Option<&str>) -> Result<Loaded, InputError> {
-    read(Decoder::whole(Box::new(bytes), file)?, file, net_choice)
+impl ReadOptions<'_> {
+    /// Reads a net in any format. `-` is standard input.
+    pub fn read_file(self, path: &Path) -> Result<Loaded, InputError> {
+        read(text::open(path)?, &text::display_name(path), self)
+    }
+
+    /// Like [`Self::read_file`], for a file's content. `file` names it in errors.
+    pub fn read_bytes(self, bytes: &[u8], file: &str) -> Result<Loaded, InputError> {
+        read(Decoder::whole(Box::new(bytes), file)?, file, self)
+    }
+}
+
+/// [`ReadOptions::read_file`], with no option but the choice of a net.
+pub fn read_file(path: &Path, net: Option<&str>) -> Result<Loaded, InputError> {
+    ReadOptions { net, ..ReadOptions::default() }.read_file(path)
+}
+
+/// [`ReadOptions::read_bytes`], with no option but the choice of a net.
+pub fn read_bytes(bytes: &[u8], file: &str, net: Option<&str>) -> Result<Loaded, InputError> {
+    ReadOptions { net, ..ReadOptions::default() }.read_bytes(bytes, file)
 }
 
 /// Writes a net, and returns notices of the ids and labels that the format could not hold.
@@ -67,19 +88,19 @@ pub fn write_pnml(net: &Net, out: &mut dyn io::Write) -> io::Result<()> {
     write(net, Format::Pnml, out).map(drop)
 }
 
-fn read(mut decoder: Decoder, file: &str, net_choice: Option<&str>) -> Result<Loaded, InputError> {
+fn read(mut decoder: Decoder, file: &str, options: ReadOptions) -> Result<Loaded, InputError> {
     let is_xml = match decoder.skip_blanks() {
         Ok("") => return Err(InputError::new(file, None, "the file is empty")),
         Ok(start) => start.starts_with('<'),
         Err(error) => return Err(text::read_failure(file, Some(decoder.line()), &error)),
     };
-    let choice = Choice::new(net_choice);
+
     let result = if is_xml {
-        recognise::read_xml(Xml::new(decoder), choice)
+        recognise::read_xml(Xml::new(decoder), options)
     } else {
         let first_line = decoder.line();
         let text = text::read_all(decoder, file)?;
-        recognise::read_text(Scanner::new(&text, first_line), file, choice)
+        recognise::read_text(Scanner::new(&text, first_line), file, options)
     };
     let mut loaded = result.map_err(|fault| InputError::new(file, fault.line, fault.cause))?;
     if loaded.net.name.is_empty() {

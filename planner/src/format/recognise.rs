@@ -6,16 +6,17 @@ use super::choice::Choice;
 use super::fault::{Fault, Quoted, Result};
 use super::scanner::{Scanner, is_word_char};
 use super::xml::Xml;
-use super::{Loaded, apt, lola, pnml, pnpro, tina};
+use super::{Loaded, ReadOptions, apt, lola, pnml, pnpro, tina};
 
 const KNOWN_FORMATS: &str = "lsga reads PNML, Tina .net, LoLA, APT and GreatSPN PNPRO";
 
-pub(super) fn read_xml(mut xml: Xml, choice: Choice) -> Result<Loaded> {
+pub(super) fn read_xml(mut xml: Xml, options: ReadOptions) -> Result<Loaded> {
     let root = xml.enter()?.ok_or_else(|| Fault::in_file("the XML has no elements: it may be truncated"))?;
     let foreign = |what: &str| Err(Fault::at(root.line, what));
-    let loaded = match root.name().to_ascii_lowercase().as_str() {
-        "pnml" | "net" => pnml::read(&mut xml, &root, choice)?,
-        "project" => pnpro::read(&mut xml, choice)?,
+    let mut choice = Choice::new(options.net);
+    match root.name().to_ascii_lowercase().as_str() {
+        "pnml" | "net" => pnml::read(&mut xml, &root, options, &mut choice)?,
+        "project" => pnpro::read(&mut xml, options, &mut choice)?,
         "snoopy" => return foreign("this is a native Snoopy file; export it from Snoopy as PNML"),
         "workspaceelements" => return Err(Fault::coloured(root.line, "it is a CPN Tools model")),
         "html" => return foreign("this is a web page, not a net; download the raw file"),
@@ -25,12 +26,13 @@ pub(super) fn read_xml(mut xml: Xml, choice: Choice) -> Result<Loaded> {
                 Quoted(root.name())
             ));
         }
-    };
+    }
     xml.finish()?;
-    loaded
+    choice.finish()
 }
 
-pub(super) fn read_text(scanner: Scanner, file: &str, mut choice: Choice) -> Result<Loaded> {
+pub(super) fn read_text(scanner: Scanner, file: &str, options: ReadOptions) -> Result<Loaded> {
+    let mut choice = Choice::new(options.net);
     let loaded = text_reader(&scanner, file)?(scanner)?;
     choice.offer("", &loaded.net.name.clone(), || Ok(loaded));
     choice.finish()

@@ -190,3 +190,28 @@ fn content_beats_the_extension() {
     let loaded = read_bytes(sample("kitchen.lola").as_bytes(), "saved/kitchen.net", None).unwrap();
     assert_eq!((loaded.net.name.as_str(), loaded.net.transitions.len()), ("kitchen", 3));
 }
+
+#[test]
+fn older_greatspn_files_keep_their_weights() {
+    for (kind, weight) in [("kind", "mult"), ("kind", "multiplicity"), ("type", "multiplicity")] {
+        let text = format!(
+            "<project><gspn name='g'><nodes><place name='egg'/><place name='cake'/><transition name='bake'/></nodes>
+             <edges><arc tail='egg' head='bake' {kind}='INPUT' {weight}='6'/>
+             <arc tail='bake' head='cake' {kind}='OUTPUT' {weight}='4'/></edges></gspn></project>"
+        );
+        assert_eq!(outline(&net(text))[1], "bake: egg*6 -> cake*4");
+    }
+}
+
+#[test]
+fn a_transition_may_be_called_silent() {
+    for (mark, is_silent) in [
+        ("<silent>true</silent>", true),
+        ("<silent><text>True</text></silent>", true),
+        ("<toolspecific tool='x'><silent value='true'/></toolspecific>", true),
+        ("<silent>false</silent>", false),
+    ] {
+        let read = net(pnml(&format!("<transition id='t'>{mark}</transition>")));
+        assert_eq!(read.transitions[0].label.is_none(), is_silent, "{mark}");
+    }
+}

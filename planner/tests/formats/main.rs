@@ -4,6 +4,7 @@ mod corpus;
 mod decoding;
 mod dialects;
 mod drawing;
+mod guards;
 mod limits;
 mod properties;
 mod refusals;

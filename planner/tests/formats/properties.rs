@@ -78,13 +78,31 @@ fn tina_holds_any_net() {
 }
 
 #[test]
-fn pnml_holds_any_net_and_says_when_it_renames_a_place() {
+fn pnml_holds_any_net_under_valid_ids_and_says_when_it_renames_a_node() {
+    let is_valid = |id: &str| {
+        id.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            && id.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c))
+    };
     for_seeds(1000, |rng| {
-        let net = random_net(rng, AWKWARD);
+        let mut net = random_net(rng, AWKWARD);
         let (text, notices) = written(&net, Format::Pnml);
-        let clashes = net.places.iter().any(|place| net.transitions.iter().any(|t| t.id == place.id));
-        assert_eq!(notices.len(), usize::from(clashes));
-        assert_reads_as(&text, &if clashes { with_place_ids_of(&text, net) } else { net });
+        let again = crate::net(&text);
+        let mut renamed = false;
+        for (place, read) in net.places.iter().zip(&again.places) {
+            let can_stay = is_valid(&place.id) && net.transitions.iter().all(|t| t.id != place.id);
+            assert!(is_valid(&read.id), "{}", read.id);
+            assert_eq!(read.id == place.id, can_stay);
+            assert_eq!(read.name.as_ref().unwrap_or(&read.id), &place.id);
+            renamed |= !can_stay;
+        }
+        for (transition, read) in net.transitions.iter_mut().zip(again.transitions) {
+            assert!(is_valid(&read.id), "{}", read.id);
+            assert_eq!(read.id == transition.id, is_valid(&transition.id));
+            renamed |= read.id != transition.id;
+            transition.id = read.id;
+        }
+        assert_eq!(notices.len(), usize::from(renamed));
+        assert_reads_as(&text, &with_place_ids_of(&text, net));
     });
 }
 

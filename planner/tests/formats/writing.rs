@@ -52,3 +52,13 @@ fn lola_keeps_apart_the_ids_that_it_must_respell() {
     assert_eq!(outline(&net(text))[1], "_PLACE: a_b_2*1 a_b_3*1 -> a_b*1");
     assert!(notices[0].contains("and 2 more"));
 }
+
+#[test]
+fn pnml_respells_only_the_ids_that_xml_forbids_and_keeps_them_as_names() {
+    let (text, notices) = written(&net("tr 7 {in tray} in_tray -> {a:b} {größe-1.x} {-}"), Format::Pnml);
+    let again = net(text);
+    assert_eq!(outline(&again)[1], "_7 [7]: in_tray_2*1 in_tray*1 -> a_b*1 größe-1.x*1 _-*1");
+    let names: Vec<_> = again.places.iter().map(|place| place.name.as_deref()).collect();
+    assert_eq!(names, [Some("in tray"), None, Some("a:b"), None, Some("-")]);
+    assert!(notices[0].contains("`in tray` became `in_tray_2`, and 3 more"), "{notices:?}");
+}

@@ -3,16 +3,17 @@
 use hashbrown::HashMap;
 
 use super::arcs::{self, Arc, Kind};
+use super::guards::guards;
 use super::labels::{
     Colours, check_spelling, check_uncoloured, is_among, is_silent, is_true, label, numeric_label, position,
     property, tool_data,
 };
 use super::pages::{Border, Pages};
-use crate::format::Loaded;
 use crate::format::builder::{Builder, Flow, Ignored, Node};
 use crate::format::fault::{Fault, Quoted, Result, did_you_mean, some_of};
 use crate::format::number::count;
 use crate::format::xml::Element;
+use crate::format::{Loaded, ReadOptions};
 use crate::net::{TransitionId, bag};
 
 /// The types that editors give to nodes that behave as in a P/T net.
@@ -45,6 +46,10 @@ pub struct Draft {
 }
 
 impl Draft {
+    pub fn new(options: ReadOptions) -> Self {
+        Self { builder: Builder::new(options), ..Self::default() }
+    }
+
     pub fn add_place(&mut self, element: &Element) -> Result<()> {
         let (id, line) = (element.required("id")?, element.line);
         let owner = format_args!("place {}", Quoted(id));
@@ -95,9 +100,8 @@ impl Draft {
         let (id, line) = (element.required("id")?, element.line);
         let owner = format_args!("transition {}", Quoted(id));
         check_uncoloured(element, owner)?;
-        let guard = label(element, "guard").or_else(|| label(element, "condition"));
-        if let Some((text, line)) = guard.filter(|_| !is_true(guard)) {
-            return Err(Fault::beyond_pt(line, format!("{owner} has the guard {}", Quoted(text))));
+        for guard in guards(element) {
+            self.builder.check_guard(id, guard.text, guard.line)?;
         }
         self.check_unused(id, line)?;
         let transition = self.builder.new_transition(id, line)?;

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::guards::is_guard;
 use crate::format::fault::{Fault, Quoted, Result};
 use crate::format::number::{count, point, sum};
 use crate::format::xml::Element;
@@ -93,9 +94,12 @@ pub fn is_true(label: Option<(&str, usize)>) -> bool {
 pub fn is_silent(transition: &Element) -> bool {
     let is_marked =
         |data: &Element| data.attribute("activity").is_some_and(|name| name.ends_with("$invisible$"));
-    tool_data(transition).any(is_marked)
-        || is_true(property(transition, "invisible"))
-        || is_true(label(transition, "invisible"))
+    let says_so = |name: &str| {
+        is_true(label(transition, name))
+            || is_true(property(transition, name))
+            || tool_data(transition).any(|data| is_true(label(data, name)))
+    };
+    tool_data(transition).any(is_marked) || says_so("invisible") || says_so("silent")
 }
 
 /// Refuses a node with any label of a high-level net, except those with which TAPAAL says again, in
@@ -109,12 +113,11 @@ pub fn check_uncoloured(node: &Element, owner: impl Display) -> Result<()> {
     let is_high_level = |label: &&Element| {
         label.is("hlinitialMarking") || label.is("hlinscription") || label.child("structure").is_some()
     };
-    match node
-        .children
-        .iter()
-        .filter(|label| !label.is("toolspecific") && !repeats_plain(label))
-        .find(is_high_level)
-    {
+    let is_judged_elsewhere =
+        |label: &Element| label.is("toolspecific") || (node.is("transition") && is_guard(label));
+    let mut labels =
+        node.children.iter().filter(|label| !is_judged_elsewhere(label) && !repeats_plain(label));
+    match labels.find(is_high_level) {
         Some(label) => {
             Err(Fault::coloured(label.line, format!("{owner} has a high-level <{}>", label.name())))
         }

@@ -2,28 +2,28 @@
 
 mod arcs;
 mod draft;
+mod guards;
 mod labels;
 mod pages;
 mod write;
 
 pub(super) use write::write;
 
-use super::Loaded;
+use super::ReadOptions;
 use super::choice::Choice;
 use super::fault::{Fault, Quoted, Result};
 use super::xml::{Element, Xml};
 use draft::Draft;
 
 /// Reads the document whose root, a `<pnml>` or a bare `<net>`, has just been entered.
-pub(super) fn read(xml: &mut Xml, root: &Element, mut choice: Choice) -> Result<Result<Loaded>> {
+pub(super) fn read(xml: &mut Xml, root: &Element, options: ReadOptions, choice: &mut Choice) -> Result<()> {
     if root.is("net") {
-        NetReader::read(xml, root, None, &mut choice)?;
-        return Ok(choice.finish());
+        return NetReader::read(xml, root, None, options, choice);
     }
     let mut refusal = None;
     while let Some(element) = xml.enter()? {
         if element.is("net") {
-            NetReader::read(xml, &element, refusal.clone(), &mut choice)?;
+            NetReader::read(xml, &element, refusal.clone(), options, choice)?;
             continue;
         }
         if element.is("shared-place") || element.is("shared-transition") {
@@ -37,7 +37,7 @@ pub(super) fn read(xml: &mut Xml, root: &Element, mut choice: Choice) -> Result<
         }
         xml.skip()?;
     }
-    Ok(choice.finish())
+    Ok(())
 }
 
 /// A fault in the XML ends the reading. A fault in a net only spoils that net.
@@ -47,10 +47,19 @@ struct NetReader {
 }
 
 impl NetReader {
-    fn read(xml: &mut Xml, net: &Element, refusal: Option<Fault>, choice: &mut Choice) -> Result<()> {
+    fn read(
+        xml: &mut Xml,
+        net: &Element,
+        refusal: Option<Fault>,
+        options: ReadOptions,
+        choice: &mut Choice,
+    ) -> Result<()> {
         let id = net.attribute("id").unwrap_or_default();
         let name = net.attribute("name").unwrap_or_default().to_owned();
-        let draft = refusal.map_or(Ok(()), Err).and_then(|()| check_type(net)).map(|()| Draft::default());
+        let draft = match refusal {
+            Some(error) => Err(error),
+            None => check_type(net).map(|()| Draft::new(options)),
+        };
         let mut reader = Self { draft, name };
         reader.read_content(xml, true)?;
         let Self { draft, name } = reader;

@@ -12,7 +12,7 @@ use crate::text::{fits_xml, xml_escape};
 const SILENT_MARK: &str = r#"<toolspecific tool="ProM" version="6.4" activity="$invisible$"/>"#;
 
 pub fn write(net: &Net, out: &mut dyn Write) -> io::Result<Vec<String>> {
-    let names = Names::across_kinds(net, holdable);
+    let names = Names::across_kinds(net, xml_id);
     let own = own_prefix(&names);
     writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
     writeln!(out, r#"<pnml xmlns="http://www.pnml.org/version-2009/grammar/pnml">"#)?;
@@ -63,6 +63,27 @@ fn start_node(
     write!(out, r#"      <{tag} id="{}"><name><text>{}</text></name>"#, xml_escape(id), xml_escape(name))?;
     position
         .map_or(Ok(()), |Point { x, y }| write!(out, r#"<graphics><position x="{x}" y="{y}"/></graphics>"#))
+}
+
+/// Spells an id as an `xsd:ID`. The node's `<name>` keeps what the user wrote.
+fn xml_id(id: &str) -> Cow<'_, str> {
+    let starts_well = id.starts_with(can_start_id);
+    if starts_well && id.chars().all(can_continue_id) {
+        return id.into();
+    }
+    let spelt = id.replace(|c| !can_continue_id(c), "_");
+    if spelt.starts_with(can_start_id) { spelt.into() } else { format!("_{spelt}").into() }
+}
+
+/// XML's letters. The symbols that only its fifth edition allows are left out, as validators refuse them.
+fn can_start_id(c: char) -> bool {
+    c == '_' || (c.is_alphabetic() && can_continue_id(c))
+}
+
+fn can_continue_id(c: char) -> bool {
+    matches!(c, 'A'..='Z' | 'a'..='z' | '0'..='9' | '_' | '-' | '.' | '\u{b7}'
+        | '\u{c0}'..='\u{d6}' | '\u{d8}'..='\u{f6}' | '\u{f8}'..='\u{37d}' | '\u{37f}'..='\u{1fff}'
+        | '\u{3005}' | '\u{3041}'..='\u{30fe}' | '\u{3105}'..='\u{312c}' | '\u{4e00}'..='\u{9fa5}' | '\u{ac00}'..='\u{d7a3}')
 }
 
 /// What is left of a name once it has been written and read.

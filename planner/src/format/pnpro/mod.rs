@@ -2,7 +2,7 @@
 
 mod constants;
 
-use super::Loaded;
+use super::ReadOptions;
 use super::builder::{Builder, Flow, Ignored};
 use super::choice::Choice;
 use super::fault::{Fault, Quoted, Result};
@@ -14,37 +14,35 @@ use constants::{Constants, Definition};
 /// GreatSPN draws on a grid, on which a place is two units wide.
 const PIXELS_PER_UNIT: f32 = 20.0;
 
-/// Reads the `<project>` that has just been entered. The outer error is the XML's, the inner the net's.
-pub(super) fn read(xml: &mut Xml, mut choice: Choice) -> Result<Result<Loaded>> {
+/// Reads the `<project>` that has just been entered. An error in the XML ends the reading, while one in a net
+/// only spoils that net.
+pub(super) fn read(xml: &mut Xml, options: ReadOptions, choice: &mut Choice) -> Result<()> {
     while let Some(page) = xml.enter()? {
         if !page.is("gspn") {
             xml.skip()?;
             continue;
         }
         let name = page.attribute("name").unwrap_or_default();
-        let builder = read_net(xml)?;
-        choice.offer("", name, || {
-            let mut builder = builder?;
-            builder.net.name = name.to_owned();
-            builder.finish()
-        });
+        read_net(xml, name, options, choice)?;
     }
-    Ok(choice.finish())
+    Ok(())
 }
 
 /// A constant may follow the place that uses it, so the nodes are gathered first. The arcs are streamed.
-fn read_net(xml: &mut Xml) -> Result<Result<Builder>> {
+fn read_net(xml: &mut Xml, name: &str, options: ReadOptions, choice: &mut Choice) -> Result<()> {
     let mut nodes = Vec::new();
     let mut next = xml.enter()?;
     while let Some(part) = next.take_if(|part| !part.is("edges")) {
         while let Some(node) = xml.enter()? {
             xml.skip()?;
-            nodes.extend(part.is("nodes").then_some(node));
+            if part.is("nodes") {
+                nodes.push(node);
+            }
         }
         next = xml.enter()?;
     }
     let mut net = NetReader {
-        builder: Builder::default(),
+        builder: Builder::new(options),
         constants: Constants::new(nodes.iter().filter_map(definition)),
     };
     let mut outcome = nodes.iter().try_for_each(|node| net.add_node(node));
@@ -59,7 +57,12 @@ fn read_net(xml: &mut Xml) -> Result<Result<Builder>> {
         })?;
         next = xml.enter()?;
     }
-    Ok(outcome.map(|()| net.builder))
+    choice.offer("", name, || {
+        outcome?;
+        net.builder.net.name = name.to_owned();
+        net.builder.finish()
+    });
+    Ok(())
 }
 
 fn definition(node: &Element) -> Option<(&str, Definition<'_>)> {
@@ -107,9 +110,7 @@ impl NetReader<'_> {
             self.builder.place_mut(place).position = centre(node, 2.0);
             return self.builder.add_tokens(place, tokens, line);
         }
-        if let Some(guard) = given(node, "guard").filter(|guard| !guard.eq_ignore_ascii_case("true")) {
-            return Err(Fault::beyond_pt(line, format!("{owner} has the guard {}", Quoted(guard))));
-        }
+        self.builder.check_guard(id, given(node, "guard").unwrap_or_default(), line)?;
         let transition = self.builder.new_transition(id, line)?;
         self.builder.transition_mut(transition).position =
             centre(node, if kind == "IMM" { 0.3 } else { 0.9 });
@@ -126,7 +127,11 @@ impl NetReader<'_> {
     fn add_arc(&mut self, arc: &Element) -> Result<()> {
         let (tail, head, line) = (arc.required("tail")?, arc.required("head")?, arc.line);
         let owner = format_args!("the arc from {} to {}", Quoted(tail), Quoted(head));
-        let (place, transition, flow) = match arc.required("kind")? {
+        // GreatSPN wrote `type` for `kind` before file version 110, and `multiplicity` for `mult` before 120.
+        let kind =
+            given(arc, "kind").or_else(|| given(arc, "type")).map_or_else(|| arc.required("kind"), Ok)?;
+        let weight = given(arc, "mult").or_else(|| given(arc, "multiplicity")).unwrap_or("1");
+        let (place, transition, flow) = match kind {
             "INPUT" => (tail, head, Flow::Consume),
             "OUTPUT" => (head, tail, Flow::Produce),
             "INHIBITOR" => return Err(Fault::special_arc(line, "inhibitor", tail, head)),
@@ -139,11 +144,7 @@ impl NetReader<'_> {
         };
         let place = self.builder.declared_place(place, line)?;
         let transition = self.builder.declared_transition(transition, line)?;
-        let weight = self.constants.count(
-            given(arc, "mult").unwrap_or("1"),
-            line,
-            format_args!("the weight of {owner}"),
-        )?;
+        let weight = self.constants.count(weight, line, format_args!("the weight of {owner}"))?;
         self.builder.add_arc(transition, flow, place, weight, line)
     }
 }
