@@ -9,6 +9,7 @@ use lsga_planner::explore::Exhausted;
 use super::budget::BudgetArgs;
 use super::exit::{Exit, Outcome};
 use super::files::{NetArgs, print_notices, write_output};
+use super::outputs::protect;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -41,6 +42,8 @@ impl Drawing {
 }
 
 pub fn run(args: Args) -> Outcome {
+    let drawing = args.draw.as_ref().map(|drawing| drawing.path.as_path());
+    protect(&[Some(&args.net.path)], &[drawing], None)?;
     let net = args.net.load()?;
     let report = analysis::check(&net, &mut args.budget.start());
     write_output(None, |out| match args.json {
@@ -56,10 +59,10 @@ pub fn run(args: Args) -> Outcome {
         })?;
     }
     if let Some(limit) = report.exhausted {
-        let also = (report.lacked_memory && limit != Exhausted::Memory).then_some(Exhausted::Memory);
-        print_notices(&Vec::from_iter(
-            [limit].into_iter().chain(also).map(|limit| args.budget.advice(limit)),
-        ));
+        print_notices(&[args.budget.advice(limit)]);
+        if report.lacked_memory && limit != Exhausted::Memory {
+            print_notices(&[args.budget.advice(Exhausted::Memory)]);
+        }
     }
     Ok(match report.verdict {
         Verdict::Distributed | Verdict::Distributable => Exit::Yes,

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use lsga_planner::draw::Figure;
 use lsga_planner::format::{self, Format};
-use lsga_planner::text::printable;
 
-use super::exit::{Exit, Failure, Outcome};
+use super::exit::{Exit, Outcome};
 use super::files::{NetArgs, print_notices, write_output};
+use super::outputs::{format_by_extension, protect, unknown_format};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -40,9 +40,10 @@ enum Target {
 
 pub fn run(args: Args) -> Outcome {
     let output = args.output.as_deref().filter(|&path| path != Path::new("-"));
+    protect(&[Some(&args.net.path)], &[output], None)?;
     let target = match (args.format, output) {
         (Some(target), _) => target,
-        (None, Some(path)) => target_of(path)?,
+        (None, Some(path)) => format_by_extension(path)?.ok_or_else(|| unknown_format::<Target>(path))?,
         (None, None) => Target::Pnml,
     };
     let net = args.net.load()?;
@@ -59,14 +60,4 @@ pub fn run(args: Args) -> Outcome {
     })?;
     print_notices(&notices);
     Ok(Exit::Yes)
-}
-
-fn target_of(path: &Path) -> Result<Target, Failure> {
-    Target::from_str(&path.extension().unwrap_or_default().to_string_lossy(), true).map_err(|_| {
-        let path = path.to_string_lossy();
-        Failure::new(
-            Exit::BadInput,
-            format!("the extension of {} names no format; give --format", printable(&path)),
-        )
-    })
 }

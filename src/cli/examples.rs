@@ -57,7 +57,10 @@ fn find(name: &str) -> Result<(&'static str, &'static str), Failure> {
 
 /// The file name and text of the example that `path` names, if it names one.
 pub fn named_by(path: &Path) -> Result<Option<(&'static str, &'static str)>, Failure> {
-    path.to_str().and_then(|path| path.strip_prefix(PREFIX)).filter(|_| !path.exists()).map(find).transpose()
+    match path.to_str().and_then(|path| path.strip_prefix(PREFIX)) {
+        Some(name) if !path.exists() => find(name).map(Some),
+        _ => Ok(None),
+    }
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -89,11 +92,14 @@ fn write_all(directory: &Path) -> Result<(), Failure> {
     let failure = |path: &Path, cause: &dyn std::fmt::Display| {
         Failure::new(Exit::BadInput, format!("cannot write {}: {cause}", path.display()))
     };
-    if let Some(path) = FILES.iter().map(|(file, _)| directory.join(file)).find(|path| path.exists()) {
+    if let Some(path) =
+        FILES.iter().map(|(file, _)| directory.join(file)).find(|path| path.symlink_metadata().is_ok())
+    {
         return Err(failure(&path, &"it exists already"));
     }
     for (file, text) in FILES {
-        let (path, mode) = (directory.join(file), if text.starts_with("#!") { 0o777 } else { 0o666 });
+        let path = directory.join(file);
+        let mode = if text.starts_with("#!") { 0o777 } else { 0o666 };
         std::fs::create_dir_all(path.parent().unwrap_or(directory))
             .and_then(|()| std::fs::File::options().write(true).create_new(true).mode(mode).open(&path))
             .and_then(|mut file| file.write_all(text.as_bytes()))

@@ -8,6 +8,7 @@ use lsga_planner::explore::{self, Ending, SystemError, TransitionSystem};
 use super::budget::BudgetArgs;
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, print_notices, write_output};
+use super::outputs::protect;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -43,6 +44,7 @@ enum Semantics {
 }
 
 pub fn run(args: Args) -> Outcome {
+    protect(&[Some(&args.net.path)], &[args.export.as_deref()], None)?;
     let exports_to_stdout = args.export.as_deref() == Some(Path::new("-"));
     if exports_to_stdout && args.json {
         return Err(Failure::new(Exit::BadInput, "--json and --export - cannot share standard output"));

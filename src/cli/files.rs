@@ -4,8 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use lsga_planner::Net;
+use lsga_planner::format::ReadOptions;
 use lsga_planner::text::printable;
-use lsga_planner::{Net, format};
 
 use super::exit::{Exit, Failure};
 
@@ -17,22 +18,35 @@ pub struct NetArgs {
     /// Which net to read from a file that holds several: its id, name or number
     #[arg(id = "net_choice", long = "net", value_name = "NAME")]
     pub choice: Option<String>,
+    #[command(flatten)]
+    pub reading: ReadArgs,
 }
 
 impl NetArgs {
     pub fn load(&self) -> Result<Net, Failure> {
-        load_net(&self.path, self.choice.as_deref())
+        self.reading.load(&self.path, self.choice.as_deref())
     }
 }
 
-/// Reads a net, and tells the user of whatever was translated or ignored.
-pub fn load_net(path: &Path, choice: Option<&str>) -> Result<Net, Failure> {
-    let loaded = match super::examples::named_by(path)? {
-        Some((file, text)) => format::read_bytes(text.as_bytes(), file, choice)?,
-        None => format::read_file(path, choice)?,
-    };
-    print_notices(&loaded.notices);
-    Ok(loaded.net)
+/// The flags that apply wherever a net is read.
+#[derive(Debug, clap::Args)]
+pub struct ReadArgs {
+    /// Read a net that has guards as if it had none, which keeps its control flow alone
+    #[arg(long)]
+    ignore_guards: bool,
+}
+
+impl ReadArgs {
+    /// Reads a net, and tells the user of whatever was translated or ignored.
+    pub fn load(&self, path: &Path, choice: Option<&str>) -> Result<Net, Failure> {
+        let options = ReadOptions { net: choice, ignore_guards: self.ignore_guards };
+        let loaded = match super::examples::named_by(path)? {
+            Some((file, text)) => options.read_bytes(text.as_bytes(), file)?,
+            None => options.read_file(path)?,
+        };
+        print_notices(&loaded.notices);
+        Ok(loaded.net)
+    }
 }
 
 pub fn print_notices(notices: &[String]) {

@@ -11,6 +11,7 @@ mod explore;
 mod files;
 mod logging;
 mod member;
+mod outputs;
 mod plan;
 mod run;
 mod scenario;

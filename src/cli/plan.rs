@@ -8,6 +8,7 @@ use lsga_planner::{Net, format};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, write_output};
+use super::outputs::{format_by_extension, protect};
 
 #[derive(Debug, clap::Args)]
 pub struct StrategyArgs {
@@ -57,12 +58,15 @@ impl StrategyArgs {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Format {
     /// A summary for people
+    #[value(aliases = ["txt", "log", "out"])]
     Text,
     /// The plan file
     Json,
     /// The composed net, control places included
+    #[value(alias = "xml")]
     Pnml,
     /// A drawing for Graphviz, with a box round each component
+    #[value(alias = "gv")]
     Dot,
     /// The same drawing, as an image
     Svg,
@@ -89,10 +93,15 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
+    protect(&[Some(&args.net.path)], &[args.output.as_deref()], None)?;
+    let format = match (args.format, &args.output) {
+        (Some(format), _) => format,
+        (None, _) if args.json => Format::Json,
+        (None, Some(path)) => format_by_extension(path)?.unwrap_or(Format::Text),
+        (None, None) => Format::Text,
+    };
     let plan = args.strategy.plan(args.net.load()?)?;
-    let by_extension = || clap::ValueEnum::from_str(args.output.as_ref()?.extension()?.to_str()?, true).ok();
-    let format = args.format.or(args.json.then_some(Format::Json)).or_else(by_extension);
-    write_output(args.output.as_deref(), |out| match format.unwrap_or(Format::Text) {
+    write_output(args.output.as_deref(), |out| match format {
         Format::Text => plan.write_summary(args.all, out),
         Format::Json => plan.write_json(out),
         Format::Pnml => format::write_pnml(&plan.lsga_net(), out),

@@ -11,7 +11,7 @@ use lsga_coordinator::setup::Keep;
 use lsga_coordinator::supervisor::Rules;
 
 use super::exit::{Exit, Failure, Outcome};
-use super::files::{load_net, print_notices};
+use super::files::{ReadArgs, print_notices};
 use super::logging::LogArgs;
 use super::member::{GsoArgs, block_on};
 use super::scenario::{ScenarioArgs, report};
@@ -24,6 +24,8 @@ pub struct Args {
     /// Which net to read from a file that holds several: its id, name or number
     #[arg(long, value_name = "NAME")]
     net: Option<String>,
+    #[command(flatten)]
+    reading: ReadArgs,
     #[command(flatten)]
     scenario: ScenarioArgs,
     /// Keep the journals here, and resume the run if there is one [default: a temporary directory]
@@ -77,8 +79,8 @@ impl Args {
 pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let listen = args.listen()?;
     let scenario = &args.scenario;
-    scenario.protect(&[args.path.as_deref(), args.config.as_deref()])?;
-    let net = args.path.as_ref().map(|path| load_net(path, args.net.as_deref())).transpose()?;
+    scenario.protect(&[args.path.as_deref(), args.config.as_deref()], args.dir.as_deref())?;
+    let net = args.path.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
     let no_net = || {
         Failure::new(
             Exit::BadInput,
@@ -96,6 +98,10 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
                 &Wishes { net: net.as_ref(), strategy, most_nodes, keep: args.keep_trace },
                 directory.path(),
             )?;
+            if scenario.trace.is_none() {
+                // The stored trace file is written on, so it is an output too.
+                scenario.protect(&[stored.trace_file.as_deref()], None)?;
+            }
             scenario.strategy.admit(&stored.layout.plan)?;
             print_notices(&stored.layout.plan.losses());
             (

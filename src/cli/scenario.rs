@@ -16,6 +16,7 @@ use lsga_planner::plan::Plan;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{print_answer, print_notices};
+use super::outputs;
 use super::plan::StrategyArgs;
 
 #[derive(Debug, clap::Args)]
@@ -82,23 +83,10 @@ impl ScenarioArgs {
         Layout::new(plan, setup).map_err(|cause| Failure::new(Exit::RunFailed, cause))
     }
 
-    /// Refuses an output file that would overwrite one of the inputs.
-    pub fn protect(&self, inputs: &[Option<&Path>]) -> Result<(), Failure> {
-        let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
-        let inputs: Vec<PathBuf> =
-            inputs.iter().copied().chain([self.faults.as_deref()]).filter_map(|path| real(path?)).collect();
-        match self
-            .trace
-            .iter()
-            .chain(&self.save_faults)
-            .find(|output| real(output).is_some_and(|path| inputs.contains(&path)))
-        {
-            Some(output) => Err(Failure::new(
-                Exit::BadInput,
-                format!("{} is an input, and would be overwritten", output.display()),
-            )),
-            None => Ok(()),
-        }
+    /// Refuses an output that would overwrite an input, another output or a file of the run.
+    pub fn protect(&self, inputs: &[Option<&Path>], run_directory: Option<&Path>) -> Result<(), Failure> {
+        let inputs = [inputs, &[self.faults.as_deref()]].concat();
+        outputs::protect(&inputs, &[self.trace.as_deref(), self.save_faults.as_deref()], run_directory)
     }
 
     pub fn horizon(&self) -> Horizon {
@@ -127,6 +115,7 @@ impl ScenarioArgs {
             let usual =
                 || directory().map(|directory| directory.join(format!("chaos-{}.toml", layout.setup.seed)));
             let path = self.save_faults.clone().map_or_else(usual, Ok)?;
+            outputs::protect(&[], &[self.trace.as_deref(), Some(&path)], None)?;
             script.save(&path, layout)?;
             _ = writeln!(
                 io::stderr(),

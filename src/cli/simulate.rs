@@ -38,7 +38,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Outcome {
     let flags = &args.scenario;
-    flags.protect(&[Some(&args.net.path)])?;
+    flags.protect(&[Some(&args.net.path)], None)?;
     let (plan, setup) = flags.new_layout(args.net.load()?)?;
     let layout = flags.adjust(plan, setup)?;
     let mut scenario = Scenario {

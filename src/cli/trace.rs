@@ -11,17 +11,21 @@ use serde_json::json;
 
 use super::control::TargetArgs;
 use super::exit::{Exit, Failure, Outcome};
-use super::files::{load_net, print_notices, write_output};
+use super::files::{ReadArgs, print_notices, write_output};
+use super::outputs::{format_by_extension, protect};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum FormatArg {
     /// A line for people
+    #[value(aliases = ["txt", "log", "out"])]
     Text,
     /// JSON Lines, as `lsga run --trace` writes
+    #[value(alias = "ndjson")]
     Jsonl,
     /// A table, with a header
     Csv,
     /// Trace events for Perfetto, with flow arrows
+    #[value(alias = "json")]
     Perfetto,
     /// An event log for process mining, without silent transitions
     Xes,
@@ -67,6 +71,8 @@ pub struct Args {
     /// Which net to read from a file that holds several
     #[arg(long, value_name = "NAME", requires = "against")]
     net: Option<String>,
+    #[command(flatten)]
+    reading: ReadArgs,
     /// What to write [default: by the extension of --output, else text; only the verdict with --against]
     #[arg(long, value_enum)]
     format: Option<FormatArg>,
@@ -90,22 +96,22 @@ impl From<TraceError> for Failure {
 }
 
 impl Args {
-    fn format(&self) -> Option<Format> {
-        let by_extension = |path: &PathBuf| match path.extension().and_then(|extension| extension.to_str()) {
-            Some("json") => FormatArg::Perfetto,
-            extension => {
-                clap::ValueEnum::from_str(extension.unwrap_or_default(), true).unwrap_or(FormatArg::Text)
-            }
+    /// `None` if only the verdict is wanted.
+    fn format(&self) -> Result<Option<Format>, Failure> {
+        let format = match (self.format, &self.output) {
+            (Some(format), _) => format,
+            (None, Some(path)) => format_by_extension(path)?.unwrap_or(FormatArg::Text),
+            (None, None) if self.against.is_some() => return Ok(None),
+            (None, None) => FormatArg::Text,
         };
-        let usual = self.against.is_none().then_some(FormatArg::Text);
-        Some(match self.format.or(self.output.as_ref().map(by_extension)).or(usual)? {
+        Ok(Some(match format {
             FormatArg::Text => Format::Text,
             FormatArg::Jsonl => Format::Jsonl,
             FormatArg::Csv => Format::Csv,
             FormatArg::Perfetto => Format::Perfetto,
             FormatArg::Xes => Format::Xes,
             FormatArg::Shiviz => Format::Shiviz,
-        })
+        }))
     }
 
     fn source(&self) -> Result<Source, Failure> {
@@ -128,8 +134,12 @@ impl Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let (source, format) = (args.source()?, args.format());
-    let given_net = args.against.as_ref().map(|path| load_net(path, args.net.as_deref())).transpose()?;
+    let inputs = [args.file.as_deref(), args.against.as_deref()];
+    protect(&inputs, &[args.output.as_deref()], args.target.dir.as_deref())?;
+    let format = args.format()?;
+    let source = args.source()?;
+    let given_net =
+        args.against.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
     let net = given_net.as_ref().or(source.net());
     if net.is_none() && matches!(format, Some(Format::Perfetto | Format::Shiviz)) {
         print_notices(&["there are no arrows without the net; name it with --against".into()]);

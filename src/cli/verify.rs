@@ -9,7 +9,8 @@ use serde_json::json;
 
 use super::budget::BudgetArgs;
 use super::exit::{Exit, Outcome};
-use super::files::{NetArgs, load_net, write_output};
+use super::files::{NetArgs, write_output};
+use super::outputs::protect;
 use super::plan::{StrategyArgs, strategy_parser};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
@@ -46,10 +47,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
+    protect(&[Some(&args.net.path), args.implementation.as_deref()], &[], None)?;
     let net = args.net.load()?;
     let mut budget = args.budget.start();
     let (specification, implementation, names) = match &args.implementation {
-        Some(path) => (net, load_net(path, None)?, ["the specification", "the implementation"]),
+        Some(path) => (net, args.net.reading.load(path, None)?, ["the specification", "the implementation"]),
         None => {
             let plan = StrategyArgs { strategy: args.strategy, strict: false }.plan(net)?;
             let deployed = plan.lsga_net();

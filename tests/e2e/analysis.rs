@@ -73,3 +73,29 @@ fn a_plan_is_written_in_every_format_and_its_pnml_is_the_net_that_was_proved() {
     assert_eq!(answer(&sandbox, "verify example:kitchen plan", 0)["equivalent"], true);
     sandbox.lsga("plan example:philosophers --strict").fails(1, "--strict");
 }
+
+#[test]
+fn every_command_refuses_a_guard_unless_told_to_ignore_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "guarded.pnml",
+        "<pnml><net id='n'><place id='in'><initialMarking>1</initialMarking></place>
+         <transition id='ship' guard='paid'/><arc source='in' target='ship'/></net></pnml>",
+    );
+    sandbox.write("one.toml", "version = 1\n[[node]]\nname = 'only'\n");
+    for command in [
+        "check",
+        "explore",
+        "plan",
+        "convert",
+        "verify guarded.pnml",
+        "simulate",
+        "run --trace t.jsonl",
+        "trace t.jsonl --against",
+        "deploy --topology one.toml --binary /bin/sh",
+    ] {
+        sandbox.lsga(&format!("{command} guarded.pnml")).fails(2, "has the guard `paid`");
+        let ended = sandbox.lsga(&format!("{command} guarded.pnml --ignore-guards")).ok();
+        assert!(ended.stderr.contains("note: ignored: the guards of `ship`"), "{command}: {ended:?}");
+    }
+}

@@ -12,6 +12,7 @@ mod faults;
 mod install;
 mod journals;
 mod manual;
+mod outputs;
 mod run;
 mod security;
 mod stored;
