@@ -5,6 +5,7 @@ ARG BASE_IMAGE=scratch
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock ./
+COPY net net
 COPY planner planner
 COPY node node
 COPY coordinator coordinator

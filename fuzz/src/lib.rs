@@ -1,7 +1,7 @@
 //! What the fuzz targets ask of a reader.
 
-use lsga_planner::Net;
-use lsga_planner::format::{self, Format};
+use lsga_net::Net;
+use lsga_net::format::{self, Format};
 
 /// Any input is refused or read, and a net that was read comes back the same from every writer.
 pub fn read_and_write(bytes: &[u8], file: &str) {

@@ -1,6 +1,6 @@
 #![no_main]
 
-use lsga_planner::text::decode;
+use lsga_net::text::decode;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(text) = decode(bytes, "input") {

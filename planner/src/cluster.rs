@@ -1,6 +1,6 @@
 //! The canonical distribution: transitions linked by shared preplaces, with those places.
 
-use crate::net::{Net, PlaceId, TransitionId, index_type};
+use lsga_net::{Net, PlaceId, TransitionId, index_type};
 
 index_type!(
     /// An index into [`Clusters::list`].

@@ -1,18 +1,14 @@
-//! Nets, their file formats and analysis, and the plans that make them distributed.
+//! The theory of *On Characterising Distributability*: which nets can be distributed, the plans that do it,
+//! and the proof that a plan behaves as its net does. `docs/theory.md` maps the paper to these modules.
 //!
 //! Nothing here knows tokio, sockets or clocks. The stable API is that of the `lsga` crate.
 
 pub mod analysis;
 pub mod cluster;
-pub mod draw;
 pub mod explore;
-pub mod format;
-mod input_error;
-pub mod net;
 pub mod placement;
 pub mod plan;
-pub mod text;
 pub mod verify;
 
-pub use input_error::InputError;
-pub use net::{Bag, Net, PlaceId, Tokens, TransitionId};
+// For code that does not yet import these from `lsga_net`.
+pub use lsga_net::{self as net, Bag, InputError, Net, PlaceId, Tokens, TransitionId, draw, format, text};

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use lsga_planner::draw::Figure;
-use lsga_planner::format::{self, Format};
+use lsga_net::draw::Figure;
+use lsga_net::format::{self, Format};
 
 use super::exit::{Exit, Outcome};
 use super::files::{NetArgs, print_notices, write_output};

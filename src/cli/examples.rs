@@ -4,7 +4,7 @@ use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use lsga_planner::text::{printable, suggest};
+use lsga_net::text::{printable, suggest};
 
 use super::exit::{Exit, Failure, Outcome};
 

@@ -4,9 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use lsga_planner::Net;
-use lsga_planner::format::ReadOptions;
-use lsga_planner::text::printable;
+use lsga_net::Net;
+use lsga_net::format::ReadOptions;
+use lsga_net::text::printable;
 
 use super::exit::{Exit, Failure};
 

@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
-use lsga_planner::text::printable;
+use lsga_net::text::printable;
 
 use super::exit::{Exit, Failure};
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use lsga_net::{Net, format};
 use lsga_planner::plan::{Plan, Strategy};
-use lsga_planner::{Net, format};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, write_output};

@@ -54,7 +54,7 @@ fn it_installs_from_its_packages() {
     // Installing them is the verification.
     Ended::of(cargo("package", repository()).args(["--workspace", "--no-verify", "--allow-dirty"])).ok();
     let mut source = vec![format!("--path=lsga-{version}")];
-    for name in ["lsga", "lsga-planner", "lsga-node", "lsga-coordinator"] {
+    for name in ["lsga", "lsga-net", "lsga-planner", "lsga-node", "lsga-coordinator"] {
         let package =
             Path::new(LSGA).ancestors().nth(2).unwrap().join(format!("package/{name}-{version}.crate"));
         Ended::of(sandbox.command("tar").arg("-xzmf").arg(package)).ok();

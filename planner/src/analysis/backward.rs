@@ -3,6 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use lsga_net::{Bag, TransitionId, bag};
+
 use super::guided::shortfalls;
 use super::inquiry::Cover;
 use super::part::Part;
@@ -11,7 +13,6 @@ use super::samples::SampleId;
 use super::upward::UpwardSet;
 use crate::explore::arcs::{BagRef, covers, tokens_in};
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Bag, TransitionId, bag};
 
 /// Collects the least markings from which the target can be covered, less those that `proofs` rule out.
 pub(super) fn search(

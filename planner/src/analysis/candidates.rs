@@ -1,6 +1,7 @@
 //! Answers one question about one cluster, by going through the patterns that would make it a yes.
 
 use fastrand::Rng;
+use lsga_net::{PlaceId, TransitionId};
 
 use super::findings::Questions;
 use super::inquiry::{Cover, Inquiry, Pattern, enabling_each};
@@ -10,7 +11,6 @@ use super::schedule::Method;
 use super::{backward, guided, walk};
 use crate::explore::Exhausted;
 use crate::explore::arcs::{BagRef, covers, tokens_in};
-use crate::net::{PlaceId, TransitionId};
 
 /// The work of one search for one target, at the first attempt. It doubles with each further one.
 const FIRST_EFFORT: u64 = 10_000;

@@ -2,9 +2,10 @@
 
 use std::fmt::{self, Formatter};
 
+use lsga_net::Net;
+
 use super::report::{Obstacle, ObstacleKind, Report, Standing, Verdict};
 use super::wording::{Names, abridged, count};
-use crate::net::Net;
 
 /// Of each kind. The rest are only counted.
 const OBSTACLES_SHOWN: usize = 3;

@@ -1,8 +1,9 @@
 //! A drawing of what stands in a net's way.
 
+use lsga_net::Net;
+use lsga_net::draw::Figure;
+
 use super::report::Report;
-use crate::draw::Figure;
-use crate::net::Net;
 
 impl Report {
     /// Gives `draw` the net with its pure M, or else its first obstacle, highlighted at the marking that shows it.

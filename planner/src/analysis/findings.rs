@@ -3,11 +3,11 @@
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 
 use hashbrown::HashMap;
+use lsga_net::{Net, PlaceId, TransitionId};
 
 use super::{Answer, Need, Witness};
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::Budget;
-use crate::net::{Net, PlaceId, TransitionId};
 
 /// A trace of up to this many firings is not worth shortening.
 const SHORT_TRACE: usize = 6;

@@ -3,11 +3,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use lsga_net::{PlaceId, Tokens, TransitionId};
+
 use super::inquiry::Cover;
 use crate::explore::arcs::{Arcs, BagRef, OMEGA, covers};
 use crate::explore::tree::Tree;
 use crate::explore::{Budget, Exhausted};
-use crate::net::{PlaceId, Tokens, TransitionId};
 
 const FAR: u64 = u64::MAX;
 

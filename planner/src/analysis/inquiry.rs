@@ -1,12 +1,13 @@
 //! What every method works with: a part, the findings and the budget.
 
+use lsga_net::{Bag, PlaceId, TransitionId, bag};
+
 use super::findings::{Findings, Questions};
 use super::part::{Part, Site};
 use super::replay::Replay;
 use crate::cluster::ClusterId;
 use crate::explore::arcs::Arcs;
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Bag, PlaceId, TransitionId, bag};
 
 /// Something that a marking may allow, and that would answer a question with yes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

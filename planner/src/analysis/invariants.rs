@@ -1,9 +1,9 @@
 //! Weighted sums of tokens that no reachable marking exceeds, proved in whole numbers.
 
 use hashbrown::HashMap;
+use lsga_net::{Bag, PlaceId, TransitionId, bag, index_type};
 
 use crate::explore::arcs::{Arcs, BagRef, tokens_in};
-use crate::net::{Bag, PlaceId, TransitionId, bag, index_type};
 
 index_type!(
     /// An index into [`Invariants`].

@@ -27,12 +27,13 @@ mod upward;
 mod walk;
 pub(crate) mod wording;
 
+use lsga_net::{Net, TransitionId};
+
 pub use report::{Obstacle, ObstacleKind, Report, Standing, Verdict, check, check_with};
 pub use schedule::Method;
 
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::Budget;
-use crate::net::{Net, TransitionId};
 use findings::{Goal, Questions};
 use schedule::Analysis;
 

@@ -1,12 +1,13 @@
 //! Finds the patterns that one marking allows.
 
+use lsga_net::{PlaceId, Tokens, TransitionId};
+
 use super::findings::Questions;
 use super::inquiry::Pattern;
 use super::part::{Part, Site};
 use crate::explore::arcs::tokens_in;
 use crate::explore::game::Game;
 use crate::explore::{Budget, Exhausted};
-use crate::net::{PlaceId, Tokens, TransitionId};
 
 type Pair = [TransitionId; 2];
 

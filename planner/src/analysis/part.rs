@@ -1,8 +1,9 @@
 //! A net without its plainly dead transitions, cut into parts that cannot affect each other.
 
+use lsga_net::{Net, PlaceId, TransitionId, index_type};
+
 use crate::cluster::{Cluster, ClusterId, Clusters};
 use crate::explore::arcs::{Arcs, BagRef, Lists, tokens_in};
-use crate::net::{Net, PlaceId, TransitionId, index_type};
 
 index_type!(
     /// A cluster, as its part numbers it.

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
+use lsga_net::{PlaceId, TransitionId};
+
 use crate::explore::arcs::{Arcs, BagRef};
 use crate::explore::{Budget, Exhausted};
-use crate::net::{PlaceId, TransitionId};
 
 /// The least relation that holds initially and that every firing preserves. A place is related to itself
 /// if it may hold two tokens. It is exact for many one-safe nets, whatever their number of markings.

@@ -1,5 +1,7 @@
 //! Everything proved so far about the markings that a part cannot cover.
 
+use lsga_net::TransitionId;
+
 use super::invariants::Invariants;
 use super::place_pairs::PlacePairs;
 use super::samples::Samples;
@@ -8,7 +10,6 @@ use super::state_equation::StateEquation;
 use super::upward::UpwardSet;
 use crate::explore::arcs::{Arcs, BagRef};
 use crate::explore::{Budget, Exhausted};
-use crate::net::TransitionId;
 
 #[derive(Debug)]
 pub(super) struct Proofs {

@@ -4,10 +4,10 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 use hashbrown::HashMap;
+use lsga_net::{PlaceId, TransitionId};
 
 use super::inquiry::Pattern;
 use crate::explore::arcs::{Arcs, tokens_in};
-use crate::net::{PlaceId, TransitionId};
 
 /// Scratch space, so that a trace costs in proportion to its length and not to the net.
 #[derive(Debug)]

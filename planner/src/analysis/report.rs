@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use hashbrown::{HashMap, HashSet};
+use lsga_net::{Net, PlaceId, TransitionId};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -13,7 +14,6 @@ use super::{Answer, Witness};
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::arcs::tokens_in;
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Net, PlaceId, TransitionId};
 
 /// After this much work, and some more for each arc, only what bears on the verdict is pursued.
 const DETAIL_WORK: u64 = 500_000_000;

@@ -1,11 +1,11 @@
 //! Some reachable markings, indexed to tell quickly whether any of them covers a bag.
 
 use fastrand::Rng;
+use lsga_net::{Bag, PlaceId, Tokens, TransitionId, index_type};
 
 use crate::explore::arcs::{Arcs, BagRef, covers};
 use crate::explore::game::Game;
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Bag, PlaceId, Tokens, TransitionId, index_type};
 
 index_type!(
     /// An index into [`Samples`]. The first is the initial marking.

@@ -5,6 +5,8 @@
 
 use std::collections::VecDeque;
 
+use lsga_net::Net;
+
 use super::findings::{Findings, Goal, Questions};
 use super::inquiry::Inquiry;
 use super::part::{Part, Partition, Site};
@@ -12,7 +14,6 @@ use super::replay::Replay;
 use super::tasks::{Task, Tasks};
 use crate::cluster::Clusters;
 use crate::explore::{Budget, Exhausted};
-use crate::net::Net;
 
 /// The ways of settling a question. Tests run them apart, so that none hides the faults of another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

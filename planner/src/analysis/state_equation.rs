@@ -1,12 +1,12 @@
 //! The state equation, `M = M0 + C·x`, over the rationals, and tightened by traps.
 
+use lsga_net::{Bag, PlaceId, TransitionId, bag};
 use num_integer::Integer;
 
 use super::invariants::Invariants;
 use super::simplex::{Simplex, Variable};
 use crate::explore::arcs::{Arcs, BagRef, Lists};
 use crate::explore::{Budget, Exhausted};
-use crate::net::{Bag, PlaceId, TransitionId, bag};
 
 /// The variables are the transitions' firing counts, then the places' tokens, then the traps' tokens.
 #[derive(Debug, Default)]

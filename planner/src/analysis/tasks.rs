@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use lsga_net::TransitionId;
+
 use super::candidates;
 use super::enumerate::Enumeration;
 use super::findings::Questions;
@@ -13,7 +15,6 @@ use super::schedule::Method;
 use super::walk::Walker;
 use crate::explore::Exhausted;
 use crate::explore::arcs::Arcs;
-use crate::net::TransitionId;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Task {

@@ -1,9 +1,9 @@
 //! An upward-closed set of markings, given by the bags that they cover.
 
 use hashbrown::HashMap;
+use lsga_net::{Bag, PlaceId};
 
 use crate::explore::arcs::{BagRef, tokens_in};
-use crate::net::{Bag, PlaceId};
 
 #[derive(Debug, Default)]
 pub(super) struct UpwardSet {

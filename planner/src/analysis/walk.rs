@@ -1,6 +1,7 @@
 //! Random runs of the net, which stumble on witnesses that lie too deep for enumeration.
 
 use fastrand::Rng;
+use lsga_net::TransitionId;
 
 use super::inquiry::Inquiry;
 use super::observe::Observer;
@@ -9,7 +10,6 @@ use crate::explore::Budget;
 use crate::explore::Exhausted;
 use crate::explore::arcs::{Arcs, BagRef, covers};
 use crate::explore::game::Game;
-use crate::net::TransitionId;
 
 #[derive(Debug)]
 pub(super) struct Walker {

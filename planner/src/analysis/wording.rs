@@ -2,10 +2,9 @@
 
 use std::fmt::Display;
 
+use lsga_net::text::printable;
+use lsga_net::{Net, PlaceId, TransitionId};
 use serde_json::Value;
-
-use crate::net::{Net, PlaceId, TransitionId};
-use crate::text::printable;
 
 /// A longer list is shown without its middle.
 const LONGEST_LIST: usize = 24;

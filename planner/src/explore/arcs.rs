@@ -2,7 +2,7 @@
 
 use std::ops::Index;
 
-use crate::net::{Net, PlaceId, Tokens, TransitionId};
+use lsga_net::{Net, PlaceId, Tokens, TransitionId};
 
 /// Many short lists in one allocation.
 #[derive(Debug, Clone)]
@@ -53,7 +53,7 @@ impl<T> Index<usize> for Lists<T> {
     }
 }
 
-/// A borrowed [`Bag`](crate::net::Bag).
+/// A borrowed [`Bag`](lsga_net::Bag).
 pub(crate) type BagRef = [(PlaceId, Tokens)];
 
 pub(crate) fn tokens_in(bag: &BagRef, place: PlaceId) -> Tokens {

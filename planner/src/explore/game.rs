@@ -1,7 +1,8 @@
 //! The token game: one marking, with its enabled transitions kept up to date.
 
+use lsga_net::{PlaceId, Tokens, TransitionId};
+
 use super::arcs::Arcs;
-use crate::net::{PlaceId, Tokens, TransitionId};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Game {

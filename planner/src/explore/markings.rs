@@ -3,9 +3,9 @@
 use std::hash::{BuildHasher, Hasher};
 
 use foldhash::quality::FixedState;
+use lsga_net::{PlaceId, Tokens, index_type};
 
 use super::hash_index::HashIndex;
-use crate::net::{PlaceId, Tokens, index_type};
 
 index_type!(
     /// An index into [`Markings`], given out in order from 0.

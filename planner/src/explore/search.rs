@@ -1,10 +1,11 @@
 //! Breadth-first search that can pause, and that notices firing sequences which pump places up.
 
+use lsga_net::{PlaceId, Tokens, TransitionId};
+
 use super::arcs::{Arcs, OMEGA};
 use super::game::Game;
 use super::tree::Tree;
 use super::{Budget, Exhausted, MarkingId};
-use crate::net::{PlaceId, Tokens, TransitionId};
 
 /// The last `length` firings leave no place poorer and `places` richer, so they can repeat for ever.
 #[derive(Debug, Clone)]

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use lsga_net::{Net, PlaceId, Tokens, TransitionId};
 use serde_json::{Value, json};
 
 use super::arcs::Arcs;
@@ -9,7 +10,6 @@ use super::search::Search;
 use super::{Budget, Exhausted};
 use crate::analysis::Answer;
 use crate::analysis::wording::{Names, count, json_count};
-use crate::net::{Net, PlaceId, Tokens, TransitionId};
 
 /// How long the search for a deadlock goes on in a net that is known to be unbounded.
 const WORK_WHEN_UNBOUNDED: u64 = 5_000_000;

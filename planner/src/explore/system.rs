@@ -4,11 +4,11 @@ use std::fmt::{self, Write as _};
 use std::io;
 
 use hashbrown::HashMap;
+use lsga_net::text::printable;
+use lsga_net::{Net, Tokens, TransitionId};
 
 use super::arcs::{Arcs, OMEGA, covers};
 use super::{Budget, Exhausted, MarkingId, Markings};
-use crate::net::{Net, Tokens, TransitionId};
-use crate::text::printable;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Semantics {

@@ -1,8 +1,9 @@
 //! Markings, each with the firing that first reached it.
 
+use lsga_net::{PlaceId, Tokens, TransitionId};
+
 use super::arcs::Arcs;
 use super::{MarkingId, Markings};
-use crate::net::{PlaceId, Tokens, TransitionId};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Tree {

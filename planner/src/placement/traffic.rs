@@ -1,9 +1,9 @@
 //! How busy each component and channel is, estimated by a short seeded token game.
 
 use fastrand::Rng;
+use lsga_net::{Net, PlaceId, Tokens};
 
 use super::graph::{Graph, Weight};
-use crate::net::{Net, PlaceId, Tokens};
 use crate::plan::{Plan, Role};
 
 /// The load of a component that only makes protocol steps. These cost far less than a message, so such a

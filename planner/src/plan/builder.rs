@@ -1,9 +1,9 @@
 //! Collects the implementation as the constructions add to it.
 
 use hashbrown::{HashMap, HashSet};
+use lsga_net::{Bag, Net, PlaceId, Tokens, TransitionId};
 
 use super::{Component, ComponentId, Plan, Role, Strategy};
-use crate::net::{Bag, Net, PlaceId, Tokens, TransitionId};
 
 /// Hands out names that are all different, and differ from those it began with.
 #[derive(Default)]

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use hashbrown::{HashMap, HashSet};
+use lsga_net::draw::Frame;
+use lsga_net::text::printable;
+use lsga_net::{Bag, Net, Place, PlaceId, Tokens, Transition, bag};
 
 use super::Plan;
 use super::builder::Names;
-use crate::draw::Frame;
-use crate::net::{Bag, Net, Place, PlaceId, Tokens, Transition, bag};
-use crate::text::printable;
 
 /// A component with interface. Components that name the same place share it.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -1,11 +1,11 @@
 //! What each strategy does to a cluster, given what is known of it.
 
+use lsga_net::{Net, TransitionId};
 use serde::{Deserialize, Serialize};
 
 use super::Strategy;
 use crate::analysis::{Answer, ClusterFacts, Witness};
 use crate::cluster::Cluster;
-use crate::net::{Net, TransitionId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

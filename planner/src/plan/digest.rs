@@ -1,9 +1,9 @@
 //! SHA-256 digests of behaviour and ids. Stored runs depend on this encoding, which `docs/planning.md` gives.
 
+use lsga_net::{Bag, Net};
 use sha2::{Digest, Sha256};
 
 use super::{Plan, Role};
-use crate::net::{Bag, Net};
 
 /// Covers ids, labels, tokens and arcs in their order, but not positions, captions or the net's name.
 pub fn net_digest(net: &Net) -> [u8; 32] {

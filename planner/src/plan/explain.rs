@@ -1,8 +1,9 @@
 //! A plan's decisions in words. All text from here is printable, and short whatever the net's size.
 
+use lsga_net::text::printable;
+use lsga_net::{Net, TransitionId};
+
 use super::{Decision, Plan, Reason, Treatment};
-use crate::net::{Net, TransitionId};
-use crate::text::printable;
 
 /// Longer lists of transitions, and longer firing sequences, are cut short.
 const SHOWN_NAMES: usize = 5;

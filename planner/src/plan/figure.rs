@@ -1,7 +1,8 @@
 //! A plan as a drawing.
 
+use lsga_net::draw::{Figure, Frame};
+
 use super::Plan;
-use crate::draw::{Figure, Frame};
 
 impl Plan {
     /// The implementation with a box round each component. The box stands for its control place.

@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
+use lsga_net::InputError;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Plan, validate};
-use crate::InputError;
 
 const FORMAT: &str = "lsga-plan";
 const VERSION: u64 = 1;

@@ -16,12 +16,12 @@ mod ways_out;
 use std::fmt;
 use std::str::FromStr;
 
+use lsga_net::text::printable;
+use lsga_net::{Bag, Net, Tokens, TransitionId, index_type};
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::{Need, survey};
 use crate::cluster::Clusters;
-use crate::net::{Bag, Net, Tokens, TransitionId, index_type};
-use crate::text::printable;
 use builder::Builder;
 pub use compose::{CompositionError, Interfaced};
 pub use decision::{Decision, Evidence, Reason, Treatment};

@@ -4,12 +4,12 @@
 //! One place is added to the printed construction, `pi(j#j)`: see `docs/theory.md`.
 
 use hashbrown::HashMap;
+use lsga_net::{Bag, Net, PlaceId, Transition, bag};
 
 use super::builder::{Builder, ones};
 use super::reversible::{self, Far, Interface, Reversible};
 use super::{ComponentId, Role, Strategy};
 use crate::cluster::Cluster;
-use crate::net::{Bag, Net, PlaceId, Transition, bag};
 
 /// The most arcs that replication may add to one plan.
 pub(super) const PLAN_ARCS: u64 = 5_000_000;

@@ -1,8 +1,9 @@
 //! Reversible transitions, and their expansion into ordinary ones (the paper's Table 1).
 
+use lsga_net::{Bag, PlaceId};
+
 use super::builder::{Builder, ones};
 use super::{ComponentId, Role};
-use crate::net::{Bag, PlaceId};
 
 /// A silent transition whose firing can be taken back.
 pub(super) struct Reversible<'a> {

@@ -3,9 +3,10 @@
 use std::cmp::Reverse;
 use std::io::{self, Write};
 
+use lsga_net::Net;
+use lsga_net::text::printable;
+
 use super::{ComponentId, Decision, Plan, Role, Treatment};
-use crate::net::Net;
-use crate::text::printable;
 
 /// How many entries of a list are shown, unless all are asked for.
 const SHOWN: usize = 12;

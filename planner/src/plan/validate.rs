@@ -1,9 +1,9 @@
 //! The invariants of a plan, checked for one that came from a file.
 
 use hashbrown::HashSet;
+use lsga_net::{Bag, Net, TransitionId};
 
 use super::{Decision, Plan, Reason, Role};
-use crate::net::{Bag, Net, TransitionId};
 
 type Checked = Result<(), String>;
 

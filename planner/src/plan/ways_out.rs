@@ -1,11 +1,11 @@
 //! Two constructions that spread any cluster over components, each at a price.
 
 use hashbrown::HashMap;
+use lsga_net::{PlaceId, TransitionId, bag};
 
 use super::builder::{Builder, ones};
 use super::{ComponentId, Role};
 use crate::cluster::Cluster;
-use crate::net::{PlaceId, TransitionId, bag};
 
 /// One component makes every choice silently, and each action follows in a component of its own.
 pub(super) fn prechoice(builder: &mut Builder, cluster: &Cluster) {

@@ -3,9 +3,9 @@
 use std::hash::Hash;
 
 use hashbrown::HashMap;
+use lsga_net::index_type;
 
 use super::Action;
-use crate::net::index_type;
 
 index_type!(
     /// An index into an [`Alphabet`].

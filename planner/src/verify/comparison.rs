@@ -1,5 +1,7 @@
 //! Explores two nets side by side, looking for a difference now and then, and decides once both are complete.
 
+use lsga_net::Net;
+
 use super::alphabet::{Alphabet, Label};
 use super::lts::{Lts, StateId};
 use super::observe::{Difference, Observation, Observer};
@@ -7,7 +9,6 @@ use super::space::{Reduction, Semantics, Space};
 use super::{Counterexample, Equivalence, Finding, Limit, Method, Move, Question, Report, Verdict};
 use super::{bisimulation, game};
 use crate::explore::{Budget, Exhausted};
-use crate::net::Net;
 
 /// The states of each side at the first look for a difference. Each later look has `GROWTH` times as many.
 const FIRST_LOOK: usize = 256;

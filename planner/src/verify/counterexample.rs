@@ -1,8 +1,7 @@
 //! A difference between two nets, as data and in words.
 
+use lsga_net::text::printable;
 use serde::Serialize;
-
-use crate::text::printable;
 
 /// A longer list is shown with its middle left out. The data has all of it.
 const SHOWN: usize = 60;

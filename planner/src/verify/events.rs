@@ -1,8 +1,9 @@
 //! A net's moves as atomic events. Where actions take time, a start and an end are two events, with one more
 //! place between them that counts the running copies.
 
+use lsga_net::{Bag, Net, PlaceId, Tokens, TransitionId};
+
 use super::Limit;
-use crate::net::{Bag, Net, PlaceId, Tokens, TransitionId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {

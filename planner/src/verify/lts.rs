@@ -1,9 +1,9 @@
 //! Labelled transition systems, and their silent cycles.
 
 use hashbrown::{HashMap, HashSet};
+use lsga_net::index_type;
 
 use super::alphabet::Label;
-use crate::net::index_type;
 
 index_type!(
     /// A state of an [`Lts`].

@@ -13,10 +13,10 @@ mod space;
 mod steps;
 mod structure;
 
+use lsga_net::Net;
 use serde::Serialize;
 
 use crate::explore::{Budget, Exhausted};
-use crate::net::Net;
 use comparison::Comparison;
 pub use counterexample::{Action, Counterexample, Finding, Move, Side};
 

@@ -4,9 +4,10 @@
 //! member has. An event that is persistent alone is *inert*: it commutes with all that can happen before it,
 //! so the markings before and after it are branching bisimilar, with explicit divergence.
 
+use lsga_net::Tokens;
+
 use super::Limit;
 use super::events::{Events, Kind};
-use crate::net::Tokens;
 
 /// One run of inert steps fires each event at most this often. That ends it, even on a silent cycle.
 const REPEATS: u8 = 4;

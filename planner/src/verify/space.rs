@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use hashbrown::HashMap;
+use lsga_net::{Net, Tokens, TransitionId};
 
 use super::Limit;
 use super::alphabet::{Alphabet, Interner, Label, Symbol, interned_bytes};
@@ -11,7 +12,6 @@ use super::lts::{Lts, StateId};
 use super::reduce::Reducer;
 use super::steps::largest_steps;
 use crate::explore::{Budget, MarkingId, Markings};
-use crate::net::{Net, Tokens, TransitionId};
 
 /// The most work that reduction may spend on one move, so that the budget is heard in good time.
 const REDUCTION_WORK: usize = 20_000_000;

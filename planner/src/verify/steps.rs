@@ -1,9 +1,10 @@
 //! The steps that a marking enables.
 
+use lsga_net::{Bag, Tokens};
+
 use super::Limit;
 use super::alphabet::{Label, Step};
 use crate::explore::Budget;
-use crate::net::{Bag, Tokens};
 
 /// Past these, the steps of one marking are not listed.
 const MOST_STEPS: usize = 1 << 20;

@@ -1,9 +1,10 @@
 //! Decides without state spaces, where the implementation is the specification with control places.
 
+use lsga_net::{Bag, Net, TransitionId};
+
 use super::{Action, Counterexample, Equivalence, Finding, Move, Side, Verdict};
 use crate::analysis::{Answer, Need, Witness, survey};
 use crate::cluster::Clusters;
-use crate::net::{Bag, Net, TransitionId};
 
 /// A specification whose implementation only adds marked places, each looped to transitions of one cluster.
 pub(super) struct Controlled<'a> {

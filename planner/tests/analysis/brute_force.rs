@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
+use lsga_net::{Net, TransitionId};
 use lsga_planner::analysis::{ObstacleKind, Report, Standing, Verdict};
 use lsga_planner::cluster::Clusters;
-use lsga_planner::{Net, TransitionId};
 
 pub type Marking = Vec<u128>;
 

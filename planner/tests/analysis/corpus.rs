@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use lsga_net::{Net, format};
 use lsga_planner::analysis::{Answer, Method, Need, check_with, survey};
 use lsga_planner::cluster::Clusters;
 use lsga_planner::explore::explore;
-use lsga_planner::{Net, format};
 
 use crate::brute_force::assert_witnesses_hold;
 use crate::{ample, checked};

@@ -1,7 +1,7 @@
 //! Random nets. Naive ones are nearly all dead or hopeless, so most of these are given a shape.
 
 use fastrand::Rng;
-use lsga_planner::{Net, PlaceId};
+use lsga_net::{Net, PlaceId};
 
 pub fn random_net(seed: u64) -> Net {
     let mut rng = Rng::with_seed(seed);

@@ -9,9 +9,9 @@ mod scale;
 mod spaces;
 mod wording;
 
+use lsga_net::{Net, format};
 use lsga_planner::analysis::{Report, check};
 use lsga_planner::explore::Budget;
-use lsga_planner::{Net, format};
 
 fn net(text: &str) -> Net {
     format::read_bytes(text.as_bytes(), "test.net", None).unwrap().net

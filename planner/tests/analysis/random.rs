@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::panic::{catch_unwind, resume_unwind};
 
-use lsga_planner::Net;
+use lsga_net::Net;
 use lsga_planner::analysis::{
     Answer, Method, Need, ObstacleKind, Report, Standing, Verdict, check_with, survey,
 };

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use lsga_planner::Net;
+use lsga_net::Net;
 use lsga_planner::analysis::{Answer, Method, Need, Standing, Verdict, check, check_with, survey};
 use lsga_planner::cluster::Clusters;
 use lsga_planner::explore::{Budget, Exhausted};

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use lsga_planner::PlaceId;
+use lsga_net::PlaceId;
 use lsga_planner::explore::{
     Ending, Exhausted, MarkingId, Markings, Semantics, SystemError, TransitionSystem, explore,
 };

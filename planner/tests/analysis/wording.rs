@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::paper::{PURE_M, long_m};
 use crate::{checked, net};
 
-fn described(net: &lsga_planner::Net) -> String {
+fn described(net: &lsga_net::Net) -> String {
     checked(net).describe(net).to_string()
 }
 

@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashSet};
 use std::process::Command;
 
 use fastrand::Rng;
+use lsga_net::{Net, PlaceId, format};
 use lsga_planner::cluster::Clusters;
 use lsga_planner::plan::{CompositionError, Interfaced, Plan, PlanError, Reason, Role, Strategy, Treatment};
-use lsga_planner::{Net, PlaceId, format};
 
 use crate::generate::steered_net;
 use crate::nets::*;

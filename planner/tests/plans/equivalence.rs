@@ -1,6 +1,6 @@
 //! `verify` on the pairs of the paper, and on plans that are right and wrong.
 
-use lsga_planner::Net;
+use lsga_net::Net;
 use std::collections::BTreeSet;
 
 use fastrand::Rng;

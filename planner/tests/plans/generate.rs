@@ -1,7 +1,7 @@
 //! Seeded random nets.
 
 use fastrand::Rng;
-use lsga_planner::{Net, PlaceId};
+use lsga_net::{Net, PlaceId};
 
 /// A small net that never gains tokens. With `labels`, some transitions are silent and some share a label.
 pub fn any_net(rng: &mut Rng, labels: bool) -> Net {

@@ -1,6 +1,7 @@
 //! Plans, their placement, and the proofs that they keep the behaviour.
 
 mod constructions;
+mod drawing;
 mod equivalence;
 mod generate;
 mod nets;

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use lsga_net::{Net, Tokens, TransitionId, format};
 use lsga_planner::plan::{Plan, Strategy};
-use lsga_planner::{Net, Tokens, TransitionId, format};
 
 /// Reads Tina's notation, with `;` for a line break.
 pub fn net(text: &str) -> Net {

@@ -1,9 +1,9 @@
 //! Components on nodes.
 
 use fastrand::Rng;
+use lsga_net::{Net, PlaceId};
 use lsga_planner::placement::place;
 use lsga_planner::plan::{ComponentId, Plan, Role, Strategy};
-use lsga_planner::{Net, PlaceId};
 
 use crate::generate::steered_net;
 use crate::nets::*;

@@ -1,6 +1,6 @@
 //! The plan file and the digests.
 
-use lsga_planner::net::Point;
+use lsga_net::Point;
 use lsga_planner::plan::{Plan, Strategy, net_digest};
 use serde_json::{Value, json};
 
@@ -31,7 +31,7 @@ fn a_file_of_version_1_stays_readable() {
 
 #[test]
 fn digests_cover_behaviour_and_ids_only() {
-    let digests = |edit: fn(&mut lsga_planner::Net)| {
+    let digests = |edit: fn(&mut lsga_net::Net)| {
         let mut net = pure_m();
         edit(&mut net);
         (net_digest(&net), plan(&net, Strategy::Auto).digest())

@@ -1,7 +1,7 @@
 //! `verify` on seeded random nets, against itself without reduction and against independent checkers.
 
 use fastrand::Rng;
-use lsga_planner::Net;
+use lsga_net::Net;
 use lsga_planner::explore::{Budget, Semantics, TransitionSystem};
 use lsga_planner::plan::{Strategy, Treatment};
 use lsga_planner::verify::Equivalence::{self, Interleaving, St, StepFailures};

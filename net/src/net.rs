@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 pub type Tokens = u64;
 
 /// Declares an index type, so that one kind of index cannot stand in for another.
+#[macro_export]
 macro_rules! index_type {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
@@ -13,17 +14,18 @@ macro_rules! index_type {
         pub struct $name(pub u32);
 
         impl $name {
-            pub fn new(index: usize) -> Self {
+            /// The id of the item at this position.
+pub fn new(index: usize) -> Self {
                 Self(u32::try_from(index).expect("the limits on input keep indices below 2^32"))
             }
 
-            pub fn index(self) -> usize {
+            /// The position of the item.
+pub fn index(self) -> usize {
                 self.0 as usize
             }
         }
     };
 }
-pub(crate) use index_type;
 
 index_type!(
     /// An index into [`Net::places`].

@@ -1,6 +1,6 @@
 //! Text as systems and editors save it.
 
-use lsga_planner::text::{decode, line_at, open_lines, parse_toml, read_text, suggest, xml_escape};
+use lsga_net::text::{decode, line_at, open_lines, parse_toml, read_text, suggest, xml_escape};
 
 use crate::{assert_refused, gzip, net, pnml, sample, samples};
 

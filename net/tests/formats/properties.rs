@@ -1,8 +1,8 @@
 //! Seeded random nets come back from each format, and damaged files never panic.
 
 use fastrand::Rng;
-use lsga_planner::format::{Format, MAX_TOKENS};
-use lsga_planner::{Bag, Net, PlaceId};
+use lsga_net::format::{Format, MAX_TOKENS};
+use lsga_net::{Bag, Net, PlaceId};
 
 use crate::{outline, read, sample, samples, written};
 

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use lsga_planner::Net;
-use lsga_planner::format::{Format, read_file};
+use lsga_net::Net;
+use lsga_net::format::{Format, read_file};
 
 use crate::{outline, written};
 

@@ -10,7 +10,7 @@ mod svg;
 use std::io;
 
 use crate::net::{Net, PlaceId, Point, Tokens, TransitionId};
-use crate::plan::{Component, Plan};
+
 use scene::Scene;
 use sketch::Sketch;
 
@@ -56,19 +56,6 @@ impl<'a> Figure<'a> {
             highlighted_transitions: Vec::new(),
             marking: None,
         }
-    }
-
-    /// A plan's net with a box for each component. The box stands for the control place, which is left out.
-    pub fn of_plan(plan: &'a Plan) -> Self {
-        let titled = |component: &Component| Frame { title: component.name.clone(), ..Frame::default() };
-        let mut boxes: Vec<_> = plan.components.iter().map(titled).collect();
-        for (place, component) in plan.net.place_ids().zip(&plan.component_of_place) {
-            boxes[component.index()].places.push(place);
-        }
-        for (transition, component) in plan.net.transition_ids().zip(&plan.component_of_transition) {
-            boxes[component.index()].transitions.push(transition);
-        }
-        Self { boxes, ..Self::new(&plan.net) }
     }
 
     pub fn layout(&self) -> Layout {

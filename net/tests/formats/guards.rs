@@ -1,6 +1,6 @@
 //! No guard is dropped without a word.
 
-use lsga_planner::format::ReadOptions;
+use lsga_net::format::ReadOptions;
 
 use crate::{assert_refused, outline, pnml, read, sample};
 

@@ -12,8 +12,8 @@ mod writing;
 
 use std::path::PathBuf;
 
-use lsga_planner::format::{self, Format, Loaded};
-use lsga_planner::{Bag, InputError, Net};
+use lsga_net::format::{self, Format, Loaded};
+use lsga_net::{Bag, InputError, Net};
 
 fn samples() -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/formats/samples")

@@ -1,10 +1,10 @@
 //! Layouts keep things apart, and names stay text.
 
 use fastrand::Rng;
-use lsga_planner::draw::{Figure, Frame, layout};
-use lsga_planner::net::Point;
-use lsga_planner::plan::{Plan, Strategy};
-use lsga_planner::{Bag, Net, PlaceId, TransitionId};
+use lsga_net::Point;
+use lsga_net::draw::{Figure, Frame, layout};
+
+use lsga_net::{Bag, Net, PlaceId, TransitionId};
 use quick_xml::XmlVersion;
 use quick_xml::events::Event;
 
@@ -119,16 +119,6 @@ fn boxes_hold_their_nodes_and_never_overlap() {
             assert!(rects[..index].iter().all(|b| a[2] < b[0] || b[2] < a[0] || a[3] < b[1] || b[3] < a[1]));
         }
     });
-}
-
-#[test]
-fn a_plan_has_a_box_for_each_component() {
-    let plan = Plan::build(net("tr send p -> q\ntr reply q -> p\npl p (1)"), Strategy::Serialise).unwrap();
-    let figure = Figure::of_plan(&plan);
-    let contents: Vec<_> =
-        figure.boxes.iter().map(|frame| (frame.places.clone(), frame.transitions.clone())).collect();
-    assert_eq!(contents, [0, 1].map(|index| (vec![PlaceId(index)], vec![TransitionId(index)])));
-    assert_eq!((frames(&svg(&figure)).len(), dot(&figure).matches("subgraph cluster_").count()), (2, 2));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The stated limits hold, and nothing outside the file is read.
 
-use lsga_planner::format::read_file;
+use lsga_net::format::read_file;
 
 use crate::{assert_refused, gzip, net, outline, pnml};
 

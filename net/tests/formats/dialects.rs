@@ -1,7 +1,7 @@
 //! Each format and editor's spelling gives the net that it means.
 
-use lsga_planner::format::read_bytes;
-use lsga_planner::net::Point;
+use lsga_net::Point;
+use lsga_net::format::read_bytes;
 
 use crate::{assert_refused, net, outline, pnml, read, sample};
 

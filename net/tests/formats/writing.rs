@@ -1,6 +1,6 @@
 //! Nothing is lost on export without a word.
 
-use lsga_planner::format::Format;
+use lsga_net::format::Format;
 
 use crate::{net, outline, sample, written};
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use lsga_planner::format::read_file;
+use lsga_net::format::read_file;
 
 use crate::{assert_refused, gzip, pnml, read, sample};
 
@@ -14,7 +14,7 @@ fn with_nodes(rest: &str) -> String {
 #[track_caller]
 fn assert_change_refused(name: &str, old: &str, new: &str, words: &str) {
     let text = sample(name);
-    let line = lsga_planner::text::line_at(&text, text.find(old).expect(old));
+    let line = lsga_net::text::line_at(&text, text.find(old).expect(old));
     assert_refused(text.replacen(old, new, 1), Some(line), words);
 }
 

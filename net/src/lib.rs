@@ -1,0 +1,13 @@
+//! Place/transition nets, with their firing rule, file formats and drawings.
+//!
+//! This is the lowest crate of lsga, and knows nothing of distribution. It also decodes and escapes text for
+//! the crates above it. The stable API is that of the `lsga` crate.
+
+pub mod draw;
+pub mod format;
+mod input_error;
+mod net;
+pub mod text;
+
+pub use input_error::InputError;
+pub use net::{Bag, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};
