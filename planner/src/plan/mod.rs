@@ -7,6 +7,7 @@ mod digest;
 mod explain;
 mod figure;
 mod file;
+mod passing;
 mod replicate;
 mod reversible;
 mod summary;
@@ -26,6 +27,7 @@ use builder::Builder;
 pub use compose::{CompositionError, Interfaced};
 pub use decision::{Decision, Evidence, Reason, Treatment};
 pub use digest::net_digest;
+pub use passing::PassRule;
 
 index_type!(
     /// An index into [`Plan::components`].

@@ -5,6 +5,7 @@ mod drawing;
 mod equivalence;
 mod generate;
 mod nets;
+mod passing;
 mod placement;
 mod plan_file;
 mod properties;
