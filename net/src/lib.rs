@@ -4,10 +4,12 @@
 //! the crates above it. The stable API is that of the `lsga` crate.
 
 pub mod draw;
+mod firing;
 pub mod format;
 mod input_error;
 mod net;
 pub mod text;
 
+pub use firing::{Count, FireError, FiringRule, Shortfall};
 pub use input_error::InputError;
 pub use net::{Bag, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};

@@ -84,12 +84,6 @@ pub struct Transition {
     pub position: Option<Point>,
 }
 
-impl Transition {
-    pub fn is_enabled(&self, marking: &[Tokens]) -> bool {
-        self.pre.iter().all(|&(place, weight)| marking[place.index()] >= weight)
-    }
-}
-
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Net {
     pub name: String,

@@ -12,9 +12,8 @@ impl Report {
             return draw(&Figure::new(net));
         };
         let mut marking: Vec<u128> = net.places.iter().map(|place| place.tokens.into()).collect();
-        for transition in obstacle.trace.iter().map(|&t| net.transition(t)) {
-            transition.pre.iter().for_each(|&(place, weight)| marking[place.index()] -= u128::from(weight));
-            transition.post.iter().for_each(|&(place, weight)| marking[place.index()] += u128::from(weight));
+        for &t in &obstacle.trace {
+            net.transition(t).fire(&mut marking).expect("a witness has been replayed");
         }
         let marking: Vec<_> =
             marking.into_iter().map(|tokens| tokens.try_into().unwrap_or(u64::MAX)).collect();

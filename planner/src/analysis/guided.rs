@@ -85,12 +85,13 @@ impl Stubborn {
     ) -> Result<Vec<TransitionId>, Exhausted> {
         self.call += 1;
         self.members.clear();
-        self.include_enablers(arcs, marking, target);
+        self.include_enablers(arcs, shortfalls(marking, target).map(|(place, _)| place));
         let (mut enabled, mut visited) = (Vec::new(), 0);
         while let Some(&t) = self.members.get(visited) {
             visited += 1;
             budget.spend(4 + 2 * arcs.pre(t).len())?;
-            if is_dead[t.index()] || self.include_enablers(arcs, marking, arcs.pre(t)) {
+            let lacking = arcs.rule(t).shortfalls(marking).map(|shortfall| shortfall.place);
+            if is_dead[t.index()] || self.include_enablers(arcs, lacking) {
                 continue;
             }
             enabled.push(t);
@@ -103,9 +104,8 @@ impl Stubborn {
         Ok(enabled)
     }
 
-    /// If the marking lacks something of the bag, takes in all that can mend one lack.
-    fn include_enablers(&mut self, arcs: &Arcs, marking: &[Tokens], bag: &BagRef) -> bool {
-        let lacking = bag.iter().filter(|&&(place, weight)| marking[place.index()] < weight).map(|arc| arc.0);
+    /// If any place lacks tokens, picks one as the scapegoat, and takes in all that can fill it.
+    fn include_enablers(&mut self, arcs: &Arcs, lacking: impl Iterator<Item = PlaceId>) -> bool {
         let cost = |place: &PlaceId| (self.raisers[place.index()] != self.call, arcs.raisers(*place).len());
         let Some(place) = lacking.min_by_key(cost) else { return false };
         if std::mem::replace(&mut self.raisers[place.index()], self.call) != self.call {

@@ -186,8 +186,7 @@ fn leader(leaders: &mut [usize], mut member: usize) -> usize {
 
 /// The transitions that could fire if tokens were never used up, and the round in which each place first gains.
 fn reach_without_consuming(arcs: &Arcs) -> (Vec<bool>, Vec<u32>) {
-    let lacks =
-        |t| arcs.pre(t).iter().filter(|&&(place, weight)| arcs.initial[place.index()] < weight).count();
+    let lacks = |t| arcs.rule(t).shortfalls(&arcs.initial).count();
     let mut lacking: Vec<_> = arcs.transition_ids().map(lacks).collect();
     let mut queue: Vec<_> =
         arcs.transition_ids().filter(|t| lacking[t.index()] == 0).map(|t| (t, 1)).collect();

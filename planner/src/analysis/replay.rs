@@ -68,7 +68,7 @@ impl Replay {
         target: &Target,
     ) -> Option<Vec<TransitionId>> {
         let mut fired = 0;
-        while let Some(&t) = trace.get(fired).filter(|&&t| self.is_enabled(arcs, t)) {
+        while let Some(&t) = trace.get(fired).filter(|&&t| arcs.rule(t).is_enabled(&self.tokens)) {
             self.apply(arcs, t, 1);
             fired += 1;
         }
@@ -114,10 +114,6 @@ impl Replay {
     fn flag_inputs(&mut self, arcs: &Arcs, trace: &[TransitionId], target: &Target, flag: i128) {
         let inputs = trace.iter().flat_map(|&t| arcs.pre(t)).map(|arc| arc.0);
         inputs.chain(target.iter().map(|need| need.0)).for_each(|place| self.needs[place.index()] = flag);
-    }
-
-    fn is_enabled(&self, arcs: &Arcs, t: TransitionId) -> bool {
-        arcs.pre(t).iter().all(|&(place, weight)| self.tokens[place.index()] >= weight.into())
     }
 
     fn apply(&mut self, arcs: &Arcs, t: TransitionId, times: i128) {

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use lsga_net::{Bag, PlaceId, Tokens, TransitionId, index_type};
 
-use crate::explore::arcs::{Arcs, BagRef, covers};
+use crate::explore::arcs::{Arcs, BagRef};
 use crate::explore::game::Game;
 use crate::explore::{Budget, Exhausted};
 
@@ -107,7 +107,7 @@ impl Samples {
         trace.iter().for_each(|&t| arcs.fire(&mut marking, t));
         let mut fired = Vec::new();
         for &t in firings {
-            if !covers(&marking, arcs.pre(t)) {
+            if !arcs.rule(t).is_enabled(&marking) {
                 break;
             }
             arcs.fire(&mut marking, t);

@@ -86,7 +86,7 @@ pub(super) fn follow_counts(
             if covers(&marking, target) {
                 return Ok(Some(trace));
             }
-            if covers(&marking, arcs.pre(*t)) {
+            if arcs.rule(*t).is_enabled(&marking) {
                 arcs.fire(&mut marking, *t);
                 trace.push(*t);
                 *count -= 1;

@@ -2,7 +2,7 @@
 
 use std::ops::Index;
 
-use lsga_net::{Net, PlaceId, Tokens, TransitionId};
+use lsga_net::{FiringRule, Net, PlaceId, Tokens, TransitionId};
 
 /// Many short lists in one allocation.
 #[derive(Debug, Clone)]
@@ -176,7 +176,11 @@ impl Arcs {
         self.heaviest_demand[place.index()]
     }
 
-    /// `t` must be enabled.
+    pub fn rule(&self, t: TransitionId) -> FiringRule<'_> {
+        FiringRule::new(self.pre(t), self.post(t))
+    }
+
+    /// Unlike the [`FiringRule`], this keeps an [`OMEGA`] and saturates to it. `t` must be enabled.
     pub fn fire(&self, marking: &mut [Tokens], t: TransitionId) {
         for change in self.changes(t) {
             marking[change.place.index()] = change.applied_to(marking[change.place.index()]);

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use lsga_net::text::printable;
 use lsga_net::{Net, Tokens, TransitionId};
 
-use super::arcs::{Arcs, OMEGA, covers};
+use super::arcs::{Arcs, OMEGA};
 use super::{Budget, Exhausted, MarkingId, Markings};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -145,7 +145,7 @@ impl<'a> TransitionSystem<'a> {
         let running = self.running[state[self.arcs.places()] as usize].to_vec();
         let (mut after, mut steppers) = (state.clone(), Vec::new());
         for t in self.arcs.transition_ids() {
-            if !covers(&state, self.arcs.pre(t)) {
+            if !self.arcs.rule(t).is_enabled(&state) {
                 continue;
             }
             after.copy_from_slice(&state);
@@ -187,7 +187,9 @@ impl<'a> TransitionSystem<'a> {
         let (mut step, mut choices, mut next) = (Vec::new(), Vec::new(), 0);
         loop {
             budget.spend(1 + enabled.len() - next + step.len())?;
-            if let Some(choice) = (next..enabled.len()).find(|&k| covers(&rest, self.arcs.pre(enabled[k]))) {
+            if let Some(choice) =
+                (next..enabled.len()).find(|&k| self.arcs.rule(enabled[k]).is_enabled(&rest))
+            {
                 self.take(&mut rest, enabled[choice]);
                 step.push(enabled[choice]);
                 choices.push(choice);
@@ -196,7 +198,7 @@ impl<'a> TransitionSystem<'a> {
                 emit(Action::Step(&step), self.intern(&mut after, &[], budget)?);
                 next = choice;
             } else if let Some((t, choice)) = step.pop().zip(choices.pop()) {
-                self.arcs.pre(t).iter().for_each(|&(place, weight)| rest[place.index()] += weight);
+                self.arcs.rule(t).restore(&mut rest);
                 next = choice + 1;
             } else {
                 return Ok(());
@@ -205,9 +207,10 @@ impl<'a> TransitionSystem<'a> {
     }
 
     fn take(&self, marking: &mut [Tokens], t: TransitionId) {
-        self.arcs.pre(t).iter().for_each(|&(place, weight)| marking[place.index()] -= weight);
+        self.arcs.rule(t).consume(marking).expect("only enabled transitions are started");
     }
 
+    /// Saturates, so that interning the marking finds the overflow.
     fn give(&self, marking: &mut [Tokens], t: TransitionId) {
         for &(place, weight) in self.arcs.post(t) {
             marking[place.index()] = marking[place.index()].saturating_add(weight);

@@ -1,7 +1,7 @@
 //! A net's moves as atomic events. Where actions take time, a start and an end are two events, with one more
 //! place between them that counts the running copies.
 
-use lsga_net::{Bag, Net, PlaceId, Tokens, TransitionId};
+use lsga_net::{Bag, FireError, FiringRule, Net, PlaceId, Tokens, TransitionId, bag};
 
 use super::Limit;
 
@@ -18,6 +18,8 @@ pub(super) struct Event {
     pub transition: TransitionId,
     /// What enables it, leaving out places that always hold enough.
     pub needs: Bag,
+    /// What a firing puts in the place of `needs`.
+    leaves: Bag,
     /// Its net effect. A place that it only reads is in neither.
     pub takes: Bag,
     pub gives: Bag,
@@ -25,19 +27,30 @@ pub(super) struct Event {
 
 impl Event {
     fn new(kind: Kind, transition: TransitionId, pre: &Bag, post: &Bag) -> Self {
-        Self { kind, transition, needs: pre.clone(), takes: excess(pre, post), gives: excess(post, pre) }
+        Self {
+            kind,
+            transition,
+            needs: pre.clone(),
+            leaves: post.clone(),
+            takes: excess(pre, post),
+            gives: excess(post, pre),
+        }
+    }
+
+    pub fn rule(&self) -> FiringRule<'_> {
+        FiringRule::new(&self.needs, &self.leaves)
     }
 
     pub fn is_enabled(&self, marking: &[Tokens]) -> bool {
-        self.needs.iter().all(|&(place, weight)| marking[place.index()] >= weight)
+        self.rule().is_enabled(marking)
     }
 
+    /// The event must be enabled.
     pub fn fire(&self, marking: &mut [Tokens]) -> Result<(), Limit> {
-        self.takes.iter().for_each(|&(place, weight)| marking[place.index()] -= weight);
-        for &(place, weight) in &self.gives {
-            marking[place.index()] = marking[place.index()].checked_add(weight).ok_or(Limit::Overflow)?;
-        }
-        Ok(())
+        self.rule().fire(marking).map_err(|error| match error {
+            FireError::Overflow(_) => Limit::Overflow,
+            FireError::NotEnabled(_) => unreachable!("only enabled events are chosen"),
+        })
     }
 }
 
@@ -86,6 +99,8 @@ impl Events {
             event.needs.retain(|&(place, weight)| {
                 !takers[place.index()].is_empty() || initial[place.index()] < weight
             });
+            event.leaves =
+                bag(excess(&event.needs, &event.takes).into_iter().chain(event.gives.iter().copied()));
         }
         let needers = by_place(&list, |event| &event.needs);
         Self { list, initial, needers, takers, givers }

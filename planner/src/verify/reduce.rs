@@ -4,7 +4,7 @@
 //! member has. An event that is persistent alone is *inert*: it commutes with all that can happen before it,
 //! so the markings before and after it are branching bisimilar, with explicit divergence.
 
-use lsga_net::Tokens;
+use lsga_net::{Shortfall, Tokens};
 
 use super::Limit;
 use super::events::{Events, Kind};
@@ -169,9 +169,7 @@ impl Proof<'_> {
             self.allowed.binary_search(&event).is_ok()
                 && events.rivals(event).all(|rival| self.admit(rival, depth + 1))
         } else {
-            let mut lacking =
-                events.list[event].needs.iter().filter(|&&(place, n)| marking[place.index()] < n);
-            lacking.any(|(place, _)| {
+            events.list[event].rule().shortfalls(marking).any(|Shortfall { place, .. }| {
                 let before = self.reducer.stubborn.members.len();
                 let stays_short =
                     events.givers[place.index()].iter().all(|&giver| self.admit(giver, depth + 1));

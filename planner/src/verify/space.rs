@@ -196,8 +196,8 @@ impl<'a> Space<'a> {
             && !(stable_only && edges.iter().any(|edge| edge.0 == Label::SILENT))
         {
             let visible = choices.iter().zip(&edges).filter(|(_, edge)| edge.0 != Label::SILENT);
-            let pre = |event: usize| &self.net.transition(self.events.list[event].transition).pre;
-            let enabled: Vec<_> = visible.map(|(choice, edge)| (edge.0, pre(choice.0))).collect();
+            let rule = |event: usize| self.net.transition(self.events.list[event].transition).rule();
+            let enabled: Vec<_> = visible.map(|(choice, edge)| (edge.0, rule(choice.0))).collect();
             edges.push((alphabet.label(&Symbol::Offers(largest_steps(&enabled, &marking, budget)?)), state));
         }
         self.explored.push(&mut edges);

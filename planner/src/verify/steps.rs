@@ -1,6 +1,6 @@
 //! The steps that a marking enables.
 
-use lsga_net::{Bag, Tokens};
+use lsga_net::{FiringRule, Tokens};
 
 use super::Limit;
 use super::alphabet::{Label, Step};
@@ -13,7 +13,7 @@ const LONGEST_STEP: usize = 4096;
 /// The labels of each step to which no further transition can be added. `enabled` has the visible transitions
 /// that the marking enables.
 pub(super) fn largest_steps(
-    enabled: &[(Label, &Bag)],
+    enabled: &[(Label, FiringRule)],
     marking: &[Tokens],
     budget: &mut Budget,
 ) -> Result<Vec<Step>, Limit> {
@@ -21,12 +21,12 @@ pub(super) fn largest_steps(
     let (mut steps, mut chosen, mut next) = (Vec::new(), Vec::<usize>::new(), 0);
     for _ in 0..MOST_STEPS {
         budget.spend(1 + 2 * enabled.len())?;
-        let fits = |&choice: &usize| enabled[choice].1.iter().all(|&(place, n)| rest[place.index()] >= n);
+        let fits = |&choice: &usize| enabled[choice].1.is_enabled(&rest);
         if let Some(choice) = (next..enabled.len()).find(fits) {
             if chosen.len() == LONGEST_STEP {
                 break;
             }
-            enabled[choice].1.iter().for_each(|&(place, n)| rest[place.index()] -= n);
+            enabled[choice].1.consume(&mut rest).expect("it was found to fit");
             chosen.push(choice);
             next = choice;
             continue;
@@ -42,7 +42,7 @@ pub(super) fn largest_steps(
             steps.dedup();
             return Ok(steps);
         };
-        enabled[choice].1.iter().for_each(|&(place, n)| rest[place.index()] += n);
+        enabled[choice].1.restore(&mut rest);
         next = choice + 1;
     }
     Err(Limit::Steps)

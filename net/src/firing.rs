@@ -1,0 +1,182 @@
+//! The firing rule (the paper's Definition 2.4).
+//!
+//! Ask here whether a transition is enabled, rather than reading its arcs, so that a new kind of arc has
+//! one place to change.
+
+use std::ops::{AddAssign, SubAssign};
+
+use crate::net::{PlaceId, Tokens, Transition};
+
+/// What a marking counts its tokens in: [`Tokens`], or a wider type where a run may outgrow that.
+pub trait Count: Copy + Ord + From<Tokens> + AddAssign + SubAssign {
+    /// The sum, unless it is too large to hold.
+    fn checked_add(self, tokens: Tokens) -> Option<Self>;
+}
+
+macro_rules! impl_count {
+    ($($number:ty),*) => {$(
+        impl Count for $number {
+            #[inline]
+            fn checked_add(self, tokens: Tokens) -> Option<Self> {
+                <$number>::checked_add(self, tokens.into())
+            }
+        }
+    )*};
+}
+impl_count!(u64, u128, i128);
+
+/// A preplace that holds fewer tokens than a transition takes from it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Shortfall {
+    /// The preplace.
+    pub place: PlaceId,
+    /// The weight of its arc: all that the transition needs there, not only what is absent.
+    pub needed: Tokens,
+}
+
+/// Why a transition did not fire. The marking is as it was.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum FireError {
+    /// It is not enabled. This is the first preplace that lacks tokens.
+    #[error("a preplace lacks tokens")]
+    NotEnabled(Shortfall),
+    /// This postplace would hold more tokens than can be counted.
+    #[error("a postplace would hold too many tokens to count")]
+    Overflow(PlaceId),
+}
+
+/// The arcs of one transition, wherever they are stored. A marking has a count for each place of the net.
+#[derive(Debug, Clone, Copy)]
+pub struct FiringRule<'a> {
+    pre: &'a [(PlaceId, Tokens)],
+    post: &'a [(PlaceId, Tokens)],
+}
+
+impl<'a> FiringRule<'a> {
+    /// For arcs that are kept outside a [`Transition`]. Each side lists a place at most once.
+    #[inline]
+    pub fn new(pre: &'a [(PlaceId, Tokens)], post: &'a [(PlaceId, Tokens)]) -> Self {
+        Self { pre, post }
+    }
+
+    /// Whether the transition may fire.
+    #[inline]
+    pub fn is_enabled<C: Count>(self, marking: &[C]) -> bool {
+        self.shortfalls(marking).next().is_none()
+    }
+
+    /// What keeps the transition from firing, in the order of its arcs.
+    #[inline]
+    pub fn shortfalls<C: Count>(self, marking: &[C]) -> impl Iterator<Item = Shortfall> {
+        let lacking = self.pre.iter().filter(|&&(place, weight)| marking[place.index()] < C::from(weight));
+        lacking.map(|&(place, needed)| Shortfall { place, needed })
+    }
+
+    /// Takes the transition's input tokens and gives its output tokens, or else changes nothing.
+    #[inline]
+    pub fn fire<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
+        self.consume(marking)?;
+        self.produce(marking).inspect_err(|_| self.restore(marking))
+    }
+
+    /// The start of a firing that takes time.
+    #[inline]
+    pub fn consume<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
+        if let Some(shortfall) = self.shortfalls(marking).next() {
+            return Err(FireError::NotEnabled(shortfall));
+        }
+        for &(place, weight) in self.pre {
+            marking[place.index()] -= C::from(weight);
+        }
+        Ok(())
+    }
+
+    /// The end of a firing that [`Self::consume`] started.
+    #[inline]
+    pub fn produce<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
+        let overflows =
+            |&&(place, weight): &&(PlaceId, Tokens)| marking[place.index()].checked_add(weight).is_none();
+        if let Some(&(place, _)) = self.post.iter().find(overflows) {
+            return Err(FireError::Overflow(place));
+        }
+        for &(place, weight) in self.post {
+            marking[place.index()] += C::from(weight);
+        }
+        Ok(())
+    }
+
+    /// Puts back the tokens that [`Self::consume`] has just taken.
+    #[inline]
+    pub fn restore<C: Count>(self, marking: &mut [C]) {
+        for &(place, weight) in self.pre {
+            marking[place.index()] += C::from(weight);
+        }
+    }
+}
+
+impl Transition {
+    /// Its firing rule, which can also start and end a firing apart.
+    #[inline]
+    pub fn rule(&self) -> FiringRule<'_> {
+        FiringRule::new(&self.pre, &self.post)
+    }
+
+    /// Short for [`FiringRule::is_enabled`].
+    pub fn is_enabled<C: Count>(&self, marking: &[C]) -> bool {
+        self.rule().is_enabled(marking)
+    }
+
+    /// Short for [`FiringRule::shortfalls`].
+    pub fn shortfalls<C: Count>(&self, marking: &[C]) -> impl Iterator<Item = Shortfall> {
+        self.rule().shortfalls(marking)
+    }
+
+    /// Short for [`FiringRule::fire`].
+    pub fn fire<C: Count>(&self, marking: &mut [C]) -> Result<(), FireError> {
+        self.rule().fire(marking)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const A: PlaceId = PlaceId(0);
+    const B: PlaceId = PlaceId(1);
+    const C: PlaceId = PlaceId(2);
+
+    /// Takes two from A, reads B, and gives three to C.
+    fn rule() -> FiringRule<'static> {
+        FiringRule::new(&[(A, 2), (B, 1)], &[(B, 1), (C, 3)])
+    }
+
+    #[test]
+    fn a_firing_moves_tokens_by_the_weights() {
+        let mut marking = [3, Tokens::MAX, 1];
+        assert!(rule().is_enabled(&marking));
+        assert_eq!(rule().fire(&mut marking), Ok(()));
+        assert_eq!(marking, [1, Tokens::MAX, 4]);
+    }
+
+    #[test]
+    fn a_disabled_transition_says_what_it_lacks_and_changes_nothing() {
+        let lacking: Vec<_> = rule().shortfalls::<Tokens>(&[1, 0, 0]).collect();
+        assert_eq!(lacking, [Shortfall { place: A, needed: 2 }, Shortfall { place: B, needed: 1 }]);
+
+        let mut marking: [Tokens; 3] = [2, 0, 0];
+        assert!(!rule().is_enabled(&marking));
+        assert_eq!(rule().fire(&mut marking), Err(FireError::NotEnabled(lacking[1])));
+        assert_eq!(marking, [2, 0, 0]);
+    }
+
+    #[test]
+    fn an_overflow_changes_nothing_and_a_wider_count_has_none() {
+        let mut marking = [2, 1, Tokens::MAX - 2];
+        assert_eq!(rule().fire(&mut marking), Err(FireError::Overflow(C)));
+        assert_eq!(marking, [2, 1, Tokens::MAX - 2]);
+
+        let mut wide = marking.map(u128::from);
+        assert_eq!(rule().fire(&mut wide), Ok(()));
+        assert_eq!(wide, [0, 1, 1 << 64]);
+    }
+}
