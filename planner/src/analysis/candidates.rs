@@ -4,10 +4,11 @@ use fastrand::Rng;
 use lsga_net::{PlaceId, TransitionId};
 
 use super::findings::Questions;
-use super::inquiry::{Cover, Inquiry, Pattern, enabling_each};
+use super::inquiry::{Cover, Inquiry};
+use super::method::Method;
 use super::part::Site;
+use super::pattern::{Pattern, enabling_each};
 use super::proofs::{Estimate, Proofs};
-use super::schedule::Method;
 use super::{backward, guided, walk};
 use crate::explore::Exhausted;
 use crate::explore::arcs::{BagRef, covers, tokens_in};

@@ -5,7 +5,7 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use hashbrown::HashMap;
 use lsga_net::{Net, PlaceId, TransitionId};
 
-use super::{Answer, Need, Witness};
+use super::answer::{Answer, Need, Witness};
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::Budget;
 

@@ -1,57 +1,13 @@
 //! What every method works with: a part, the findings and the budget.
 
-use lsga_net::{Bag, PlaceId, TransitionId, bag};
+use lsga_net::TransitionId;
 
 use super::findings::{Findings, Questions};
 use super::part::{Part, Site};
+use super::pattern::Pattern;
 use super::replay::Replay;
 use crate::cluster::ClusterId;
-use crate::explore::arcs::Arcs;
 use crate::explore::{Budget, Exhausted};
-
-/// Something that a marking may allow, and that would answer a question with yes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pattern {
-    Pair([TransitionId; 2]),
-    PureM([TransitionId; 3]),
-    Overfull(PlaceId),
-}
-
-impl Pattern {
-    /// The least marking that allows it. A count too large to hold is rounded down.
-    pub fn target(self, arcs: &Arcs) -> Bag {
-        match self {
-            Self::Pair([t, u]) => bag(arcs.pre(t).iter().chain(arcs.pre(u)).copied()),
-            Self::PureM(transitions) => enabling_each(arcs, &transitions),
-            Self::Overfull(place) => vec![(place, 2)],
-        }
-    }
-
-    pub fn site(self, part: &Part) -> Site {
-        match self {
-            Self::Pair([t, _]) | Self::PureM([t, ..]) => part.site_of_transition[t.index()],
-            Self::Overfull(place) => part.site_of_place[place.index()],
-        }
-    }
-
-    pub fn answers(self, part: &Part) -> Questions {
-        match self {
-            Self::Pair([t, u]) => {
-                Questions::of_pair([t, u].map(|t| part.is_visible[t.index()]), part.share_preplace(t, u))
-            }
-            Self::PureM(_) => Questions::PURE_M,
-            Self::Overfull(_) => Questions::OVERFULL,
-        }
-    }
-}
-
-/// The least marking that enables each of the transitions, though perhaps not together.
-pub(super) fn enabling_each(arcs: &Arcs, transitions: &[TransitionId]) -> Bag {
-    let mut union: Bag = transitions.iter().flat_map(|&t| arcs.pre(t)).copied().collect();
-    union.sort_unstable_by_key(|&(place, weight)| (place, std::cmp::Reverse(weight)));
-    union.dedup_by_key(|arc| arc.0);
-    union
-}
 
 /// How a search for one target ended, when it had the budget to end.
 #[derive(Debug)]

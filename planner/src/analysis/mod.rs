@@ -3,6 +3,7 @@
 //! Each question asks whether some multiset of places can be covered. A yes is a firing sequence that has
 //! been replayed, and a no is a proof. `schedule` shares the work between the methods that look for either.
 
+mod answer;
 mod backward;
 mod candidates;
 mod enumerate;
@@ -12,8 +13,10 @@ mod findings;
 mod guided;
 mod inquiry;
 mod invariants;
+mod method;
 mod observe;
 mod part;
+mod pattern;
 mod place_pairs;
 mod proofs;
 mod replay;
@@ -27,10 +30,11 @@ mod upward;
 mod walk;
 pub(crate) mod wording;
 
-use lsga_net::{Net, TransitionId};
+use lsga_net::Net;
 
+pub use answer::{Answer, ClusterFacts, Need, Witness};
+pub use method::Method;
 pub use report::{Obstacle, ObstacleKind, Report, Standing, Verdict, check, check_with};
-pub use schedule::Method;
 
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::Budget;
@@ -42,56 +46,6 @@ const SURVEY_WORK: u64 = 100_000_000;
 const SURVEY_WORK_PER_ELEMENT: u64 = 75;
 const SURVEY_BYTES: usize = 200_000_000;
 const SURVEY_BYTES_PER_ELEMENT: usize = 100;
-
-/// A firing sequence from the initial marking, and the transitions that it leaves enabled.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Witness<const N: usize> {
-    pub trace: Vec<TransitionId>,
-    pub transitions: [TransitionId; N],
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Answer<W> {
-    Yes(W),
-    No,
-    Undecided,
-}
-
-impl<W> Answer<W> {
-    pub fn decided(&self) -> Option<bool> {
-        match self {
-            Self::Yes(_) => Some(true),
-            Self::No => Some(false),
-            Self::Undecided => None,
-        }
-    }
-
-    pub fn witness(&self) -> Option<&W> {
-        if let Self::Yes(witness) = self { Some(witness) } else { None }
-    }
-}
-
-/// What the planner needs to know of one cluster.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct ClusterFacts {
-    /// A visible transition is concurrent with itself or with another of the cluster.
-    pub visibly_concurrent: Answer<Witness<2>>,
-    /// Two concurrent transitions, or one twice, share a preplace.
-    pub shared_concurrent: Answer<Witness<2>>,
-    /// A fully reachable pure M, as `[t, u, v]` with `u` in the middle.
-    pub pure_m: Answer<Witness<3>>,
-}
-
-/// Which questions a plan depends on. The others may be left undecided.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Need {
-    /// Only `visibly_concurrent`.
-    Concurrency,
-    /// `visibly_concurrent`, and where that is not refuted, whether replication is safe.
-    Auto,
-    /// Whether replication is safe, in every cluster.
-    Replication,
-}
 
 /// The facts of each cluster, within a fixed budget of work, so that one net always gives one answer.
 pub fn survey(net: &Net, clusters: &Clusters, need: Need) -> Vec<ClusterFacts> {

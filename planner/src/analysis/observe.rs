@@ -3,8 +3,8 @@
 use lsga_net::{PlaceId, Tokens, TransitionId};
 
 use super::findings::Questions;
-use super::inquiry::Pattern;
 use super::part::{Part, Site};
+use super::pattern::Pattern;
 use crate::explore::arcs::tokens_in;
 use crate::explore::game::Game;
 use crate::explore::{Budget, Exhausted};

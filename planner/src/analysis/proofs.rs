@@ -3,9 +3,9 @@
 use lsga_net::TransitionId;
 
 use super::invariants::Invariants;
+use super::method::Method;
 use super::place_pairs::PlacePairs;
 use super::samples::Samples;
-use super::schedule::Method;
 use super::state_equation::StateEquation;
 use super::upward::UpwardSet;
 use crate::explore::arcs::{Arcs, BagRef};

@@ -6,7 +6,7 @@ use foldhash::quality::FixedState;
 use hashbrown::HashMap;
 use lsga_net::{PlaceId, TransitionId};
 
-use super::inquiry::Pattern;
+use super::pattern::Pattern;
 use crate::explore::arcs::{Arcs, tokens_in};
 
 /// Scratch space, so that a trace costs in proportion to its length and not to the net.

@@ -7,10 +7,11 @@ use lsga_net::{Net, PlaceId, TransitionId};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::answer::{Answer, Witness};
 use super::findings::{Findings, Goal, Questions};
-use super::schedule::{Analysis, Method};
+use super::method::Method;
+use super::schedule::Analysis;
 use super::wording::{Names, json_count};
-use super::{Answer, Witness};
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::arcs::tokens_in;
 use crate::explore::{Budget, Exhausted};

@@ -9,37 +9,12 @@ use lsga_net::Net;
 
 use super::findings::{Findings, Goal, Questions};
 use super::inquiry::Inquiry;
+use super::method::Method;
 use super::part::{Part, Partition, Site};
 use super::replay::Replay;
 use super::tasks::{Task, Tasks};
 use crate::cluster::Clusters;
 use crate::explore::{Budget, Exhausted};
-
-/// The ways of settling a question. Tests run them apart, so that none hides the faults of another.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Method {
-    Enumeration,
-    Walks,
-    PlacePairs,
-    Invariants,
-    StateEquation,
-    Guided,
-    Backward,
-    Generalising,
-}
-
-impl Method {
-    pub const ALL: &[Self] = &[
-        Self::Enumeration,
-        Self::Walks,
-        Self::PlacePairs,
-        Self::Invariants,
-        Self::StateEquation,
-        Self::Guided,
-        Self::Backward,
-        Self::Generalising,
-    ];
-}
 
 pub(super) struct Analysis<'a> {
     partition: Partition<'a>,

@@ -1,0 +1,53 @@
+//! What can be asked of the analysis, and what it answers.
+
+use lsga_net::TransitionId;
+
+/// A firing sequence from the initial marking, and the transitions that it leaves enabled.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Witness<const N: usize> {
+    pub trace: Vec<TransitionId>,
+    pub transitions: [TransitionId; N],
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Answer<W> {
+    Yes(W),
+    No,
+    Undecided,
+}
+
+impl<W> Answer<W> {
+    pub fn decided(&self) -> Option<bool> {
+        match self {
+            Self::Yes(_) => Some(true),
+            Self::No => Some(false),
+            Self::Undecided => None,
+        }
+    }
+
+    pub fn witness(&self) -> Option<&W> {
+        if let Self::Yes(witness) = self { Some(witness) } else { None }
+    }
+}
+
+/// What the planner needs to know of one cluster.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ClusterFacts {
+    /// A visible transition is concurrent with itself or with another of the cluster.
+    pub visibly_concurrent: Answer<Witness<2>>,
+    /// Two concurrent transitions, or one twice, share a preplace.
+    pub shared_concurrent: Answer<Witness<2>>,
+    /// A fully reachable pure M, as `[t, u, v]` with `u` in the middle.
+    pub pure_m: Answer<Witness<3>>,
+}
+
+/// Which questions a plan depends on. The others may be left undecided.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// Only `visibly_concurrent`.
+    Concurrency,
+    /// `visibly_concurrent`, and where that is not refuted, whether replication is safe.
+    Auto,
+    /// Whether replication is safe, in every cluster.
+    Replication,
+}
