@@ -4,13 +4,8 @@ ARG BASE_IMAGE=scratch
 
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /source
-COPY Cargo.toml Cargo.lock ./
-COPY net net
-COPY planner planner
-COPY node node
-COPY coordinator coordinator
-COPY configs configs
-COPY src src
+# .dockerignore lists what this is.
+COPY . .
 # Naming the target keeps the flag from build scripts and macros, which cannot be static.
 RUN target="$(rustc --print host-tuple)" \
     && RUSTFLAGS="-C target-feature=+crt-static -C strip=symbols" \
@@ -20,6 +15,6 @@ RUN target="$(rustc --print host-tuple)" \
 
 FROM ${BASE_IMAGE}
 COPY --from=build /lsga /usr/local/bin/lsga
-COPY --chown=65532:65532 cluster /cluster
+COPY --chown=65532:65532 configs/cluster /cluster
 USER 65532:65532
 ENTRYPOINT ["/usr/local/bin/lsga"]

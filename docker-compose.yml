@@ -5,7 +5,7 @@
 #   docker compose down --volumes                  forget the run
 
 x-container: &container
-  image: "${LSGA_IMAGE:-lsga-kitchen:b5ac1495f31e}"
+  image: "${LSGA_IMAGE:-lsga-kitchen:10302d14ece3}"
   pull_policy: never
   user: "65532:65532"
   cap_drop: ["ALL"]

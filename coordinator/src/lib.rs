@@ -20,5 +20,5 @@ pub mod trace;
 pub mod views;
 mod wording;
 
-pub use error::RunError;
+pub use error::{RunError, Transient};
 pub use quantity::{parse_bytes, parse_duration};

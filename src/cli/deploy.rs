@@ -16,13 +16,17 @@ use super::scenario::runnable_plan;
 pub enum Command {
     /// Write the files that run a net on Compose, plain hosts or Kubernetes
     Deploy(Box<Args>),
-    /// Make the keys and certificates of a deployed cluster, unless it has them
+    /// Make the keys and certificates of a deployment, unless it has them
     Credentials {
         /// The directory that holds the members' folders
-        cluster: PathBuf,
+        #[arg(value_name = "DIR")]
+        folders: PathBuf,
         /// Replace them. The run and its journals go on, once every member is restarted
         #[arg(long)]
         renew: bool,
+        /// Make none, but copy the credentials of one member, which are in DIR, to a key file of mode 0600 here
+        #[arg(long, value_name = "DIR", conflicts_with = "renew")]
+        copy_to: Option<PathBuf>,
     },
 }
 
@@ -75,10 +79,15 @@ pub struct Args {
     image: Option<String>,
 }
 
+/// Runs one of these commands. `functions` are the labels that this program binds to Rust functions.
 pub fn run(command: Command, functions: &[&str]) -> Outcome {
     let report = match command {
         Command::Deploy(args) => write_bundle(*args, functions)?,
-        Command::Credentials { cluster, renew } => match deploy::make_credentials(&cluster, renew)? {
+        Command::Credentials { folders, copy_to: Some(copy), .. } => {
+            deploy::copy_credentials(&folders, &copy)?;
+            "Copied the credentials.\n".into()
+        }
+        Command::Credentials { folders, renew, .. } => match deploy::make_credentials(&folders, renew)? {
             true => "Made a key and a certificate for each member.\n".into(),
             false => "Every member has its credentials already.\n".into(),
         },
@@ -94,7 +103,15 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
             "with --from-source, --output must be the root of an lsga checkout",
         ));
     }
-    let (net, topology) = (args.net.load()?, Topology::read(&args.topology)?);
+    let net = args.net.load()?;
+    let topology = Topology::read(&args.topology)?;
+    let net_file = if args.net.path == Path::new("-") { Path::new("/dev/stdin") } else { &args.net.path };
+    let inputs = [net_file, &args.topology].into_iter().chain(args.config.as_deref());
+    let inputs = inputs.map(Path::to_owned).collect();
+    let binary = match args.binary {
+        None if !args.from_source => Some(std::env::current_exe()?),
+        named => named,
+    };
     let mut actions =
         args.config.as_ref().map(|path| actions::read(path, &net)).transpose()?.unwrap_or_default();
     actions::bind_functions(&mut actions, &net, functions);
@@ -108,9 +125,8 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         topology: &topology,
         actions,
         actions_home: args.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")),
-        binary: (!args.from_source)
-            .then(|| args.binary.map_or_else(std::env::current_exe, Ok))
-            .transpose()?,
+        binary,
+        inputs,
         base_image: args.base_image,
         image: args.image,
         output: &args.output,

@@ -11,10 +11,16 @@ use lsga_planner::InputError;
 pub enum Exit {
     /// Done, or the answer is yes.
     Yes = 0,
+    /// The answer is no.
     No = 1,
+    /// Bad input or usage.
     BadInput = 2,
+    /// Undecided within the budget.
     Undecided = 3,
+    /// The run failed.
     RunFailed = 4,
+    /// A deployed member met a cause that can pass, and should be restarted. It is `EX_TEMPFAIL` of sysexits.
+    TryAgain = 75,
 }
 
 /// An end with a message for standard error. Names in it must already be printable.
@@ -24,9 +30,11 @@ pub struct Failure {
     pub message: String,
 }
 
+/// What every command returns.
 pub type Outcome = Result<Exit, Failure>;
 
 impl Failure {
+    /// A failure with this code and message.
     pub fn new(exit: Exit, message: impl Display) -> Self {
         Self { exit, message: message.to_string() }
     }

@@ -1,11 +1,12 @@
-//! `lsga node`, `lsga coordinator` and `lsga health`: the processes of a cluster.
+//! `lsga node`, `lsga coordinator` and `lsga health`: the processes of a deployment.
 
+use std::fmt::Display;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use lsga_coordinator::actions;
-use lsga_coordinator::deploy::{CREDENTIALS, FILES, STATE};
+use lsga_coordinator::deploy::{CREDENTIALS, STATE, prepare_working_directory};
 use lsga_coordinator::live::{Serve, serve};
+use lsga_coordinator::{Transient, actions};
 use lsga_node::credentials::Credentials;
 use lsga_node::shell::{self, Functions, Launch, NodeFile, health};
 use tokio::runtime::Runtime;
@@ -79,6 +80,7 @@ pub fn runtime() -> Result<Runtime, Failure> {
     runtime.map_err(|error| Failure::new(Exit::RunFailed, format!("cannot start the runtime: {error}")))
 }
 
+/// Runs `work` to its end on a runtime of its own.
 pub fn block_on<T>(work: impl Future<Output = T>) -> Result<T, Failure> {
     let runtime = runtime()?;
     let result = runtime.block_on(work);
@@ -87,30 +89,52 @@ pub fn block_on<T>(work: impl Future<Output = T>) -> Result<T, Failure> {
     Ok(result)
 }
 
+/// Runs `lsga node`.
 pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
     if args.child.is_some() {
         return Ok(if block_on(shell::run_as_child(functions))? { Exit::Yes } else { Exit::RunFailed });
     }
     let args = args.member;
     let mut file = NodeFile::read(&args.folder).map_err(|cause| Failure::new(Exit::BadInput, cause))?;
-    (file.listen, file.gso) = (args.listen.unwrap_or(file.listen), file.gso && !args.gso.no_gso);
-    let credentials =
-        Credentials::read(&args.credentials()).map_err(|cause| Failure::new(Exit::BadInput, cause))?;
-    actions::anchor(&mut file.spec.actions, &args.folder.join(FILES), &args.folder.join(FILES))?;
+    file.listen = args.listen.unwrap_or(file.listen);
+    file.gso &= !args.gso.no_gso;
+    let credentials = Credentials::read(&args.credentials())
+        .map_err(|error| member_failure(error, |error| Failure::new(Exit::BadInput, error)))?;
+    let work = prepare_working_directory(&args.folder, &args.directory())
+        .map_err(|error| member_failure(error, Failure::from))?;
+    actions::anchor(&mut file.spec.actions, &work, &work)?;
     let launch = Launch { file, credentials, directory: args.directory() };
-    block_on(shell::run(launch, functions, std::future::pending()))?
-        .map_err(|error| Failure::new(Exit::RunFailed, error))?;
+    block_on(shell::run(launch, functions, std::future::pending()))
+        .map_err(try_again)?
+        .map_err(|error| member_failure(error, |error| Failure::new(Exit::RunFailed, error)))?;
     Ok(Exit::Yes)
 }
 
-pub fn coordinator(args: CoordinatorArgs) -> Outcome {
-    let CoordinatorArgs { member, ui } = args;
-    let (credentials, directory) = (member.credentials(), member.directory());
-    let (folder, listen, no_gso) = (member.folder, member.listen, member.gso.no_gso);
-    block_on(serve(Serve { folder, credentials, directory, listen, ui, no_gso }))??;
+/// Runs `lsga coordinator`.
+pub fn coordinator(CoordinatorArgs { member, ui }: CoordinatorArgs) -> Outcome {
+    let options = Serve {
+        credentials: member.credentials(),
+        directory: member.directory(),
+        folder: member.folder,
+        listen: member.listen,
+        ui,
+        no_gso: member.gso.no_gso,
+    };
+    block_on(serve(options)).map_err(try_again)?.map_err(|error| member_failure(error, Failure::from))?;
     Ok(Exit::Yes)
 }
 
+/// A service manager gives up on the usual exit codes, so those are only for a `lasting` cause.
+fn member_failure<E: Transient + Display>(error: E, lasting: impl FnOnce(E) -> Failure) -> Failure {
+    if error.is_transient() { Failure::new(Exit::TryAgain, error) } else { lasting(error) }
+}
+
+/// A runtime fails to start only for want of memory or descriptors.
+fn try_again(failure: Failure) -> Failure {
+    Failure { exit: Exit::TryAgain, ..failure }
+}
+
+/// Runs `lsga health`.
 pub fn check_health(args: HealthArgs) -> Outcome {
     health::check(&args.dir).map(|()| Exit::Yes).map_err(|cause| Failure::new(Exit::No, cause))
 }

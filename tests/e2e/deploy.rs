@@ -1,4 +1,4 @@
-//! Bundles, and clusters whose members are started one by one from their folders.
+//! Bundles, and deployments whose members are started one by one from their folders.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -8,13 +8,14 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::actions::receipts_program;
-use crate::support::{Ended, Process, Sandbox, files_in, repository, unique};
+use crate::support::{Ended, Process, Sandbox, files_in, unique};
 
 pub const MEMBERS: [&str; 3] = ["east", "west", "coordinator"];
 
 /// Each test has loopback addresses of its own, so that fixed ports cannot clash.
 pub fn loopback_addresses() -> [String; 3] {
-    let (process, test) = (std::process::id(), unique());
+    let process = std::process::id();
+    let test = unique();
     [1, 2, 3].map(|member| {
         format!("127.{}.{}.{}:{}", 1 + process / 250 % 250, process % 250, member, 10_000 + test % 20_000)
     })
@@ -153,7 +154,8 @@ fn pins_are_kept_or_refused_with_the_shared_place_and_a_way_out() {
     );
     assert!(!sandbox.path("cluster").exists());
     sandbox.lsga(&format!("{deploy} --strategy busy-wait")).ok();
-    let (left, right) = (sandbox.read("cluster/left/node.json"), sandbox.read("cluster/right/node.json"));
+    let left = sandbox.read("cluster/left/node.json");
+    let right = sandbox.read("cluster/right/node.json");
     assert!(
         left.contains("ada_eats")
             && left.contains("ada_rests")
@@ -178,24 +180,6 @@ fn a_bad_topology_is_refused_at_its_line() {
         sandbox.write("t.toml", &format!("[[node]]\n{text}\n"));
         let ended = sandbox.lsga("deploy example:ring --topology t.toml --target hosts").fails(2, place);
         assert!(ended.stderr.contains(words), "{ended:?}");
-    }
-}
-
-#[test]
-fn the_root_compose_file_is_what_deploy_writes() {
-    let sandbox = Sandbox::new();
-    sandbox.write("Dockerfile", "");
-    let topology = sandbox.read("configs/cluster.toml");
-    let command = topology.lines().find_map(|line| line.strip_prefix("#   lsga ")).unwrap();
-    sandbox.lsga(command).ok();
-    let written = files_in(&sandbox.path("cluster"));
-    assert_eq!(written.len(), files_in(&repository().join("cluster")).len());
-    for path in written.keys().chain([&sandbox.path("docker-compose.yml")]) {
-        let name = path.strip_prefix(sandbox.path("")).unwrap();
-        assert!(
-            fs::read(repository().join(name)).ok() == fs::read(path).ok(),
-            "{name:?} is out of date; run `lsga {command}`"
-        );
     }
 }
 

@@ -1,31 +1,44 @@
 //! The Compose file. It keeps to what Compose 1.29 and later versions both read.
 
-use std::net::SocketAddr;
+use std::net::Ipv6Addr;
 
-use super::image::{CLUSTER, USER};
-use super::keys::CREDENTIALS;
+use super::bundle::{Bundle, PLAIN};
+use super::folders::{self, Members};
+use super::image::{self, FOLDERS, Image, USER};
 use super::topology::COORDINATOR;
-use super::{Cluster, STATE};
+use super::{CREDENTIALS, Deployment, STATE};
+use crate::RunError;
 use crate::api::DEFAULT_UI_PORT;
 
-pub(super) const FILE: &str = "docker-compose.yml";
+const FILE: &str = "docker-compose.yml";
 
-pub(super) struct Build<'a> {
-    pub image: &'a str,
-    pub base_image: &'a str,
-    pub from_source: bool,
+/// Adds this target's files, and returns the user's next steps.
+pub(super) fn add(
+    bundle: &mut Bundle,
+    deployment: &Deployment<'_>,
+    members: &Members<'_>,
+) -> Result<String, RunError> {
+    // A published port cannot reach a container's loopback. Only the members share the project's network.
+    let dashboard = (Ipv6Addr::UNSPECIFIED, DEFAULT_UI_PORT).into();
+    let image = image::add(bundle, deployment, members, str::to_owned, dashboard)?;
+    let port = deployment.topology.ui().port();
+    bundle.add(FILE, file(members, &image, deployment.binary.is_none(), port), PLAIN);
+    let output = deployment.output.display();
+    Ok(format!(
+        "Start it with `cd {output} && docker compose up`. The dashboard is then at http://127.0.0.1:{port}.\n"
+    ))
 }
 
-pub(super) fn file(cluster: &Cluster<'_>, build: &Build<'_>, ui: SocketAddr) -> String {
-    let Build { image, base_image, from_source } = build;
-    let each = |line: &dyn Fn(&str) -> String| cluster.members().map(line).collect::<String>();
+fn file(members: &Members<'_>, image: &Image, from_source: bool, ui_port: u16) -> String {
+    let Image { name: image, base: base_image } = image;
+    let each = |line: &dyn Fn(&str) -> String| members.names().map(line).collect::<String>();
     let builder =
-        if *from_source { "\n        BUILD_IMAGE: \"${LSGA_BUILD_IMAGE:-rust:1.95-bookworm}\"" } else { "" };
+        if from_source { "\n        BUILD_IMAGE: \"${LSGA_BUILD_IMAGE:-rust:1.95-bookworm}\"" } else { "" };
     // Commands may want to write, and leave children that someone has to reap.
-    let hardening = if cluster.has_commands() { "init: true" } else { "read_only: true" };
+    let hardening = if members.have_commands() { "init: true" } else { "read_only: true" };
     let key_mounts =
-        each(&|name| format!("      - \"{name}-{CREDENTIALS}:/{CLUSTER}/{name}/{CREDENTIALS}\"\n"));
-    let services = each(&|name| service(name, ui));
+        each(&|name| format!("      - \"{name}-{CREDENTIALS}:/{FOLDERS}/{name}/{CREDENTIALS}\"\n"));
+    let services = each(&|name| service(name, ui_port));
     let volumes = each(&|name| format!("  {name}-{CREDENTIALS}:\n  {name}-{STATE}:\n"));
     format!(
         r#"# Written by `lsga deploy`: change the net or its topology and deploy again, rather than editing this.
@@ -69,7 +82,7 @@ services:
       context: .
       args:
         BASE_IMAGE: "${{LSGA_BASE_IMAGE:-{base_image}}}"{builder}
-    command: ["credentials", "/{CLUSTER}"]
+    command: ["credentials", "/{FOLDERS}"]
     network_mode: none
     volumes:
 {key_mounts}{services}
@@ -78,18 +91,15 @@ volumes:
     )
 }
 
-fn service(name: &str, ui: SocketAddr) -> String {
-    let (command, ports) = match name {
+fn service(name: &str, ui_port: u16) -> String {
+    let command = folders::subcommand(name);
+    let ports = match name {
         COORDINATOR => {
-            let port = ui.port();
-            (
-                COORDINATOR,
-                format!("    ports:\n      - \"127.0.0.1:${{LSGA_UI_PORT:-{port}}}:{DEFAULT_UI_PORT}\"\n"),
-            )
+            format!("    ports:\n      - \"127.0.0.1:${{LSGA_UI_PORT:-{ui_port}}}:{DEFAULT_UI_PORT}\"\n")
         }
-        _ => ("node", String::new()),
+        _ => String::new(),
     };
-    let folder = format!("/{CLUSTER}/{name}");
+    let folder = format!("/{FOLDERS}/{name}");
     format!(
         r#"
   "{name}":

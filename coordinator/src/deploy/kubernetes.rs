@@ -1,23 +1,58 @@
 //! Kubernetes manifests: a StatefulSet of one pod for each member, behind one headless service.
 
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::path::Path;
+
 use lsga_node::credentials::Credentials;
 
-use super::image::{CLUSTER, USER};
-use super::keys::CREDENTIALS;
+use super::bundle::{Bundle, OWNER_ONLY, PLAIN};
+use super::folders::{self, Members};
+use super::image::{self, FOLDERS, USER};
 use super::topology::{COORDINATOR, DEFAULT_PORT};
-use super::{Cluster, STATE};
+use super::{CREDENTIALS, Deployment, STATE, keys};
+use crate::RunError;
 use crate::api::DEFAULT_UI_PORT;
 
-pub(super) const WORKLOADS_FILE: &str = "kubernetes/cluster.yaml";
-pub(super) const SECRETS_FILE: &str = "kubernetes/secrets.yaml";
+const WORKLOADS_FILE: &str = "kubernetes/cluster.yaml";
+const SECRETS_FILE: &str = "kubernetes/secrets.yaml";
 
-/// The name that the headless service gives a member's pod.
-pub(super) fn host(cluster: &str, member: &str) -> String {
-    format!("{cluster}-{member}-0.lsga-{cluster}")
+/// Adds this target's files, and returns the user's next steps.
+pub(super) fn add(
+    bundle: &mut Bundle,
+    deployment: &Deployment<'_>,
+    members: &Members<'_>,
+) -> Result<String, RunError> {
+    let name = &members.deployment;
+    // `kubectl port-forward` reaches a pod's loopback, and no other pod does.
+    let is_private = deployment.topology.ui().ip().is_loopback();
+    let ui: IpAddr = if is_private { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    // The name that the headless service gives a member's pod.
+    let host = |member: &str| format!("{name}-{member}-0.lsga-{name}");
+    let image = image::add(bundle, deployment, members, host, (ui, DEFAULT_UI_PORT).into())?.name;
+    let credentials = keys::add(bundle, members, |member| Path::new(CREDENTIALS).join(member))?;
+    bundle.add_credential(SECRETS_FILE, secrets(members, &credentials), OWNER_ONLY);
+    bundle.add(WORKLOADS_FILE, workloads(members, &image, &bundle.fingerprint()), PLAIN);
+    bundle.add(".gitignore", format!("/{CREDENTIALS}/\n/{SECRETS_FILE}\n"), PLAIN);
+
+    let output = deployment.output.display();
+    Ok(format!(
+        "Build the image, put it where Kubernetes can pull it (--image names it), and apply:
+
+  docker build -t {image} {output}
+  kubectl apply -f {output}/kubernetes
+  kubectl exec {name}-{COORDINATOR}-0 -- lsga status
+  kubectl port-forward {name}-{COORDINATOR}-0 {DEFAULT_UI_PORT}
+
+If `apply` is forbidden to update StatefulSets that an earlier lsga wrote, run this once, and apply again.
+Their pods and volumes stay:
+
+  kubectl delete --cascade=orphan -f {output}/{WORKLOADS_FILE}
+"
+    ))
 }
 
-pub(super) fn workloads(cluster: &Cluster<'_>, image: &str) -> String {
-    let name = &cluster.name;
+fn workloads(members: &Members<'_>, image: &str, fingerprint: &str) -> String {
+    let name = &members.deployment;
     let service = format!(
         r#"# Written by `lsga deploy`.
 apiVersion: v1
@@ -37,18 +72,20 @@ spec:
       port: {DEFAULT_PORT}
 "#
     );
-    service + &cluster.members().map(|member| stateful_set(cluster, member, image)).collect::<String>()
+    let sets = members.names().map(|member| stateful_set(members, member, image, fingerprint));
+    service + &sets.collect::<String>()
 }
 
-fn stateful_set(cluster: &Cluster<'_>, member: &str, image: &str) -> String {
-    let (name, folder, is_read_only) =
-        (&cluster.name, format!("/{CLUSTER}/{member}"), !cluster.has_commands());
-    let (command, dashboard) = match member {
-        COORDINATOR => (
-            COORDINATOR,
-            format!("\n            - name: dashboard\n              containerPort: {DEFAULT_UI_PORT}"),
-        ),
-        _ => ("node", String::new()),
+fn stateful_set(members: &Members<'_>, member: &str, image: &str, fingerprint: &str) -> String {
+    let name = &members.deployment;
+    let folder = format!("/{FOLDERS}/{member}");
+    let is_read_only = !members.have_commands();
+    let command = folders::subcommand(member);
+    let dashboard = match member {
+        COORDINATOR => {
+            format!("\n            - name: dashboard\n              containerPort: {DEFAULT_UI_PORT}")
+        }
+        _ => String::new(),
     };
     format!(
         r#"---
@@ -60,6 +97,8 @@ spec:
   serviceName: "lsga-{name}"
   # A second replica would be a second owner of the same places.
   replicas: 1
+  # Under the default policy, a pod that never gets ready is not replaced by a corrected one.
+  podManagementPolicy: Parallel
   selector:
     matchLabels:
       app.kubernetes.io/name: lsga
@@ -67,6 +106,10 @@ spec:
       app.kubernetes.io/component: "{member}"
   template:
     metadata:
+      annotations:
+        # Any change to the bundle or its keys replaces the pod.
+        lsga/bundle: "{fingerprint}"
+        kubectl.kubernetes.io/default-container: lsga
       labels:
         app.kubernetes.io/name: lsga
         app.kubernetes.io/instance: "{name}"
@@ -80,8 +123,30 @@ spec:
         runAsUser: {USER}
         runAsGroup: {USER}
         fsGroup: {USER}
+        # Otherwise each start would open every file of the volume to the group.
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile:
           type: RuntimeDefault
+      initContainers:
+        # A secret's files belong to root, and fsGroup lets the group read them. The member gets its own copy.
+        - name: {CREDENTIALS}
+          image: "{image}"
+          args: ["credentials", "/secret", "--copy-to", "{folder}/{CREDENTIALS}"]
+          resources:
+            requests:
+              cpu: 50m
+              memory: 64Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: ["ALL"]
+          volumeMounts:
+            - name: secret
+              mountPath: /secret
+              readOnly: true
+            - name: {CREDENTIALS}
+              mountPath: "{folder}/{CREDENTIALS}"
       containers:
         - name: lsga
           image: "{image}"
@@ -121,9 +186,12 @@ spec:
               readOnly: true
       volumes:
         - name: {CREDENTIALS}
+          emptyDir:
+            medium: Memory
+        - name: secret
           secret:
             secretName: "{name}-{member}"
-            defaultMode: 384 # 0600
+            defaultMode: 256 # 0400
   volumeClaimTemplates:
     - metadata:
         name: {STATE}
@@ -136,18 +204,18 @@ spec:
     )
 }
 
-pub(super) fn secrets(cluster: &Cluster<'_>, credentials: &[Credentials]) -> String {
+fn secrets(members: &Members<'_>, credentials: &[Credentials]) -> String {
     let secret = |(member, credentials): (&str, &Credentials)| {
         // A JSON string is a YAML string too.
         let files = credentials
             .files()
             .map(|(file, text, _)| format!("  {file}: {}\n", serde_json::Value::from(text)));
-        let name = &cluster.name;
+        let name = &members.deployment;
         format!(
             "apiVersion: v1\nkind: Secret\nmetadata:\n  name: \"{name}-{member}\"\nstringData:\n{}",
             files.concat()
         )
     };
-    let secrets: Vec<String> = cluster.members().zip(credentials).map(secret).collect();
+    let secrets: Vec<String> = members.names().zip(credentials).map(secret).collect();
     format!("# Private keys. Keep this file out of version control.\n{}", secrets.join("---\n"))
 }

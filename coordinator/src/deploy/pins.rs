@@ -32,7 +32,8 @@ fn find_pins(net: &Net, topology: &Topology) -> Result<Vec<Pin>, InputError> {
     let mut pins = Vec::new();
     for (node, entry) in topology.file.node.iter().enumerate() {
         for text in &entry.pin {
-            let (pattern, before) = (WildMatch::new(text.get_ref()), pins.len());
+            let pattern = WildMatch::new(text.get_ref());
+            let before = pins.len();
             let matching = net.transition_ids().filter(|&id| names(id).any(|name| pattern.matches(name)));
             pins.extend(matching.map(|transition| Pin { transition, node, span: text.span() }));
             if pins.len() == before {
@@ -47,7 +48,8 @@ fn find_pins(net: &Net, topology: &Topology) -> Result<Vec<Pin>, InputError> {
 }
 
 fn pin_components<'a>(plan: &Plan, pins: &'a [Pin]) -> Result<Vec<(ComponentId, usize)>, [&'a Pin; 2]> {
-    let (firing, mut pinned) = (plan.components_firing(), BTreeMap::new());
+    let firing = plan.components_firing();
+    let mut pinned = BTreeMap::new();
     for pin in pins {
         for &component in &firing[pin.transition.index()] {
             let earlier = *pinned.entry(component).or_insert(pin);
@@ -61,10 +63,8 @@ fn pin_components<'a>(plan: &Plan, pins: &'a [Pin]) -> Result<Vec<(ComponentId, 
 
 fn refusal(plan: &Plan, topology: &Topology, pins: &[Pin], [first, second]: [&Pin; 2]) -> InputError {
     let net = &plan.source;
-    let (id, node) = (
-        |pin: &Pin| &net.transition(pin.transition).id,
-        |pin: &Pin| topology.file.node[pin.node].name.get_ref(),
-    );
+    let id = |pin: &Pin| &net.transition(pin.transition).id;
+    let node = |pin: &Pin| topology.file.node[pin.node].name.get_ref();
     if first.transition == second.transition {
         let cause = format!("{} is pinned both to {} and to {}", id(first), node(first), node(second));
         return topology.error(second.span.clone(), cause);
@@ -77,26 +77,26 @@ fn refusal(plan: &Plan, topology: &Topology, pins: &[Pin], [first, second]: [&Pi
     let allows = |&(strategy, _): &(Strategy, &str)| {
         Plan::build(net.clone(), strategy).is_ok_and(|plan| pin_components(&plan, pins).is_ok())
     };
-    let ways = [
+    let strategies = [
         (Strategy::Prechoice, "chooses before the actions are asked"),
         (Strategy::BusyWait, "keeps tokens circulating"),
     ];
-    let ways = ways
+    let alternatives: String = strategies
         .into_iter()
         .filter(allows)
-        .map(|(strategy, cost)| format!(", or use --strategy {strategy}, which {cost}"));
-    let (pair, ways) = (
-        format!("{} on {} and {} on {}", id(first), node(first), id(second), node(second)),
-        ways.collect::<String>(),
-    );
-    let cause = format!("cannot pin {pair}: {link}, so one component fires both. Pin them to one node{ways}");
+        .map(|(strategy, cost)| format!(", or use --strategy {strategy}, which {cost}"))
+        .collect();
+    let pair = format!("{} on {} and {} on {}", id(first), node(first), id(second), node(second));
+    let cause =
+        format!("cannot pin {pair}: {link}, so one component fires both. Pin them to one node{alternatives}");
     topology.error(second.span.clone(), cause)
 }
 
 /// The shared preplaces on a shortest chain of conflicts between two transitions of a cluster.
 fn linking_places(net: &Net, from: TransitionId, to: TransitionId) -> Vec<PlaceId> {
     let mut consumers = net.consumers();
-    let (mut reached, mut queue) = (BTreeMap::from([(to, None)]), VecDeque::from([to]));
+    let mut reached = BTreeMap::from([(to, None)]);
+    let mut queue = VecDeque::from([to]);
     while let Some(transition) = queue.pop_front() {
         for &(place, _) in &net.transition(transition).pre {
             for rival in std::mem::take(&mut consumers[place.index()]) {

@@ -1,4 +1,4 @@
-//! The topology file: a cluster's nodes, their addresses, and the transitions that are pinned to them.
+//! The topology file: a deployment's nodes, their addresses, and the transitions that are pinned to them.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::Range;
@@ -17,7 +17,7 @@ pub(super) const DEFAULT_PORT: u16 = 7400;
 pub(super) const COORDINATOR: &str = "coordinator";
 /// Names that a bundle uses for itself.
 const RESERVED: [&str; 3] = [COORDINATOR, "credentials", "lsga"];
-/// Kubernetes joins a cluster's and a node's name, and allows 52 characters for that.
+/// Kubernetes joins a deployment's and a node's name, and allows 52 characters for that.
 const LONGEST_NAME: usize = 24;
 
 #[derive(Debug, Deserialize)]
@@ -88,6 +88,7 @@ impl Address {
     }
 }
 
+/// A topology file that has been read and checked.
 #[derive(Debug)]
 pub struct Topology {
     path: String,
@@ -103,10 +104,12 @@ fn is_label(name: &str) -> bool {
 }
 
 impl Topology {
+    /// Reads the file at `path`.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         Self::parse(text::read_text(path)?, path.display().to_string())
     }
 
+    /// Reads `text`. Errors name `path` as their place.
     pub fn parse(text: String, path: String) -> Result<Self, InputError> {
         let topology = Self { file: TomlFile { name: &path, text: &text }.parse(VERSION)?, path, text };
         let nodes = &topology.file.node;
@@ -134,12 +137,16 @@ impl Topology {
         TomlFile { name: &self.path, text: &self.text }.error(span, cause)
     }
 
-    /// The cluster's name, which is by default made from the net's.
+    /// The deployment's name, which is by default made from the net's.
     pub(super) fn name(&self, net_name: &str) -> String {
         let plain = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { ' ' };
         let words: String = net_name.chars().take(LONGEST_NAME).map(plain).collect();
-        let made = Some(words.split_whitespace().collect::<Vec<_>>().join("-")).filter(|name| is_label(name));
-        self.file.name.as_ref().map(|name| name.get_ref().clone()).or(made).unwrap_or("net".into())
+        let made = words.split_whitespace().collect::<Vec<_>>().join("-");
+        match &self.file.name {
+            Some(name) => name.get_ref().clone(),
+            None if is_label(&made) => made,
+            None => "net".into(),
+        }
     }
 
     pub(super) fn ui(&self) -> SocketAddr {

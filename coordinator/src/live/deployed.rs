@@ -1,6 +1,7 @@
 //! The coordinator of a deployed run. Others start it and the nodes, in any order.
 
-use std::net::SocketAddr;
+use std::io;
+use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -15,39 +16,52 @@ use super::core::{Core, Handle};
 use super::directory::{RunDirectory, read_layout};
 use super::driver::Driver;
 use super::local::describe;
-use crate::RunError;
 use crate::api::{self, Listen};
 use crate::setup::Setup;
 use crate::supervisor::Rules;
+use crate::{RunError, Transient};
 
+/// In the coordinator's folder, its [`CoordinatorFile`].
 pub const COORDINATOR_FILE: &str = "coordinator.json";
+/// In the coordinator's folder, the plan.
 pub const PLAN_FILE: &str = "plan.json";
 
 /// The contents of `coordinator.json`, which lies beside the plan.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CoordinatorFile {
+    /// Of this file's format.
     pub version: u32,
+    /// The UDP address that the nodes dial.
     pub listen: SocketAddr,
+    /// Whether to send several datagrams in one call.
     pub gso: bool,
     /// Where the dashboard and the API listen.
     pub ui: SocketAddr,
     /// Each node's `host:port`.
     pub addresses: Vec<String>,
+    /// The placement and the settings of the run.
     pub setup: Setup,
 }
 
 impl CoordinatorFile {
+    /// The format that is written, and the newest that is read.
     pub const VERSION: u32 = 1;
 }
 
+/// How to start a deployed coordinator.
 #[derive(Debug, Clone)]
 pub struct Serve {
+    /// Its folder of the bundle.
     pub folder: PathBuf,
+    /// Where its key and certificates are.
     pub credentials: PathBuf,
+    /// Where its journal and the trace are kept.
     pub directory: PathBuf,
-    /// These override the folder's.
+    /// Overrides the folder's UDP address.
     pub listen: Option<SocketAddr>,
+    /// Overrides the folder's address for the dashboard.
     pub ui: Option<SocketAddr>,
+    /// Sends each datagram by itself, whatever the folder says.
     pub no_gso: bool,
 }
 
@@ -56,8 +70,9 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
     let path = options.folder.join(COORDINATOR_FILE);
     let file: CoordinatorFile = read_versioned(&path, CoordinatorFile::VERSION).map_err(RunError::Usage)?;
     let layout = Arc::new(read_layout(&options.folder.join(PLAN_FILE), file.setup, &path)?);
-    let credentials =
-        Credentials::read(&options.credentials).map_err(|error| RunError::Usage(error.to_string()))?;
+    let credentials = Credentials::read(&options.credentials).map_err(|error| {
+        if error.is_transient() { RunError::Io(error) } else { RunError::Usage(error.to_string()) }
+    })?;
     let directory = RunDirectory::open(Some(&options.directory))?;
     if let Some(stored) = directory.stored()? {
         let differences = [
@@ -72,7 +87,9 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
             )));
         }
     }
-    let listener = Listen { address: Some(options.ui.unwrap_or(file.ui)), is_public: true }.bind().await?;
+    let ui = options.ui.unwrap_or(file.ui);
+    let listen = Listen { address: Some(ui), is_public: true };
+    let listener = listen.bind().await.map_err(|error| with_cause(error, ui))?;
     let rules = Rules { deployed: true, stay: true, ..Rules::default() };
     let (supervisor, store) = directory.begin(&credentials.run, &layout, None, rules)?;
     let mut mesh = Mesh::bind(MeshConfig {
@@ -84,7 +101,9 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
         frame_bytes: layout.tuning.frame_bytes,
         gso: file.gso && !options.no_gso,
     })?;
-    layout.nodes().zip(file.addresses).for_each(|(node, address)| mesh.set_address(node, address, true));
+    for (node, address) in layout.nodes().zip(file.addresses) {
+        mesh.set_address(node, address, true);
+    }
 
     let (handle, calls) = Handle::new();
     let server =
@@ -101,4 +120,13 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
     driver.shut_down().await;
     server.stop().await;
     ended.map(drop)
+}
+
+/// To a local run, any address that it cannot serve on is a wrong flag. Here it may be busy or not yet
+/// assigned, which a second attempt shows.
+fn with_cause(refusal: RunError, address: SocketAddr) -> RunError {
+    match TcpListener::bind(address) {
+        Err(cause) if !cause.is_transient() => refusal,
+        _ => io::Error::new(io::ErrorKind::AddrInUse, refusal.to_string()).into(),
+    }
 }

@@ -1,0 +1,84 @@
+//! What the user asked to deploy, and the steps that all targets share.
+
+use std::path::{Path, PathBuf};
+
+use lsga_node::spec::Actions;
+use lsga_planner::plan::Plan;
+
+use super::bundle::Bundle;
+use super::folders::Members;
+use super::{Topology, compose, hosts, kubernetes, pins, report};
+use crate::RunError;
+use crate::layout::Layout;
+use crate::setup::Setup;
+
+/// What starts and restarts the members.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    /// Docker Compose, with a container for each member.
+    Compose,
+    /// Plain hosts, with a systemd unit for each member.
+    Hosts,
+    /// Kubernetes, with a StatefulSet for each member.
+    Kubernetes,
+}
+
+/// A request to write a bundle.
+#[derive(Debug)]
+pub struct Deployment<'a> {
+    /// What runs the members.
+    pub target: Target,
+    /// The nodes, their addresses and their pins.
+    pub topology: &'a Topology,
+    /// The work that the nodes do.
+    pub actions: Actions,
+    /// The directory of the run configuration.
+    pub actions_home: &'a Path,
+    /// Without one, the image is built from source, by the Dockerfile that is in `output` already.
+    pub binary: Option<PathBuf>,
+    /// The image to build on, if not the default.
+    pub base_image: Option<String>,
+    /// What to call the image, if not after its contents.
+    pub image: Option<String>,
+    /// The files that the caller read. Like the binary and the carried files, they are never written over.
+    pub inputs: Vec<PathBuf>,
+    /// The bundle's directory.
+    pub output: &'a Path,
+    /// Whether to replace files that exist and differ.
+    pub overwrite: bool,
+}
+
+impl Deployment<'_> {
+    /// Writes the bundle, and returns what a person needs to know of it.
+    pub fn write(self, plan: Plan) -> Result<String, RunError> {
+        let file = &self.topology.file;
+        let setup = Setup {
+            node_names: file.node.iter().map(|node| node.name.get_ref().clone()).collect(),
+            node_of_component: pins::place(&plan, self.topology)?,
+            seed: file.seed,
+            fsync: file.fsync.unwrap_or(true),
+            allow_faults: file.allow_faults,
+            keep: file.keep_trace,
+            actions: self.actions.clone(),
+        };
+        let layout = Layout::new(plan, setup).map_err(RunError::Failed)?;
+        let members = Members { deployment: self.topology.name(&layout.plan.source.name), layout: &layout };
+
+        let mut bundle = Bundle::new(self.output, self.overwrite)?;
+        for input in self.inputs.iter().chain(&self.binary) {
+            bundle.protect(input);
+        }
+        let next_steps = match self.target {
+            Target::Compose => compose::add(&mut bundle, &self, &members)?,
+            Target::Hosts => hosts::add(&mut bundle, &self, &members)?,
+            Target::Kubernetes => kubernetes::add(&mut bundle, &self, &members)?,
+        };
+        bundle.write()?;
+
+        let mut text = report::describe(&layout) + "\n";
+        if self.target != Target::Hosts && self.topology.has_addresses() {
+            text += "Containers find each other by name, so the addresses are not used.\n";
+        }
+        Ok(text + &next_steps)
+    }
+}
