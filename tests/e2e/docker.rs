@@ -12,41 +12,86 @@ fn docker(arguments: &[&str]) -> String {
     Ended::of(Command::new("docker").args(arguments)).ok().stdout.trim().to_owned()
 }
 
-/// A Compose project, which is removed with its volumes and images when it is dropped.
-struct Project {
-    name: String,
-    directory: PathBuf,
+/// Compose 1.29 is the program `docker-compose`, and later versions are Docker's plugin.
+#[derive(Debug, Clone, Copy)]
+enum Compose {
+    Standalone,
+    Plugin,
 }
 
-impl Project {
+impl Compose {
+    fn command(self) -> Command {
+        match self {
+            Self::Standalone => Command::new("docker-compose"),
+            Self::Plugin => {
+                let mut docker = Command::new("docker");
+                docker.arg("compose");
+                docker
+            }
+        }
+    }
+
+    /// Where `docker-compose` is the plugin by another name, 1.29 would go untested.
+    fn assert_version(self) {
+        let version = Ended::of(self.command().args(["version", "--short"])).ok().stdout;
+        assert_eq!(version.starts_with("1."), matches!(self, Self::Standalone), "{self:?} is {version}");
+    }
+}
+
+fn unique_name() -> String {
+    format!("lsga-test-{}-{}", std::process::id(), unique())
+}
+
+/// A stand-in base image, and the name for what is built on it. All are removed when it is dropped.
+struct Images {
+    stand_in: String,
+    built: String,
+}
+
+impl Images {
     /// `kind` is `rust` or `shell`.
-    fn new(directory: &Path, kind: &str) -> Self {
-        let project = Self {
-            name: format!("lsga-test-{}-{}", std::process::id(), unique()),
-            directory: directory.to_owned(),
-        };
-        Ended::of(
-            Command::new(repository().join("tests/tools/stand-in.sh")).args([kind, &project.stand_in()]),
-        )
-        .ok();
+    fn new(kind: &str) -> Self {
+        let built = unique_name();
+        let images = Self { stand_in: format!("{built}-stand-in"), built };
+        let script = repository().join("tests/tools/stand-in.sh");
+        Ended::of(Command::new(script).args([kind, &images.stand_in])).ok();
+        images
+    }
+}
+
+impl Drop for Images {
+    fn drop(&mut self) {
+        // The build stage is an untagged child of the stand-in, and would keep it from going.
+        let label = format!("--filter=label=lsga-test={}", self.stand_in);
+        let stages = Ended::of(Command::new("docker").args(["images", "--quiet", &label])).stdout;
+        let mut remove = Command::new("docker");
+        Ended::of(remove.args(["rmi", "--force", &self.built]).args(stages.lines()).arg(&self.stand_in));
+    }
+}
+
+/// A running Compose project, which is removed with its volumes when it is dropped.
+struct Project<'a> {
+    name: String,
+    directory: PathBuf,
+    version: Compose,
+    images: &'a Images,
+}
+
+impl<'a> Project<'a> {
+    /// Builds the image too, unless it exists.
+    fn up(directory: &Path, version: Compose, images: &'a Images) -> Self {
+        version.assert_version();
+        let project = Self { name: unique_name(), directory: directory.to_owned(), version, images };
+        project.compose("up --detach");
         project
     }
 
-    fn stand_in(&self) -> String {
-        format!("{}-stand-in", self.name)
-    }
-
     fn try_compose(&self, arguments: &str) -> Ended {
-        let is_plugin = Ended::of(Command::new("docker").args(["compose", "version"])).code == Some(0);
-        let mut compose = Command::new(if is_plugin { "docker" } else { "docker-compose" });
-        compose
-            .args(is_plugin.then_some("compose"))
-            .args(["--project-name", &self.name])
-            .args(arguments.split(' '));
-        compose
-            .env("LSGA_BUILD_IMAGE", self.stand_in())
-            .env("LSGA_IMAGE", &self.name)
-            .env("LSGA_UI_PORT", "0");
+        let mut compose = self.version.command();
+        compose.args(["--project-name", &self.name]).args(arguments.split(' '));
+        compose.env("LSGA_BUILD_IMAGE", &self.images.stand_in);
+        compose.env("LSGA_IMAGE", &self.images.built);
+        compose.env("LSGA_UI_PORT", "0");
         Ended::of(compose.current_dir(&self.directory))
     }
 
@@ -105,34 +150,32 @@ impl Project {
     }
 }
 
-impl Drop for Project {
+impl Drop for Project<'_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
             eprintln!("{}", self.try_compose("logs --no-color --tail 40").stdout);
         }
         Ended::of(Command::new("docker").args(["rm", "--force", &format!("{}-squatter", self.name)]));
         self.try_compose("down --volumes --timeout 1");
-        // The build stage is an untagged child of the stand-in, and would keep it from going.
-        let stages = Ended::of(Command::new("docker").args([
-            "images",
-            "--quiet",
-            "--filter",
-            &format!("label=lsga-test={}", self.stand_in()),
-        ]));
-        Ended::of(
-            Command::new("docker")
-                .args(["rmi", "--force", &self.name])
-                .args(stages.stdout.lines())
-                .arg(self.stand_in()),
-        );
     }
 }
 
 #[test]
-#[ignore = "needs Docker, Compose and the shared judge, and builds for minutes"]
+#[ignore = "needs Docker, Compose 1.29 and 2, and the shared judge, and builds for minutes"]
 fn the_root_compose_file_fires_through_every_fault() {
-    let (sandbox, project) = (Sandbox::new(), Project::new(repository(), "rust"));
-    project.compose("up --detach");
+    let images = Images::new("rust");
+    // The first builds the image for both. They mostly wait, so they go on side by side.
+    let projects =
+        [Compose::Standalone, Compose::Plugin].map(|version| Project::up(repository(), version, &images));
+    std::thread::scope(|scope| {
+        for project in projects {
+            scope.spawn(move || fire_through_every_fault(&project));
+        }
+    });
+}
+
+fn fire_through_every_fault(project: &Project<'_>) {
+    let sandbox = Sandbox::new();
     project.assert_fires();
     for service in ["coordinator", "baker", "chef", "stove", "pantry"] {
         wait_until("a passed health check", || {
@@ -171,7 +214,7 @@ fn the_root_compose_file_fires_through_every_fault() {
     docker(&["unpause", &project.container("pantry")]);
     project.assert_fires();
 
-    move_to_a_new_address(&project, "baker");
+    move_to_a_new_address(project, "baker");
     project.assert_fires();
 
     docker(&["kill", &project.container("coordinator")]);
@@ -194,37 +237,56 @@ fn the_root_compose_file_fires_through_every_fault() {
 }
 
 /// Another container takes the old address meanwhile.
-fn move_to_a_new_address(project: &Project, service: &str) {
+fn move_to_a_new_address(project: &Project<'_>, service: &str) {
     let network = format!("{}_default", project.name);
     let address = || project.inspect(service)["NetworkSettings"]["Networks"][&network]["IPAddress"].clone();
-    let (old, container, squatter) =
-        (address(), project.container(service), format!("--name={}-squatter", project.name));
+    let old = address();
+    let container = project.container(service);
+    let squatter = format!("--name={}-squatter", project.name);
     docker(&["network", "disconnect", &network, &container]);
-    let squatter =
-        docker(&["run", "--detach", &squatter, "--network", &network, &project.stand_in(), "sleep", "300"]);
+    let squatter = docker(&[
+        "run",
+        "--detach",
+        &squatter,
+        "--network",
+        &network,
+        &project.images.stand_in,
+        "sleep",
+        "300",
+    ]);
     docker(&["network", "connect", "--alias", service, &network, &container]);
     docker(&["rm", "--force", &squatter]);
     assert!(address().is_string() && address() != old);
 }
 
-fn deploy(sandbox: &Sandbox, net: &Path, flags: &str) -> Project {
+fn deploy(sandbox: &Sandbox, images: &Images, net: &Path, flags: &str) {
     sandbox.write(
         "topology.toml",
         "keep_trace = 'all'\n[[node]]\nname = 'a'\n[[node]]\nname = 'no'\n[[node]]\nname = 'c'\n",
     );
-    let project = Project::new(&sandbox.path("bundle"), "shell");
     let mut lsga = sandbox.command(LSGA);
-    lsga.arg("deploy").arg(net).args(["--topology", "topology.toml", "--base-image", &project.stand_in()]);
+    lsga.arg("deploy").arg(net).args(["--topology", "topology.toml", "--base-image", &images.stand_in]);
     sandbox.spawn(lsga.args(flags.split(' '))).wait().ok();
-    project.compose("up --detach");
-    project
 }
 
 #[test]
-#[ignore = "needs Docker, Compose and the shared corpus"]
-fn a_contest_net_runs_from_a_generated_bundle() {
-    let (sandbox, net) = (Sandbox::new(), shared().join("corpus/mcc/Kanban-PT-00005.pnml"));
-    let project = deploy(&sandbox, &net, "--pace 10ms");
+#[ignore = "needs Docker, Compose 1.29 and the shared corpus"]
+fn a_contest_net_runs_under_compose_1() {
+    run_a_contest_net(Compose::Standalone);
+}
+
+#[test]
+#[ignore = "needs Docker, Compose 2 and the shared corpus"]
+fn a_contest_net_runs_under_compose_2() {
+    run_a_contest_net(Compose::Plugin);
+}
+
+fn run_a_contest_net(version: Compose) {
+    let sandbox = Sandbox::new();
+    let net = shared().join("corpus/mcc/Kanban-PT-00005.pnml");
+    let images = Images::new("shell");
+    deploy(&sandbox, &images, &net, "--pace 10ms");
+    let project = Project::up(&sandbox.path("bundle"), version, &images);
     project.assert_fires();
     for service in ["no", "coordinator"] {
         docker(&["kill", &project.container(service)]);
@@ -240,14 +302,39 @@ fn a_contest_net_runs_from_a_generated_bundle() {
 }
 
 #[test]
-#[ignore = "needs Docker and Compose"]
-fn a_command_runs_in_a_container_of_a_generated_bundle() {
+#[ignore = "needs Docker and Compose 1.29"]
+fn a_commands_output_outlasts_its_container_under_compose_1() {
+    run_a_command_and_redeploy(Compose::Standalone);
+}
+
+#[test]
+#[ignore = "needs Docker and Compose 2"]
+fn a_commands_output_outlasts_its_container_under_compose_2() {
+    run_a_command_and_redeploy(Compose::Plugin);
+}
+
+fn run_a_command_and_redeploy(version: Compose) {
     let sandbox = Sandbox::new();
-    sandbox.write("ship.sh", "#!/bin/sh\necho \"$LSGA_LABEL as $(id -u)\" > shipped && cat shipped\n");
+    let images = Images::new("shell");
+    sandbox.write("shop.net", "pl orders (2)\ntr ship orders -> done\n");
     sandbox.write("run.toml", "[actions.ship]\ncommand = ['./ship.sh']\nmanual = true\n");
-    let project = deploy(&sandbox, &sandbox.path("configs/order.net"), "--config run.toml");
-    project.status_when("the run to wait", |status| status["state"] == "waiting");
-    project.lsga("fire ship").ok();
-    project.status_when("the end", |status| status["marking"] == json!({"done": 1}));
-    assert!(project.compose("logs --no-color").contains("ship as 65532"));
+    let deploy_script = |script: &str| {
+        sandbox.write("ship.sh", &format!("#!/bin/sh\n{script}\n"));
+        deploy(&sandbox, &images, &sandbox.path("shop.net"), "--config run.toml --force");
+    };
+    let ship = |project: &Project<'_>, done: u64| {
+        project.status_when("the run to wait", |status| status["state"] == "waiting");
+        project.lsga("fire ship").ok();
+        project.status_when("the firing", |status| status["marking"]["done"] == done);
+    };
+
+    deploy_script("echo \"$LSGA_LABEL as $(id -u)\" > shipped");
+    let project = Project::up(&sandbox.path("bundle"), version, &images);
+    ship(&project, 1);
+    project.compose("down");
+
+    deploy_script("echo \"before: $(cat shipped)\"");
+    project.compose("up --detach --build");
+    ship(&project, 2);
+    assert!(project.compose("logs --no-color").contains("before: ship as 65532"));
 }
