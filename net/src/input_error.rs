@@ -9,10 +9,12 @@ pub struct InputError {
     pub file: String,
     /// Counted from 1. Absent when the fault is in no one line, as with a missing file.
     pub line: Option<usize>,
+    /// What is wrong, as the file spelled it. Displaying the error escapes it.
     pub cause: String,
 }
 
 impl InputError {
+    /// An error in `file`, at `line` if one is to blame.
     pub fn new(file: impl fmt::Display, line: Option<usize>, cause: impl fmt::Display) -> Self {
         Self { file: file.to_string(), line, cause: cause.to_string() }
     }

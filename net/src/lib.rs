@@ -3,6 +3,8 @@
 //! This is the lowest crate of lsga, and knows nothing of distribution. It also decodes and escapes text for
 //! the crates above it. The stable API is that of the `lsga` crate.
 
+#![warn(missing_docs)]
+
 pub mod draw;
 mod firing;
 pub mod format;

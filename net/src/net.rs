@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+/// A number of tokens, or the weight of an arc.
 pub type Tokens = u64;
 
 /// Declares an index type, so that one kind of index cannot stand in for another.
@@ -56,10 +57,13 @@ pub fn bag(arcs: impl IntoIterator<Item = (PlaceId, Tokens)>) -> Bag {
 /// Where an editor drew a node, in pixels, with y growing downwards.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Point {
+    /// From the left.
     pub x: f32,
+    /// From the top.
     pub y: f32,
 }
 
+/// A holder of tokens.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Place {
     /// Unique among the places. A transition may have the same id.
@@ -67,52 +71,68 @@ pub struct Place {
     /// The editor's caption, where it differs from the id.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
+    /// Its initial marking.
     pub tokens: Tokens,
+    /// Where its editor drew it, if any did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub position: Option<Point>,
 }
 
+/// A transition with its arcs. [`Self::rule`] says when it may fire.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Transition {
     /// Unique among the transitions.
     pub id: String,
     /// The visible action, or `None` for a silent transition.
     pub label: Option<String>,
+    /// Its preplaces, and how many tokens it takes from each.
     pub pre: Bag,
+    /// Its postplaces, and how many tokens it gives to each.
     pub post: Bag,
+    /// Where its editor drew it, if any did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub position: Option<Point>,
 }
 
+/// A labelled place/transition net, with its initial marking.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Net {
+    /// The name in its file, or else the file's own.
     pub name: String,
+    /// In the order of the file. A marking is a slice in the same order.
     pub places: Vec<Place>,
+    /// In the order of the file.
     pub transitions: Vec<Transition>,
 }
 
 impl Net {
+    /// The place with this index, which must be of this net.
     pub fn place(&self, id: PlaceId) -> &Place {
         &self.places[id.index()]
     }
 
+    /// The transition with this index, which must be of this net.
     pub fn transition(&self, id: TransitionId) -> &Transition {
         &self.transitions[id.index()]
     }
 
+    /// All its places, in order.
     pub fn place_ids(&self) -> impl ExactSizeIterator<Item = PlaceId> + use<> {
         (0..self.places.len()).map(PlaceId::new)
     }
 
+    /// All its transitions, in order.
     pub fn transition_ids(&self) -> impl ExactSizeIterator<Item = TransitionId> + use<> {
         (0..self.transitions.len()).map(TransitionId::new)
     }
 
+    /// Appends a place. The caller keeps the ids unique.
     pub fn add_place(&mut self, id: impl Into<String>, tokens: Tokens) -> PlaceId {
         self.places.push(Place { id: id.into(), tokens, ..Place::default() });
         PlaceId::new(self.places.len() - 1)
     }
 
+    /// Appends a transition, adding up arcs that repeat a place. The caller keeps the ids unique.
     pub fn add_transition(
         &mut self,
         id: impl Into<String>,
@@ -125,6 +145,7 @@ impl Net {
         TransitionId::new(self.transitions.len() - 1)
     }
 
+    /// The tokens of each place at the start.
     pub fn initial_marking(&self) -> Vec<Tokens> {
         self.places.iter().map(|place| place.tokens).collect()
     }

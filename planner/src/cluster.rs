@@ -7,6 +7,7 @@ index_type!(
     ClusterId
 );
 
+/// A conflict cluster: transitions that are linked by shared preplaces, with those places.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Cluster {
     /// In ascending order, and never empty.
@@ -18,13 +19,16 @@ pub struct Cluster {
 /// A net's clusters, ordered by their first transitions.
 #[derive(Debug, Clone)]
 pub struct Clusters {
+    /// The clusters, which [`ClusterId`] indexes.
     pub list: Vec<Cluster>,
+    /// For each transition of the net, its cluster.
     pub of_transition: Vec<ClusterId>,
     /// `None` for a place that nothing consumes.
     pub of_place: Vec<Option<ClusterId>>,
 }
 
 impl Clusters {
+    /// Finds a net's clusters from its structure.
     pub fn of(net: &Net) -> Self {
         let consumers = net.consumers();
         let mut list = Vec::new();

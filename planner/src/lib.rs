@@ -3,6 +3,8 @@
 //!
 //! Nothing here knows tokio, sockets or clocks. The stable API is that of the `lsga` crate.
 
+#![warn(missing_docs)]
+
 pub mod analysis;
 pub mod cluster;
 pub mod explore;

@@ -17,7 +17,9 @@ use sketch::Sketch;
 /// The centre of each node, in pixels.
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
 pub struct Layout {
+    /// For each place of the net.
     pub places: Vec<Point>,
+    /// For each transition of the net.
     pub transitions: Vec<Point>,
 }
 
@@ -30,17 +32,24 @@ pub fn layout(net: &Net) -> Layout {
 /// A titled box round some nodes. A node belongs to the first frame that lists it.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Frame {
+    /// Shown at the top of the box.
     pub title: String,
+    /// The places inside.
     pub places: Vec<PlaceId>,
+    /// The transitions inside.
     pub transitions: Vec<TransitionId>,
 }
 
+/// A net, and how to show it.
 #[derive(Debug, Clone)]
 pub struct Figure<'a> {
+    /// The net to draw.
     pub net: &'a Net,
     /// Boxes never overlap, so a figure that has any does not use the editor's coordinates.
     pub boxes: Vec<Frame>,
+    /// The places to draw in the highlight colour.
     pub highlighted_places: Vec<PlaceId>,
+    /// The transitions to draw in the highlight colour.
     pub highlighted_transitions: Vec<TransitionId>,
     /// The tokens to show, if not the initial marking.
     pub marking: Option<&'a [Tokens]>,
@@ -58,16 +67,19 @@ impl<'a> Figure<'a> {
         }
     }
 
+    /// Where [`Self::write_svg`] puts each node.
     pub fn layout(&self) -> Layout {
         let mut places = Scene::of(&Sketch::of(self)).centres;
         Layout { transitions: places.split_off(self.net.places.len()), places }
     }
 
+    /// Writes an SVG image that needs no other file.
     pub fn write_svg(&self, out: &mut dyn io::Write) -> io::Result<()> {
         let sketch = Sketch::of(self);
         svg::write(&sketch, &Scene::of(&sketch), out)
     }
 
+    /// Writes a graph for Graphviz.
     pub fn write_dot(&self, out: &mut dyn io::Write) -> io::Result<()> {
         dot::write(&Sketch::of(self), out)
     }

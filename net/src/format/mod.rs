@@ -31,14 +31,18 @@ const SILENT: &str = "tau";
 /// The formats that a net can be written in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
+    /// PNML, in the P/T grammar of 2009.
     Pnml,
     /// Tina's `.net`.
     Tina,
+    /// LoLA's text format, which has no labels.
     Lola,
 }
 
+/// A net that was read from a file.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Loaded {
+    /// The net, with every feature of the file given its P/T meaning.
     pub net: Net,
     /// What was translated or ignored, for the user to see. Names in them are not yet printable.
     pub notices: Vec<String>,
@@ -84,6 +88,7 @@ pub fn write(net: &Net, format: Format, out: &mut dyn io::Write) -> io::Result<V
     }
 }
 
+/// Like [`write()`] as PNML, without the notices.
 pub fn write_pnml(net: &Net, out: &mut dyn io::Write) -> io::Result<()> {
     write(net, Format::Pnml, out).map(drop)
 }

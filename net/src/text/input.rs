@@ -37,6 +37,7 @@ pub fn open_lines(path: &Path) -> Result<Lines, InputError> {
     Ok(Lines { decoder: Some(decoder.map_err(|error| read_failure(&file, None, &error))?), file })
 }
 
+/// One line of a file that is read a line at a time.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Line {
     /// Counted from 1.

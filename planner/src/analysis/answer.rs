@@ -5,18 +5,25 @@ use lsga_net::TransitionId;
 /// A firing sequence from the initial marking, and the transitions that it leaves enabled.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Witness<const N: usize> {
+    /// The firings, in order.
     pub trace: Vec<TransitionId>,
+    /// Those that the question was about.
     pub transitions: [TransitionId; N],
 }
 
+/// The answer to whether something can happen.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Answer<W> {
+    /// It can, as this witness shows.
     Yes(W),
+    /// It is proved that it cannot.
     No,
+    /// The budget ran out first.
     Undecided,
 }
 
 impl<W> Answer<W> {
+    /// Yes or no, if it is known.
     pub fn decided(&self) -> Option<bool> {
         match self {
             Self::Yes(_) => Some(true),
@@ -25,6 +32,7 @@ impl<W> Answer<W> {
         }
     }
 
+    /// The witness of a yes.
     pub fn witness(&self) -> Option<&W> {
         if let Self::Yes(witness) = self { Some(witness) } else { None }
     }

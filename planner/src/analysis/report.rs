@@ -20,6 +20,7 @@ use crate::explore::{Budget, Exhausted};
 const DETAIL_WORK: u64 = 500_000_000;
 const DETAIL_WORK_PER_ARC: u64 = 400;
 
+/// Whether a net can be distributed without a change of behaviour.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
@@ -31,6 +32,7 @@ pub enum Verdict {
     NotDistributable,
     /// Some cluster has no exact plan, and the paper's theorem does not cover the net.
     OutsideTheorem,
+    /// The budget ran out.
     Unknown,
 }
 
@@ -44,9 +46,11 @@ pub enum Standing {
     Replicable,
     /// By neither.
     Inexact,
+    /// The budget ran out.
     Undecided,
 }
 
+/// The ways in which a cluster can fail to be sequential.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ObstacleKind {
@@ -63,10 +67,13 @@ pub enum ObstacleKind {
 /// A reason why a cluster is not distributed as it stands.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Obstacle {
+    /// What it is.
     pub kind: ObstacleKind,
+    /// Where it lies.
     pub cluster: ClusterId,
     /// Leads from the initial marking to one that shows the obstacle.
     pub trace: Vec<TransitionId>,
+    /// Those that form it, in the order that its kind gives.
     pub transitions: Vec<TransitionId>,
     /// For each two neighbours in `transitions`, a preplace that they share.
     pub places: Vec<PlaceId>,
@@ -75,13 +82,21 @@ pub struct Obstacle {
 /// `None` is undecided.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Report {
+    /// The answer for the whole net.
     pub verdict: Verdict,
+    /// No transition is silent, and no two share a label.
     pub plain: bool,
+    /// No place ever holds two tokens. Here and below, `None` is undecided.
     pub one_safe: Option<bool>,
+    /// No concurrent transitions share a preplace.
     pub structural_conflict: Option<bool>,
+    /// No concurrent transitions share a cluster.
     pub distributed: Option<bool>,
+    /// Concurrent transitions that share a cluster are both silent.
     pub essentially_distributed: Option<bool>,
+    /// Of two concurrent transitions that share a cluster, at least one is silent.
     pub externally_distributed: Option<bool>,
+    /// The net has a fully reachable pure M.
     pub pure_m: Option<bool>,
     /// A firing sequence that leaves two or more tokens on the place.
     pub overfull: Option<(Vec<TransitionId>, PlaceId)>,

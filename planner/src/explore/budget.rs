@@ -8,11 +8,13 @@ const WATCH_INTERVAL: u64 = 1 << 18;
 /// The limit that ended a computation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Exhausted {
+    /// The units of work are used up.
     #[error("the budget of work ran out")]
     Work,
     /// The watcher asked to stop.
     #[error("the time ran out")]
     Time,
+    /// The tables would outgrow the limit on bytes.
     #[error("the memory budget ran out")]
     Memory,
 }
@@ -22,7 +24,9 @@ pub enum Exhausted {
 pub struct Progress {
     /// What `count` counts, such as "markings".
     pub unit: &'static str,
+    /// How many of the `unit` there are so far.
     pub count: u64,
+    /// What the computation's own tables hold.
     pub memory_bytes: usize,
 }
 
@@ -43,6 +47,7 @@ pub struct Budget {
 }
 
 impl Budget {
+    /// A budget that never runs out, to which limits can be added.
     pub fn unlimited() -> Self {
         Self {
             spent: 0,
@@ -56,10 +61,12 @@ impl Budget {
         }
     }
 
+    /// Limits the work. One computation always spends the same units, on any machine.
     pub fn with_work(self, units: u64) -> Self {
         Self { work_limit: units, next_review: 0, ..self }
     }
 
+    /// Limits what the computation's own tables may hold.
     pub fn with_memory(self, bytes: usize) -> Self {
         Self { memory_limit_bytes: bytes, ..self }
     }
@@ -90,6 +97,7 @@ impl Budget {
         (self.progress.count, self.progress.unit) = (count as u64, unit);
     }
 
+    /// The units of work done so far.
     pub fn spent(&self) -> u64 {
         self.spent
     }

@@ -51,16 +51,19 @@ pub struct Markings {
 }
 
 impl Markings {
+    /// An empty set, for markings of this many places.
     pub fn new(places: usize) -> Self {
         let (fields, stride) = lay_out(std::iter::repeat_n(1, places));
         let table = HashIndex::with_room_for(0);
         Self { fields, stride, words: Vec::new(), table, staged: Vec::new(), hashes: Vec::new(), repacked: 0 }
     }
 
+    /// How many markings it holds.
     pub fn len(&self) -> usize {
         self.table.len()
     }
 
+    /// Whether it holds none.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -77,7 +80,7 @@ impl Markings {
     }
 
     /// The units of work that one call of [`Self::intern_changed`] is worth.
-    pub fn lookup_work(&self) -> usize {
+    pub(crate) fn lookup_work(&self) -> usize {
         16 + self.stride
     }
 
@@ -146,6 +149,7 @@ impl Markings {
         }
     }
 
+    /// One place's tokens in a stored marking.
     pub fn tokens(&self, id: MarkingId, place: PlaceId) -> Tokens {
         self.fields[place.index()].get(row(&self.words, self.stride, id))
     }

@@ -17,25 +17,33 @@ const WORK_WHEN_UNBOUNDED: u64 = 5_000_000;
 /// After `trace`, `cycle` can fire again and again, and each time `places` gain tokens.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Growth {
+    /// The firings that lead to the cycle.
     pub trace: Vec<TransitionId>,
+    /// Firings that can be repeated for ever.
     pub cycle: Vec<TransitionId>,
+    /// The places that gain tokens in each round.
     pub places: Vec<PlaceId>,
 }
 
 /// Why a search ended.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Ending {
+    /// Every reachable marking was seen.
     Complete,
+    /// There are infinitely many markings.
     Unbounded(Growth),
     /// A place reached 2^64 - 1 tokens.
     Overflow,
+    /// The budget ran out.
     Exhausted(Exhausted),
 }
 
 /// Unless the search is complete, the counts and bounds are those of the markings that it saw.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct StateSpace {
+    /// Why the search ended.
     pub ending: Ending,
+    /// The markings that were stored. They are all the reachable ones only if the search is complete.
     pub states: u64,
     /// Pairs of a marking and a transition that it enables.
     pub edges: u64,

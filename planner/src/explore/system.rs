@@ -10,6 +10,7 @@ use lsga_net::{Net, Tokens, TransitionId};
 use super::arcs::{Arcs, OMEGA};
 use super::{Budget, Exhausted, MarkingId, Markings};
 
+/// What one edge of a transition system stands for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Semantics {
     /// One transition at a time.
@@ -22,14 +23,19 @@ pub enum Semantics {
     St,
 }
 
+/// Why a net's transition system cannot be built.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum SystemError {
+    /// The budget ran out.
     #[error(transparent)]
     Exhausted(#[from] Exhausted),
+    /// The visible transition with this id has no preplace, so any number of it can run at once.
     #[error("{} needs no tokens, so any number of it can run at once and the system is infinite", printable(.0))]
     Source(String),
+    /// The net has infinitely many markings.
     #[error("the net is unbounded")]
     Unbounded,
+    /// A place would hold more tokens than can be counted.
     #[error("a place outgrew the 64 bits that count its tokens")]
     Overflow,
 }
@@ -57,6 +63,7 @@ pub struct TransitionSystem<'a> {
 }
 
 impl<'a> TransitionSystem<'a> {
+    /// Finds all the states. The edges are only counted, and are found again when they are written.
     pub fn build(net: &'a Net, semantics: Semantics, budget: &mut Budget) -> Result<Self, SystemError> {
         let source = net.transitions.iter().find(|t| t.pre.is_empty() && t.label.is_some());
         if let Some(source) = source.filter(|_| semantics != Semantics::Interleaving) {
@@ -82,10 +89,12 @@ impl<'a> TransitionSystem<'a> {
         Ok(Self { edges, ..system })
     }
 
+    /// The number of states.
     pub fn states(&self) -> usize {
         self.states.len()
     }
 
+    /// The number of edges.
     pub fn edges(&self) -> u64 {
         self.edges
     }

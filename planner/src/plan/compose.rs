@@ -13,6 +13,7 @@ use super::builder::Names;
 /// A component with interface. Components that name the same place share it.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Interfaced {
+    /// The component itself, with its interface places.
     pub net: Net,
     /// Its mailboxes.
     pub inputs: BTreeSet<PlaceId>,
@@ -23,10 +24,13 @@ pub struct Interfaced {
 /// The condition of the paper that a set of components breaks, with the id at fault.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CompositionError {
+    /// A component takes tokens from this output place of its own.
     #[error("the output place `{}` is also an input or a preplace of its component", printable(.0))]
     OutputIsRead(String),
+    /// Two components have this input place.
     #[error("two components have the mailbox `{}`", printable(.0))]
     SharedMailbox(String),
+    /// Two components have this id, and it is no interface between them.
     #[error("two components overlap in `{}`, which is not in the interface of both", printable(.0))]
     Overlap(String),
 }

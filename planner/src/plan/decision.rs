@@ -7,6 +7,7 @@ use super::Strategy;
 use crate::analysis::{Answer, ClusterFacts, Witness};
 use crate::cluster::Cluster;
 
+/// What a plan does to one cluster.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Treatment {
@@ -16,14 +17,18 @@ pub enum Treatment {
     Serialised,
     /// The conflict replicating implementation.
     Replicated,
+    /// One component chooses silently, and each action has a component of its own.
     Prechoice,
+    /// Each transition is a component, and shared tokens go round them.
     BusyWait,
 }
 
 /// A firing sequence of the user's net, and transitions that it leaves enabled.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Evidence<T> {
+    /// A firing sequence from the initial marking.
     pub trace: Vec<TransitionId>,
+    /// The transitions that it leaves enabled.
     pub transitions: T,
 }
 
@@ -33,6 +38,7 @@ impl<const N: usize> From<Witness<N>> for Evidence<[TransitionId; N]> {
     }
 }
 
+/// Why a cluster got its treatment.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Reason {
@@ -48,6 +54,7 @@ pub enum Reason {
     Source,
     /// Replication would be exact, but too large.
     TooLarge,
+    /// The analysis ran out of budget.
     Undecided,
     /// The strategy leaves no choice.
     Strategy,
@@ -56,8 +63,11 @@ pub enum Reason {
 /// What was done to one cluster of the user's net.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Decision {
+    /// The cluster's transitions, in the user's net.
     pub transitions: Vec<TransitionId>,
+    /// What was done to it.
     pub treatment: Treatment,
+    /// Why that was done.
     pub reason: Reason,
     /// A concurrent pair with a visible member, if one was found.
     pub concurrent: Option<Evidence<[TransitionId; 2]>>,

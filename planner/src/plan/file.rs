@@ -40,6 +40,7 @@ impl Plan {
         self.digest().iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
+    /// Writes the plan file, which [`Self::from_json`] reads back.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
         let (digest, exact, losses) = (self.digest_text(), self.exact(), self.losses());
         let mut out = io::BufWriter::new(out);

@@ -34,21 +34,29 @@ index_type!(
     ComponentId
 );
 
+/// What to do where transitions compete for tokens. `docs/planning.md` compares them.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Strategy {
+    /// Keeps everything where that can be proved, and serialises elsewhere.
     #[default]
     Auto,
+    /// Applies the conflict replicating implementation to every cluster, safe or not.
     Replicate,
+    /// Makes each cluster one component. It may lose concurrency.
     Serialise,
+    /// Chooses silently before each action. It loses branching time.
     Prechoice,
+    /// Passes shared tokens round their consumers. It adds divergence.
     BusyWait,
 }
 
 impl Strategy {
+    /// Every strategy, with the default first.
     pub const ALL: [Self; 5] =
         [Self::Auto, Self::Replicate, Self::Serialise, Self::Prechoice, Self::BusyWait];
 
+    /// Its name on the command line and in files.
     pub fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
@@ -85,7 +93,12 @@ pub enum PlanError {
         "replicating the cluster of {cluster} would take the plan past {limit} arcs; \
          the strategy `auto` serialises such a cluster instead"
     )]
-    TooLarge { cluster: String, limit: u64 },
+    TooLarge {
+        /// A few of the cluster's transitions, by name.
+        cluster: String,
+        /// The most arcs that a plan's protocols may have.
+        limit: u64,
+    },
 }
 
 /// What a transition of the implementation does for the user's net.
@@ -98,9 +111,13 @@ pub enum Role {
     Protocol,
     /// A busy-wait step, which moves one token on from `consumer`, a transition of the implementation.
     /// These never run out.
-    Pass { consumer: TransitionId },
+    Pass {
+        /// The transition that the token is taken away from.
+        consumer: TransitionId,
+    },
 }
 
+/// A part of a plan that does one thing at a time.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Component {
     /// Unique, and made from the user's names.
@@ -110,6 +127,7 @@ pub struct Component {
 /// A net compiled into sequential components.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
+    /// The strategy that made it.
     pub strategy: Strategy,
     /// The user's net.
     pub source: Net,
@@ -117,6 +135,7 @@ pub struct Plan {
     pub net: Net,
     /// For each transition of `net`.
     pub roles: Vec<Role>,
+    /// The components, which [`ComponentId`] indexes.
     pub components: Vec<Component>,
     /// For each transition of `net`.
     pub component_of_transition: Vec<ComponentId>,

@@ -6,18 +6,23 @@ use serde::Serialize;
 /// A longer list is shown with its middle left out. The data has all of it.
 const SHOWN: usize = 60;
 
+/// One of the two nets that are compared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Side {
+    /// The net that says what should happen.
     Specification,
+    /// The net that is held against it.
     Implementation,
 }
 
 impl Side {
+    /// Its position in a pair: 0 for the specification, and 1 for the implementation.
     pub fn index(self) -> usize {
         self as usize
     }
 
+    /// The side that this is not.
     pub fn other(self) -> Self {
         match self {
             Self::Specification => Self::Implementation,
@@ -26,18 +31,25 @@ impl Side {
     }
 }
 
+/// What an observer sees of one move.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(tag = "phase", rename_all = "kebab-case")]
 pub enum Action {
     /// Silent steps that decide something.
     Silent,
+    /// An action that takes no time.
     Whole {
+        /// Its label.
         label: String,
     },
+    /// The start of an action that takes time.
     Start {
+        /// Its label.
         label: String,
     },
+    /// The end of a running action.
     End {
+        /// Its label.
         label: String,
         /// Which of the running actions with this label ends, counted from 1 for the oldest.
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -45,8 +57,10 @@ pub enum Action {
     },
 }
 
+/// One move on the way to a difference.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Move {
+    /// What is done.
     #[serde(flatten)]
     pub action: Action,
     /// Where it matters who goes first: this side moves, and the other follows as well as it can.
@@ -59,19 +73,35 @@ pub struct Move {
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum Finding {
     /// It can do this, perhaps after silent steps.
-    Offers { action: Action },
+    Offers {
+        /// What the other side cannot do.
+        action: Action,
+    },
     /// It can come to rest where it refuses each of these sets of simultaneous actions.
-    Refuses { steps: Vec<Vec<Action>> },
+    Refuses {
+        /// Each is a multiset of simultaneous actions.
+        steps: Vec<Vec<Action>>,
+    },
     /// It can repeat these silent transitions for ever.
-    Diverges { cycle: Vec<String> },
+    Diverges {
+        /// The ids of the silent transitions that repeat.
+        cycle: Vec<String>,
+    },
     /// It is bound to take silent steps for ever, such as these.
-    NeverRests { cycle: Vec<String> },
+    NeverRests {
+        /// The ids of the silent transitions that repeat.
+        cycle: Vec<String>,
+    },
 }
 
+/// A way to tell two nets apart.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Counterexample {
+    /// What both nets do first, from their initial markings.
     pub moves: Vec<Move>,
+    /// The net that then does what `finding` says.
     pub side: Side,
+    /// What the other net cannot match.
     #[serde(flatten)]
     pub finding: Finding,
 }

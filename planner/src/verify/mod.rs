@@ -23,6 +23,7 @@ pub use counterexample::{Action, Counterexample, Finding, Move, Side};
 /// The work spent on the state spaces of a net and its bare plan, before their structure is asked.
 const WORK_BEFORE_STRUCTURE: u64 = 100_000_000;
 
+/// What counts as the same behaviour.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Equivalence {
@@ -35,8 +36,10 @@ pub enum Equivalence {
     Interleaving,
 }
 
+/// What to decide about two nets.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Question {
+    /// The equivalence to decide.
     pub equivalence: Equivalence,
     /// Endless silent work counts as no difference.
     pub ignore_divergence: bool,
@@ -59,24 +62,32 @@ impl Question {
 /// Why there is no answer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Limit {
+    /// The time, work or memory ran out.
     #[error(transparent)]
     Budget(#[from] Exhausted),
+    /// A net has infinitely many states.
     #[error("there are infinitely many states, and those seen show no difference")]
     Unbounded,
+    /// A place would hold more tokens than can be counted.
     #[error("a place outgrew the 64 bits that count its tokens")]
     Overflow,
+    /// A marking enables too many steps to list.
     #[error("a marking enables too many different steps to list")]
     Steps,
 }
 
+/// Whether two nets are equivalent.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Verdict {
+    /// They are proved to be.
     Equivalent,
     /// The counterexample is missing only if the budget ran out between the proof and its explanation.
     Different(Option<Counterexample>),
+    /// This limit was met first.
     Undecided(Limit),
 }
 
+/// How a verdict was reached.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
@@ -86,15 +97,19 @@ pub enum Method {
     Structure,
 }
 
+/// The result of a comparison.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Report {
+    /// The answer.
     pub verdict: Verdict,
+    /// What the answer rests on.
     pub method: Method,
     /// The states stored, of the specification and of the implementation.
     pub states: [usize; 2],
 }
 
 impl Report {
+    /// Yes or no, if it was decided.
     pub fn equivalent(&self) -> Option<bool> {
         match self.verdict {
             Verdict::Equivalent => Some(true),
