@@ -7,7 +7,7 @@ use crate::text::printable;
 pub struct InputError {
     /// The file as the user named it.
     pub file: String,
-    /// Counted from 1. Absent when the fault is in no one line, as with a missing file.
+    /// Counted from 1. Absent when the cause is in no one line, as with a missing file.
     pub line: Option<usize>,
     /// What is wrong, as the file spelled it. Displaying the error escapes it.
     pub cause: String,

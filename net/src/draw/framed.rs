@@ -59,10 +59,10 @@ pub fn arrange(sketch: &Sketch) -> Scene {
     let mut members = sketch.members();
     let loose = members.pop().unwrap_or_default();
     members.extend(loose.into_iter().map(|node| vec![node]));
-    let mut homes = vec![(0, 0); sketch.nodes.len()];
+    let mut group_of = vec![(0, 0); sketch.nodes.len()];
     let mut groups = Vec::new();
     for (group, nodes) in members.iter().enumerate() {
-        nodes.iter().enumerate().for_each(|(index, &node)| homes[node] = (group, index));
+        nodes.iter().enumerate().for_each(|(index, &node)| group_of[node] = (group, index));
         groups.push(Group {
             blocks: nodes.iter().map(|&node| block(&sketch.nodes[node])).collect(),
             ..Group::default()
@@ -71,7 +71,7 @@ pub fn arrange(sketch: &Sketch) -> Scene {
 
     let (mut routes, mut crossings) = (Vec::new(), Vec::new());
     for link in &sketch.links {
-        let ((source, from), (target, to)) = (homes[link.from], homes[link.to]);
+        let ((source, from), (target, to)) = (group_of[link.from], group_of[link.to]);
         if source == target {
             routes.push(Route::Within(groups[source].add_edge(from, to)));
             continue;
@@ -87,7 +87,7 @@ pub fn arrange(sketch: &Sketch) -> Scene {
         groups.iter().zip(titles).map(|(group, title)| group.arrange(title)).unzip();
     // Control places are marked everywhere, so only a marked place that is no mere loop shows where things start.
     for link in sketch.links.iter().filter(|link| !link.is_loop && sketch.nodes[link.from].is_marked()) {
-        blocks[homes[link.from].0].role = Role::Root;
+        blocks[group_of[link.from].0].role = Role::Root;
     }
     let outer_edges: Vec<_> = crossings
         .into_iter()
@@ -101,12 +101,12 @@ pub fn arrange(sketch: &Sketch) -> Scene {
     inner.iter_mut().zip(&outer.centres).for_each(|(placed, &centre)| placed.shift(centre));
 
     let bends = sketch.links.iter().zip(routes).map(|(link, route)| {
-        let (source, target) = (&inner[homes[link.from].0], &inner[homes[link.to].0]);
+        let (source, target) = (&inner[group_of[link.from].0], &inner[group_of[link.to].0]);
         match route {
             Route::Within(edge) => source.bends[edge].clone(),
             Route::Between { exit, outer: between, entry } => {
-                let leave = source.centres[groups[homes[link.from].0].edges[exit].to];
-                let arrive = target.centres[groups[homes[link.to].0].edges[entry].from];
+                let leave = source.centres[groups[group_of[link.from].0].edges[exit].to];
+                let arrive = target.centres[groups[group_of[link.to].0].edges[entry].from];
                 [&source.bends[exit][..], &[leave], &outer.bends[between], &[arrive], &target.bends[entry]]
                     .concat()
             }
@@ -118,6 +118,6 @@ pub fn arrange(sketch: &Sketch) -> Scene {
             width: block.width,
             height: block.height,
         });
-    let centres = homes.iter().map(|&(group, index)| inner[group].centres[index]).collect();
+    let centres = group_of.iter().map(|&(group, index)| inner[group].centres[index]).collect();
     Scene { centres, bends: bends.collect(), frames: frames.collect() }
 }

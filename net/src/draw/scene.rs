@@ -81,17 +81,17 @@ pub fn distance(a: Point, b: Point) -> f32 {
 fn room_needed(sketch: &Sketch, centres: &[Point]) -> f32 {
     const NEIGHBOURS: usize = 40;
     const MAX_SCALE: f32 = 4.0;
-    let mut spots: Vec<_> =
+    let mut extents: Vec<_> =
         centres.iter().zip(&sketch.nodes).map(|(&at, node)| (at, block(node).width)).collect();
-    spots.sort_by(|a, b| a.0.x.total_cmp(&b.0.x));
+    extents.sort_by(|a, b| a.0.x.total_cmp(&b.0.x));
     let mut needs = Vec::new();
-    for (index, &(a, a_width)) in spots.iter().enumerate() {
+    for (index, &(a, a_width)) in extents.iter().enumerate() {
         let need = |&(b, b_width): &(Point, f32)| {
             (((a_width + b_width) / 2.0 + 12.0) / (b.x - a.x)).min(NODE_HEIGHT / (b.y - a.y).abs())
         };
         // No magnification parts nodes that the editor drew as one.
         let neighbours =
-            spots[index + 1..].iter().take(NEIGHBOURS).map(need).filter(|&need| need < 2.0 * MAX_SCALE);
+            extents[index + 1..].iter().take(NEIGHBOURS).map(need).filter(|&need| need < 2.0 * MAX_SCALE);
         needs.push(neighbours.fold(1.0, f32::max));
     }
     needs.sort_by(f32::total_cmp);

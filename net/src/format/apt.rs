@@ -1,7 +1,7 @@
 //! Reads the nets of APT.
 
 use super::builder::{Builder, Flow};
-use super::fault::{Fault, Quoted, Result, did_you_mean};
+use super::error::{ParseError, Quoted, Result, did_you_mean};
 use super::number::count;
 use super::scanner::{Scanner, is_word_char};
 use super::{Loaded, SILENT};
@@ -61,7 +61,7 @@ impl<'a> Parser<'a, '_> {
         if self.scanner.eat_token("\"")? {
             Ok(text)
         } else {
-            Err(Fault::at(line, "this `\"` is never closed"))
+            Err(ParseError::at(line, "this `\"` is never closed"))
         }
     }
 
@@ -78,14 +78,14 @@ impl<'a> Parser<'a, '_> {
             "type" => match self.word("`LPN` or `PN`")?.0 {
                 "LPN" | "PN" => {}
                 "LTS" => return Err(transition_system(line)),
-                other => return Err(Fault::beyond_pt(line, format!("the type is {}", Quoted(other)))),
+                other => return Err(ParseError::beyond_pt(line, format!("the type is {}", Quoted(other)))),
             },
             "states" | "labels" | "arcs" => return Err(transition_system(line)),
             "places" => self.items(Self::place)?,
             "transitions" => self.items(Self::transition)?,
             "flows" => self.items(Self::flow)?,
             "initial_marking" if std::mem::replace(&mut self.is_marked, true) => {
-                return Err(Fault::at(line, "there is a second `.initial_marking`"));
+                return Err(ParseError::at(line, "there is a second `.initial_marking`"));
             }
             "initial_marking" if self.scanner.rest().starts_with('{') => self.set(Builder::add_tokens)?,
             "initial_marking" | "final_markings" => {
@@ -95,7 +95,7 @@ impl<'a> Parser<'a, '_> {
             }
             _ => {
                 let hint = did_you_mean(section, SECTIONS);
-                return Err(Fault::at(line, format!("APT has no section {}{hint}", Quoted(section))));
+                return Err(ParseError::at(line, format!("APT has no section {}{hint}", Quoted(section))));
             }
         }
         Ok(())
@@ -186,7 +186,7 @@ impl<'a> Parser<'a, '_> {
             };
             // Tools built on APT keep their inhibitor arcs in options.
             if key.to_ascii_lowercase().starts_with("inhibit") && value != "false" {
-                return Err(Fault::beyond_pt(
+                return Err(ParseError::beyond_pt(
                     line,
                     format!("the option {} makes an inhibitor arc", Quoted(key)),
                 ));
@@ -197,6 +197,6 @@ impl<'a> Parser<'a, '_> {
     }
 }
 
-fn transition_system(line: usize) -> Fault {
-    Fault::at(line, "this is an APT transition system, not a net")
+fn transition_system(line: usize) -> ParseError {
+    ParseError::at(line, "this is an APT transition system, not a net")
 }

@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::fault::{Fault, Quoted, Result, did_you_mean, some_of};
+use super::error::{ParseError, Quoted, Result, did_you_mean, some_of};
 use super::number::{MAX_TOKENS, sum};
 use super::{Loaded, ReadOptions};
 use crate::net::{Bag, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};
@@ -112,7 +112,7 @@ impl Builder {
 
     fn check_new_node(&self, kind: &str, id: &str, is_taken: bool, line: usize) -> Result<()> {
         let cause = if is_taken {
-            return Err(Fault::duplicate(line, kind, id));
+            return Err(ParseError::duplicate(line, kind, id));
         } else if id.is_empty() {
             format!("this {kind} has an empty id")
         } else if self.net.places.len() + self.net.transitions.len() >= MAX_NODES {
@@ -120,21 +120,21 @@ impl Builder {
         } else {
             return Ok(());
         };
-        Err(Fault::at(line, cause))
+        Err(ParseError::at(line, cause))
     }
 
     /// Looks up a place that must have been declared.
     pub fn declared_place(&self, id: &str, line: usize) -> Result<PlaceId> {
         self.find_place(id).ok_or_else(|| {
             let hint = did_you_mean(id, self.net.places.iter().map(|place| place.id.as_str()));
-            Fault::at(line, format!("no place {} is declared{hint}", Quoted(id)))
+            ParseError::at(line, format!("no place {} is declared{hint}", Quoted(id)))
         })
     }
 
     pub fn declared_transition(&self, id: &str, line: usize) -> Result<TransitionId> {
         self.find_transition(id).ok_or_else(|| {
             let hint = did_you_mean(id, self.net.transitions.iter().map(|transition| transition.id.as_str()));
-            Fault::at(line, format!("no transition {} is declared{hint}", Quoted(id)))
+            ParseError::at(line, format!("no transition {} is declared{hint}", Quoted(id)))
         })
     }
 
@@ -177,7 +177,7 @@ impl Builder {
     ) -> Result<()> {
         self.arc_count += 1;
         if self.arc_count > MAX_ARCS {
-            return Err(Fault::at(line, format!("the net has more arcs than the limit of {MAX_ARCS}")));
+            return Err(ParseError::at(line, format!("the net has more arcs than the limit of {MAX_ARCS}")));
         }
         let side = match flow {
             Flow::Consume => &mut self.transition_mut(t).pre,
@@ -210,7 +210,7 @@ impl Builder {
         let what = format!(
             "unequal priorities: transition {this} has priority {priority} and {first} has {expected}"
         );
-        Err(Fault::beyond_pt(line, what))
+        Err(ParseError::beyond_pt(line, what))
     }
 
     /// Refuses a guard, unless it is empty or just true, or the user wants guards ignored.
@@ -221,7 +221,7 @@ impl Builder {
         }
         if !self.ignores_guards {
             let what = format!("transition {} has the guard {}", Quoted(transition), Quoted(guard));
-            let mut error = Fault::beyond_pt(line, what);
+            let mut error = ParseError::beyond_pt(line, what);
             error.cause.push_str(". --ignore-guards reads the control flow alone");
             return Err(error);
         }
@@ -242,7 +242,7 @@ impl Builder {
 
     pub fn finish(mut self) -> Result<Loaded> {
         if self.net.places.is_empty() && self.net.transitions.is_empty() {
-            return Err(Fault::in_file("the net is empty: it has no places and no transitions"));
+            return Err(ParseError::in_file("the net is empty: it has no places and no transitions"));
         }
         for transition in &mut self.net.transitions {
             for side in [&mut transition.pre, &mut transition.post] {
@@ -303,7 +303,7 @@ impl Builder {
                     "place {} has {tokens} tokens, more than its capacity of {capacity}",
                     Quoted(&id)
                 );
-                return Err(Fault::at(line, cause));
+                return Err(ParseError::at(line, cause));
             };
             let complement = self.new_place(&self.unused_id(&format!("{id}_free")), line)?;
             self.place_mut(complement).tokens = room;

@@ -1,9 +1,9 @@
 //! Picks one of the nets in a file.
 
 use super::Loaded;
-use super::fault::{Fault, Quoted, Result, some_of};
+use super::error::{ParseError, Quoted, Result, some_of};
 
-/// Keeps only the net that is wanted, so that a fault in another does no harm.
+/// Keeps only the net that is wanted, so that an error in another does no harm.
 pub(super) struct Choice<'a> {
     wanted: Option<&'a str>,
     /// What `--net` may call each net.
@@ -41,6 +41,6 @@ impl<'a> Choice<'a> {
             }
             (_, None) => format!("the file holds {count} nets; choose one with --net: {titles}"),
         };
-        Err(Fault::in_file(cause))
+        Err(ParseError::in_file(cause))
     }
 }

@@ -3,7 +3,7 @@
 mod apt;
 mod builder;
 mod choice;
-mod fault;
+mod error;
 mod lola;
 mod names;
 mod number;
@@ -107,7 +107,7 @@ fn read(mut decoder: Decoder, file: &str, options: ReadOptions) -> Result<Loaded
         let text = text::read_all(decoder, file)?;
         recognise::read_text(Scanner::new(&text, first_line), file, options)
     };
-    let mut loaded = result.map_err(|fault| InputError::new(file, fault.line, fault.cause))?;
+    let mut loaded = result.map_err(|error| InputError::new(file, error.line, error.cause))?;
     if loaded.net.name.is_empty() {
         let file_name = Path::new(file).file_name().unwrap_or_default().to_string_lossy();
         loaded.net.name = file_name.split('.').next().unwrap_or_default().to_owned();

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::fault::{Quoted, some_of};
+use super::error::{Quoted, some_of};
 use crate::net::Net;
 
 /// The ids that a net's nodes get in a file. An id that the format can hold never changes.

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use super::fault::{Fault, Quoted, Result};
+use super::error::{ParseError, Quoted, Result};
 use crate::net::{Point, Tokens};
 
 /// The most that a file may give as a marking or a weight, sums of repeated entries included.
@@ -35,7 +35,7 @@ pub(super) fn scaled_count(
             _ => "which is too large: the limit is 2^62",
         }
     };
-    Err(Fault::at(line, format!("{what} is {}, {problem}", Quoted(text.trim()))))
+    Err(ParseError::at(line, format!("{what} is {}, {problem}", Quoted(text.trim()))))
 }
 
 pub(super) fn is_digits(text: &str) -> bool {
@@ -45,7 +45,7 @@ pub(super) fn is_digits(text: &str) -> bool {
 pub(super) fn sum(a: Tokens, b: Tokens, line: usize, what: impl Display) -> Result<Tokens> {
     let total = a.checked_add(b).filter(|&total| total <= MAX_TOKENS);
     total.ok_or_else(|| {
-        Fault::at(line, format!("{what} adds up to a number that is too large: the limit is 2^62"))
+        ParseError::at(line, format!("{what} adds up to a number that is too large: the limit is 2^62"))
     })
 }
 

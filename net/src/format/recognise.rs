@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::choice::Choice;
-use super::fault::{Fault, Quoted, Result};
+use super::error::{ParseError, Quoted, Result};
 use super::scanner::{Scanner, is_word_char};
 use super::xml::Xml;
 use super::{Loaded, ReadOptions, apt, lola, pnml, pnpro, tina};
@@ -11,14 +11,15 @@ use super::{Loaded, ReadOptions, apt, lola, pnml, pnpro, tina};
 const KNOWN_FORMATS: &str = "lsga reads PNML, Tina .net, LoLA, APT and GreatSPN PNPRO";
 
 pub(super) fn read_xml(mut xml: Xml, options: ReadOptions) -> Result<Loaded> {
-    let root = xml.enter()?.ok_or_else(|| Fault::in_file("the XML has no elements: it may be truncated"))?;
-    let foreign = |what: &str| Err(Fault::at(root.line, what));
+    let root =
+        xml.enter()?.ok_or_else(|| ParseError::in_file("the XML has no elements: it may be truncated"))?;
+    let foreign = |what: &str| Err(ParseError::at(root.line, what));
     let mut choice = Choice::new(options.net);
     match root.name().to_ascii_lowercase().as_str() {
         "pnml" | "net" => pnml::read(&mut xml, &root, options, &mut choice)?,
         "project" => pnpro::read(&mut xml, options, &mut choice)?,
         "snoopy" => return foreign("this is a native Snoopy file; export it from Snoopy as PNML"),
-        "workspaceelements" => return Err(Fault::coloured(root.line, "it is a CPN Tools model")),
+        "workspaceelements" => return Err(ParseError::coloured(root.line, "it is a CPN Tools model")),
         "html" => return foreign("this is a web page, not a net; download the raw file"),
         _ => {
             return foreign(&format!(
@@ -48,7 +49,7 @@ fn text_reader(scanner: &Scanner, file: &str) -> Result<TextReader> {
     let head: String = scanner.rest().chars().take(200).collect();
     let extension =
         Path::new(file.trim_end_matches(".gz")).extension().unwrap_or_default().to_ascii_lowercase();
-    let foreign = |what: &str| Err(Fault::at(start.line(), what));
+    let foreign = |what: &str| Err(ParseError::at(start.line(), what));
     match extension.to_str().unwrap_or_default() {
         _ if tina::KEYWORDS.contains(&word) => Ok(tina::read),
         _ if word == "PLACE" || lola::HIGH_LEVEL_STARTS.contains(&word) => Ok(lola::read),
@@ -65,8 +66,8 @@ fn text_reader(scanner: &Scanner, file: &str) -> Result<TextReader> {
         "apt" | "apn" => Ok(apt::read),
         "ndr" => foreign("this is a Tina drawing; export it from Tina as .net or PNML"),
         _ => {
-            let fault = start.expected("the start of a net");
-            foreign(&format!("{}; {KNOWN_FORMATS}", fault.cause))
+            let error = start.expected("the start of a net");
+            foreign(&format!("{}; {KNOWN_FORMATS}", error.cause))
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A cursor over the text of a net, for the formats that are not XML.
 
-use super::fault::{Fault, Quoted, Result};
+use super::error::{ParseError, Quoted, Result};
 use crate::text::count_line_ends;
 
 /// How each kind of comment opens and closes.
@@ -83,14 +83,17 @@ impl<'a> Scanner<'a> {
                 Some(end) => self.take(end + close.len()),
                 None if close == "\n" => self.take(self.rest.len()),
                 None => {
-                    return Err(Fault::at(self.line, format!("this comment is never closed by `{close}`")));
+                    return Err(ParseError::at(
+                        self.line,
+                        format!("this comment is never closed by `{close}`"),
+                    ));
                 }
             };
         }
     }
 
-    /// A fault for what comes next.
-    pub fn expected(&self, wanted: &str) -> Fault {
+    /// An error for what comes next.
+    pub fn expected(&self, wanted: &str) -> ParseError {
         let cause = match self.rest.split(is_blank).next().filter(|word| !word.is_empty()) {
             Some(word) => format!("expected {wanted}, found {}", Quoted(word)),
             None if self.rest.is_empty() => {
@@ -98,7 +101,7 @@ impl<'a> Scanner<'a> {
             }
             None => format!("expected {wanted}"),
         };
-        Fault::at(self.line, cause)
+        ParseError::at(self.line, cause)
     }
 }
 

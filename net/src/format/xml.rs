@@ -7,7 +7,7 @@ use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesRef, BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::fault::{Fault, Quoted, Result};
+use super::error::{ParseError, Quoted, Result};
 use crate::text::{Decoder, count_line_ends};
 
 /// This also bounds the recursion of everything that walks elements.
@@ -61,7 +61,7 @@ impl Element {
 
     pub fn required(&self, name: &str) -> Result<&str> {
         let value = self.attribute(name).filter(|value| !value.is_empty());
-        value.ok_or_else(|| Fault::at(self.line, format!("this <{}> has no `{name}`", self.name())))
+        value.ok_or_else(|| ParseError::at(self.line, format!("this <{}> has no `{name}`", self.name())))
     }
 
     pub fn text(&self) -> &str {
@@ -125,7 +125,7 @@ impl<'a> Xml<'a> {
     /// Checks that no element follows the root, which has been left.
     pub fn finish(mut self) -> Result<()> {
         match self.enter()? {
-            Some(extra) => Err(Fault::at(extra.line, "malformed XML: a second document starts here")),
+            Some(extra) => Err(ParseError::at(extra.line, "malformed XML: a second document starts here")),
             None => Ok(()),
         }
     }
@@ -141,7 +141,7 @@ impl<'a> Xml<'a> {
             let event = self.reader.read_event_into(&mut self.buffer);
             if self.reader.get_ref().limit() == 0 {
                 let cause = format!("one element is larger than the limit of {} MiB", MAX_ITEM_BYTES >> 20);
-                return Err(Fault::at(line, cause));
+                return Err(ParseError::at(line, cause));
             }
             let mut keep = |piece: &str| match &mut text {
                 Some(text) if text.is_empty() => text.push_str(piece.trim_start()),
@@ -150,7 +150,7 @@ impl<'a> Xml<'a> {
             };
             match event {
                 Ok(Event::Start(_)) if self.open.len() == MAX_DEPTH => {
-                    return Err(Fault::at(
+                    return Err(ParseError::at(
                         line,
                         format!("elements are nested deeper than the limit of {MAX_DEPTH}"),
                     ));
@@ -176,31 +176,34 @@ impl<'a> Xml<'a> {
         }
     }
 
-    fn malformed(&mut self, error: &Error, line: usize) -> Fault {
+    fn malformed(&mut self, error: &Error, line: usize) -> ParseError {
         let start = self.open.last().copied().unwrap_or(line);
         let is_at_end = self.reader.get_mut().fill_buf().is_ok_and(<[u8]>::is_empty);
         match error {
-            Error::Io(error) => Fault::at(self.line(), error),
+            Error::Io(error) => ParseError::at(self.line(), error),
             Error::Syntax(_) if is_at_end => {
-                Fault::at(line, format!("the file is truncated or malformed: {error}"))
+                ParseError::at(line, format!("the file is truncated or malformed: {error}"))
             }
             Error::IllFormed(IllFormedError::MismatchedEndTag { expected, found }) => {
                 let (expected, found) = (Quoted(expected), Quoted(found));
-                Fault::at(
+                ParseError::at(
                     line,
                     format!("malformed XML: {found} is closed, but {expected} of line {start} is still open"),
                 )
             }
             Error::IllFormed(IllFormedError::UnclosedReference) => {
-                Fault::at(line, "malformed XML: a lone `&` must be written `&amp;`")
+                ParseError::at(line, "malformed XML: a lone `&` must be written `&amp;`")
             }
-            _ => Fault::at(line, format!("malformed XML: {error}")),
+            _ => ParseError::at(line, format!("malformed XML: {error}")),
         }
     }
 }
 
-fn truncated(line: usize, start: usize) -> Fault {
-    Fault::at(line, format!("the file is truncated: it ends inside the element that starts on line {start}"))
+fn truncated(line: usize, start: usize) -> ParseError {
+    ParseError::at(
+        line,
+        format!("the file is truncated: it ends inside the element that starts on line {start}"),
+    )
 }
 
 fn element(start: &BytesStart, line: usize) -> Result<Element> {
@@ -209,10 +212,10 @@ fn element(start: &BytesStart, line: usize) -> Result<Element> {
     tag.push_str(name);
     let mut attribute_bits = 0;
     let malformed =
-        |error: Error| Fault::at(line, format!("malformed XML in the tag {}: {error}", Quoted(name)));
+        |error: Error| ParseError::at(line, format!("malformed XML in the tag {}: {error}", Quoted(name)));
     for (index, attribute) in start.attributes().enumerate() {
         if index == MAX_ATTRIBUTES {
-            return Err(Fault::at(
+            return Err(ParseError::at(
                 line,
                 format!("an element has more attributes than the limit of {MAX_ATTRIBUTES}"),
             ));
@@ -229,12 +232,12 @@ fn resolve<'b>(name: &BytesRef, buffer: &'b mut [u8; 4], line: usize) -> Result<
     match name.resolve_char_ref() {
         Ok(Some(c)) => Ok(c.encode_utf8(buffer)),
         Ok(None) => resolve_xml_entity(name).ok_or_else(|| {
-            Fault::at(
+            ParseError::at(
                 line,
                 format!("the entity {} is not built into XML, and lsga expands no others", Quoted(name)),
             )
         }),
-        Err(error) => Err(Fault::at(line, format!("malformed XML: {error}"))),
+        Err(error) => Err(ParseError::at(line, format!("malformed XML: {error}"))),
     }
 }
 
@@ -245,7 +248,7 @@ fn check_doctype(declarations: &str, line: usize) -> Result<()> {
         rest.find(['"', '\'', '>', '<']).is_some_and(|end| rest[end..].starts_with(['"', '\'']))
     };
     match declarations.match_indices("<!ATTLIST").find(has_default) {
-        Some((start, _)) => Err(Fault::at(
+        Some((start, _)) => Err(ParseError::at(
             line + count_line_ends(&declarations.as_bytes()[..start]),
             "the DOCTYPE gives attributes default values, which lsga does not apply",
         )),

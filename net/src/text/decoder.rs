@@ -23,7 +23,7 @@ impl Scheme {
     }
 }
 
-/// Hands out all the text before a fault, and only then the error, so that [`Self::line`] locates it.
+/// Hands out all the text before a bad byte, and only then the error, so that [`Self::line`] locates it.
 pub(crate) struct Decoder<'a> {
     source: Box<dyn Read + Send + 'a>,
     scheme: Scheme,
@@ -35,7 +35,7 @@ pub(crate) struct Decoder<'a> {
     after_cr: bool,
     source_ended: bool,
     finished: bool,
-    fault: Option<String>,
+    error: Option<String>,
 }
 
 impl<'a> Decoder<'a> {
@@ -51,7 +51,7 @@ impl<'a> Decoder<'a> {
             after_cr: false,
             source_ended: false,
             finished: false,
-            fault: None,
+            error: None,
         };
         while !decoder.source_ended && !shows_encoding(&decoder.undecoded) {
             decoder.read_more()?;
@@ -102,7 +102,7 @@ impl<'a> Decoder<'a> {
         self.undecoded.drain(..used);
         if let Some(offset) = self.text.find('\0') {
             self.text.truncate(offset);
-            self.fault = Some("there is a NUL byte here, so this is not a text file".to_owned());
+            self.error = Some("there is a NUL byte here, so this is not a text file".to_owned());
         }
         if self.at_start {
             // Tools that add a mark without looking leave two.
@@ -131,7 +131,7 @@ impl<'a> Decoder<'a> {
                 let (result, used) =
                     decoder.decode_to_string_without_replacement(bytes, &mut self.text, last);
                 if result != DecoderResult::InputEmpty {
-                    self.fault = Some(not_encoded_in(decoder.encoding().name()));
+                    self.error = Some(not_encoded_in(decoder.encoding().name()));
                 }
                 used
             }
@@ -140,7 +140,7 @@ impl<'a> Decoder<'a> {
                 let mut chars = units.iter().map(|&unit| char::from_u32(number(unit)));
                 let is_valid = chars.all(|c| c.map(|c| self.text.push(c)).is_some());
                 if !is_valid || (last && !rest.is_empty()) {
-                    self.fault = Some(not_encoded_in("UTF-32"));
+                    self.error = Some(not_encoded_in("UTF-32"));
                 }
                 4 * units.len()
             }
@@ -163,8 +163,8 @@ impl<'a> Decoder<'a> {
 impl BufRead for Decoder<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         while self.consumed == self.text.len() {
-            if let Some(fault) = &self.fault {
-                return Err(io::Error::new(io::ErrorKind::InvalidData, fault.clone()));
+            if let Some(error) = &self.error {
+                return Err(io::Error::new(io::ErrorKind::InvalidData, error.clone()));
             }
             if self.finished {
                 break;

@@ -5,12 +5,12 @@ use std::collections::BinaryHeap;
 
 use lsga_net::{Bag, TransitionId, bag};
 
+use super::context::Cover;
 use super::guided::shortfalls;
-use super::inquiry::Cover;
 use super::part::Part;
 use super::proofs::Proofs;
 use super::samples::SampleId;
-use super::upward::UpwardSet;
+use super::upward_closed::UpwardClosedSet;
 use crate::explore::arcs::{BagRef, covers, tokens_in};
 use crate::explore::{Budget, Exhausted};
 
@@ -62,7 +62,7 @@ fn regress(
     let arcs = &part.arcs;
     let mut stages = vec![Stage { needs: target.to_vec(), onward: None }];
     let mut frontier = BinaryHeap::from([Reverse((0, 0))]);
-    let (mut expanded, mut bytes) = (UpwardSet::default(), 0);
+    let (mut expanded, mut bytes) = (UpwardClosedSet::default(), 0);
     while let Some(Reverse((_, index))) = frontier.pop() {
         let mut needs = std::mem::take(&mut stages[index].needs);
         let mut work = 30 + 4 * needs.len();
@@ -89,11 +89,11 @@ fn regress(
             continue;
         }
 
-        let mut raisers: Vec<_> =
-            needs.iter().flat_map(|&(place, _)| arcs.raisers(place)).map(|arc| arc.0).collect();
-        raisers.sort_unstable();
-        raisers.dedup();
-        for t in raisers {
+        let mut increasers: Vec<_> =
+            needs.iter().flat_map(|&(place, _)| arcs.increasers(place)).map(|arc| arc.0).collect();
+        increasers.sort_unstable();
+        increasers.dedup();
+        for t in increasers {
             budget.spend(40 + 6 * (needs.len() + arcs.pre(t).len()))?;
             let left = needs
                 .iter()

@@ -3,10 +3,10 @@
 use fastrand::Rng;
 use lsga_net::{PlaceId, TransitionId};
 
+use super::context::{Context, Cover};
 use super::findings::Questions;
-use super::inquiry::{Cover, Inquiry};
 use super::method::Method;
-use super::part::Site;
+use super::part::LocalCluster;
 use super::pattern::{Pattern, enabling_each};
 use super::proofs::{Estimate, Proofs};
 use super::{backward, guided, walk};
@@ -26,49 +26,50 @@ impl From<Exhausted> for Stop {
 }
 
 pub(super) fn attempt(
-    inquiry: &mut Inquiry,
+    context: &mut Context,
     proofs: &mut Proofs,
-    site: Site,
+    local_cluster: LocalCluster,
     question: Questions,
     level: u32,
 ) {
     let effort = FIRST_EFFORT << level.min(40);
-    inquiry.slice(16 * effort, |inquiry| {
+    context.slice(16 * effort, |context| {
         let rng = Rng::with_seed(level.into());
-        let mut attempt = Attempt { inquiry, proofs, site, question, level, effort, rng, doubts: 0 };
+        let mut attempt =
+            Attempt { context, proofs, local_cluster, question, level, effort, rng, undecided: 0 };
         let outcome = match question {
             Questions::SHARED => attempt.shared_pairs(),
             Questions::PURE_M => attempt.pure_ms(),
             Questions::OVERFULL => attempt.places(),
             _ => attempt.pairs(),
         };
-        if outcome.is_ok() && attempt.doubts == 0 {
-            inquiry.refute(site, question);
+        if outcome.is_ok() && attempt.undecided == 0 {
+            context.refute(local_cluster, question);
         }
     });
 }
 
 struct Attempt<'a, 'b> {
-    inquiry: &'a mut Inquiry<'b>,
+    context: &'a mut Context<'b>,
     proofs: &'a mut Proofs,
-    site: Site,
+    local_cluster: LocalCluster,
     question: Questions,
     level: u32,
     effort: u64,
     rng: Rng,
     /// The candidates that were neither confirmed nor refuted.
-    doubts: u32,
+    undecided: u32,
 }
 
 impl Attempt<'_, '_> {
     fn places(&mut self) -> Result<(), Stop> {
-        let places = self.shuffled(self.inquiry.part.places_of(self.site).to_vec())?;
+        let places = self.shuffled(self.context.part.places_of(self.local_cluster).to_vec())?;
         places.into_iter().try_for_each(|place| self.decide(Pattern::Overfull(place)))
     }
 
     fn pairs(&mut self) -> Result<(), Stop> {
-        let (part, question) = (self.inquiry.part, self.question);
-        let mut members = self.live(part.members(self.site).iter().copied())?;
+        let (part, question) = (self.context.part, self.question);
+        let mut members = self.live(part.members(self.local_cluster).iter().copied())?;
         members.retain(|t| question != Questions::BOTH_VISIBLE || part.is_visible[t.index()]);
         let (light, heavy) = self.split_off_exclusive(members)?;
         // Each transition is listed under its least used preplace, which must be marked if it is to fire.
@@ -80,7 +81,7 @@ impl Attempt<'_, '_> {
         keyed.sort_unstable();
         let groups: Vec<_> = keyed.chunk_by(|a, b| a.0 == b.0).collect();
         for (rank, &t) in light.iter().enumerate() {
-            self.inquiry.budget.spend(2 * groups.len())?;
+            self.context.budget.spend(2 * groups.len())?;
             let is_beside = |proofs: &Proofs, place| {
                 proofs.pairs.as_ref().is_none_or(|p| p.allows_beside(part.arcs.pre(t), place))
             };
@@ -88,7 +89,7 @@ impl Attempt<'_, '_> {
                 if !is_beside(self.proofs, group[0].0) {
                     continue;
                 }
-                self.inquiry.budget.spend(3 * group.len())?;
+                self.context.budget.spend(3 * group.len())?;
                 for &(_, _, u) in group.iter().filter(|entry| entry.1 >= rank) {
                     let is_asked = question != Questions::VISIBLE
                         || part.is_visible[t.index()]
@@ -103,8 +104,8 @@ impl Attempt<'_, '_> {
     }
 
     fn shared_pairs(&mut self) -> Result<(), Stop> {
-        let part = self.inquiry.part;
-        for place in self.shuffled(part.places_of(self.site).to_vec())? {
+        let part = self.context.part;
+        for place in self.shuffled(part.places_of(self.local_cluster).to_vec())? {
             let Some(twice) = self.twice_the_lightest(place) else { continue };
             if self.is_impossible(&twice)? {
                 continue;
@@ -119,8 +120,8 @@ impl Attempt<'_, '_> {
     }
 
     fn pure_ms(&mut self) -> Result<(), Stop> {
-        let (part, arcs) = (self.inquiry.part, &self.inquiry.part.arcs);
-        let members = self.live(part.members(self.site).iter().copied())?;
+        let (part, arcs) = (self.context.part, &self.context.part.arcs);
+        let members = self.live(part.members(self.local_cluster).iter().copied())?;
         if self.split_off_exclusive(members.clone())?.0.is_empty() {
             return Ok(());
         }
@@ -132,22 +133,22 @@ impl Attempt<'_, '_> {
         for u in members.into_iter().filter(|&u| arcs.pre(u).len() > 1) {
             let mut rivals: Vec<_> =
                 arcs.pre(u).iter().flat_map(|arc| arcs.consumers(arc.0)).map(|arc| arc.0).collect();
-            self.inquiry.budget.spend(4 * rivals.len())?;
+            self.context.budget.spend(4 * rivals.len())?;
             rivals.sort_unstable();
             // A rival that takes from all of u's preplaces shares one with every other rival.
             let partial = rivals.chunk_by(|a, b| a == b).filter(|same| same.len() < arcs.pre(u).len());
-            let mut flanks = Vec::new();
+            let mut ends = Vec::new();
             for t in partial.map(|same| same[0]) {
                 if !self.proofs.is_dead[t.index()]
-                    && !self.proofs.excludes(&enabling_each(arcs, &[t, u]), self.inquiry.budget)?
+                    && !self.proofs.excludes(&enabling_each(arcs, &[t, u]), self.context.budget)?
                 {
-                    flanks.push(t);
+                    ends.push(t);
                 }
             }
-            flanks.sort_by_key(|&t| !is_outsider(t));
-            for (rank, &t) in flanks.iter().enumerate().take_while(|&(_, &t)| is_outsider(t)) {
-                self.inquiry.budget.spend((flanks.len() - rank) * (2 + arcs.pre(t).len()))?;
-                for &v in flanks[rank + 1..].iter().filter(|&&v| !part.share_preplace(t, v)) {
+            ends.sort_by_key(|&t| !is_outsider(t));
+            for (rank, &t) in ends.iter().enumerate().take_while(|&(_, &t)| is_outsider(t)) {
+                self.context.budget.spend((ends.len() - rank) * (2 + arcs.pre(t).len()))?;
+                for &v in ends[rank + 1..].iter().filter(|&&v| !part.share_preplace(t, v)) {
                     self.decide(Pattern::PureM([t, u, v]))?;
                 }
             }
@@ -160,7 +161,7 @@ impl Attempt<'_, '_> {
         &mut self,
         list: Vec<TransitionId>,
     ) -> Result<(Vec<TransitionId>, Vec<TransitionId>), Stop> {
-        let arcs = &self.inquiry.part.arcs;
+        let arcs = &self.context.part.arcs;
         let twice =
             self.busiest_place(&list).filter(|_| list.len() > 2).and_then(|hub| self.twice_the_lightest(hub));
         let Some(twice) = twice else { return Ok((list, Vec::new())) };
@@ -177,7 +178,7 @@ impl Attempt<'_, '_> {
     }
 
     fn busiest_place(&self, list: &[TransitionId]) -> Option<PlaceId> {
-        let arcs = &self.inquiry.part.arcs;
+        let arcs = &self.context.part.arcs;
         list.iter()
             .flat_map(|&t| arcs.pre(t))
             .map(|arc| arc.0)
@@ -186,7 +187,7 @@ impl Attempt<'_, '_> {
 
     /// What any two firings that share the place need of it.
     fn twice_the_lightest(&self, place: PlaceId) -> Option<[(PlaceId, u64); 1]> {
-        let lightest = self.inquiry.part.arcs.consumers(place).iter().map(|arc| arc.1).min()?;
+        let lightest = self.context.part.arcs.consumers(place).iter().map(|arc| arc.1).min()?;
         Some([(place, lightest.saturating_mul(2))])
     }
 
@@ -197,7 +198,7 @@ impl Attempt<'_, '_> {
 
     /// So that each attempt spends its searches on other candidates.
     fn shuffled<T>(&mut self, mut list: Vec<T>) -> Result<Vec<T>, Stop> {
-        self.inquiry.budget.spend(40 + 12 * list.len())?;
+        self.context.budget.spend(40 + 12 * list.len())?;
         self.rng.shuffle(&mut list);
         Ok(list)
     }
@@ -207,18 +208,18 @@ impl Attempt<'_, '_> {
     }
 
     fn estimate(&mut self, target: &BagRef) -> Result<Estimate, Stop> {
-        let arcs = &self.inquiry.part.arcs;
+        let arcs = &self.context.part.arcs;
         if covers(&arcs.initial, target) {
             return Ok(Estimate::Counts(Vec::new()));
         }
         let estimate =
-            self.inquiry.budget.slice(4 * self.effort, |budget| self.proofs.estimate(arcs, target, budget));
-        self.inquiry.budget.spend(1)?;
+            self.context.budget.slice(4 * self.effort, |budget| self.proofs.estimate(arcs, target, budget));
+        self.context.budget.spend(1)?;
         Ok(estimate.unwrap_or(Estimate::Unknown))
     }
 
     fn decide(&mut self, pattern: Pattern) -> Result<(), Stop> {
-        let target = pattern.target(&self.inquiry.part.arcs);
+        let target = pattern.target(&self.context.part.arcs);
         let counts = match self.estimate(&target)? {
             Estimate::Impossible => return Ok(()),
             Estimate::Counts(counts) => Some(counts),
@@ -229,17 +230,17 @@ impl Attempt<'_, '_> {
                 self.proofs.impossible.insert(target);
                 return Ok(());
             }
-            Cover::By(trace) => self.inquiry.confirm(pattern, &trace)?,
+            Cover::By(trace) => self.context.confirm(pattern, &trace)?,
             Cover::Unknown => {}
         }
-        self.doubts += 1;
-        let goes_on = self.doubts < 3 && self.inquiry.open(self.site).meets(self.question);
+        self.undecided += 1;
+        let goes_on = self.undecided < 3 && self.context.open(self.local_cluster).meets(self.question);
         if goes_on { Ok(()) } else { Err(Stop) }
     }
 
     fn search(&mut self, target: &BagRef, counts: Option<&[(TransitionId, u64)]>) -> Cover {
-        let Self { inquiry: Inquiry { part, budget, .. }, proofs, rng, .. } = self;
-        let (arcs, effort) = (&part.arcs, self.effort >> (2 * self.doubts));
+        let Self { context: Context { part, budget, .. }, proofs, rng, .. } = self;
+        let (arcs, effort) = (&part.arcs, self.effort >> (2 * self.undecided));
         for counts in counts.iter().cycle().take(2) {
             if let Ok(Some(trace)) =
                 budget.slice(effort / 8, |b| walk::follow_counts(arcs, counts, target, rng, b))
@@ -247,7 +248,7 @@ impl Attempt<'_, '_> {
                 return Cover::By(trace);
             }
         }
-        let estimates = (self.level + self.doubts) % 3 != 2;
+        let estimates = (self.level + self.undecided) % 3 != 2;
         for (rank, method) in proofs.searches.clone().into_iter().enumerate() {
             let cover = budget.slice(effort >> rank, |budget| match method {
                 Method::Guided => guided::search(arcs, &proofs.is_dead, target, estimates, budget),

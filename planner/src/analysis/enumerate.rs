@@ -1,9 +1,9 @@
 //! Answers every question of a part at once, by covering all its reachable markings.
 
+use super::context::Context;
 use super::findings::Questions;
-use super::inquiry::Inquiry;
 use super::observe::Observer;
-use super::part::{Part, Site};
+use super::part::{LocalCluster, Part};
 use crate::explore::Exhausted;
 use crate::explore::search::Search;
 
@@ -12,7 +12,7 @@ use crate::explore::search::Search;
 pub(super) struct Enumeration {
     search: Search,
     observer: Observer,
-    /// For each site, the questions that only a marking with ω answered. Other methods must find their traces.
+    /// For each cluster, the questions that only a marking with ω answered. Other methods must find their traces.
     unconfirmed: Vec<Questions>,
 }
 
@@ -27,29 +27,31 @@ impl Enumeration {
     }
 
     /// Goes on until the markings or the budget run out.
-    pub fn resume(&mut self, inquiry: &mut Inquiry) -> Result<(), Exhausted> {
-        let part = inquiry.part;
+    pub fn resume(&mut self, context: &mut Context) -> Result<(), Exhausted> {
+        let part = context.part;
         loop {
-            let findings = &*inquiry.findings;
-            let open =
-                |site: Site| findings.open(part.clusters[site.index()]) - self.unconfirmed[site.index()];
-            let patterns = self.observer.look(part, &self.search.game, open, inquiry.budget)?;
+            let findings = &*context.findings;
+            let open = |local_cluster: LocalCluster| {
+                findings.open(part.clusters[local_cluster.index()]) - self.unconfirmed[local_cluster.index()]
+            };
+            let patterns = self.observer.look(part, &self.search.game, open, context.budget)?;
             let trace = if patterns.is_empty() { Vec::new() } else { self.search.trace() };
             for pattern in patterns {
-                inquiry.confirm(pattern, &trace)?;
-                self.unconfirmed[pattern.site(part).index()] |= pattern.answers(part);
+                context.confirm(pattern, &trace)?;
+                self.unconfirmed[pattern.local_cluster(part).index()] |= pattern.answers(part);
             }
             self.search.game.risen.clear();
             if let Some(pump) = self.search.find_pump(&part.arcs) {
                 self.search.accelerate(&pump);
             }
-            self.search.expand(&part.arcs, inquiry.budget)?;
+            self.search.expand(&part.arcs, context.budget)?;
             if !self.search.advance(&part.arcs) {
                 break;
             }
         }
-        for site in part.sites() {
-            inquiry.refute(site, inquiry.open(site) - self.unconfirmed[site.index()]);
+        for local_cluster in part.local_clusters() {
+            context
+                .refute(local_cluster, context.open(local_cluster) - self.unconfirmed[local_cluster.index()]);
         }
         Ok(())
     }

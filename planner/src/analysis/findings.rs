@@ -121,7 +121,7 @@ impl Known {
 }
 
 #[derive(Debug)]
-struct Sighting {
+struct StoredWitness {
     trace: Vec<TransitionId>,
     transitions: Vec<TransitionId>,
 }
@@ -130,8 +130,8 @@ struct Sighting {
 pub(super) struct Findings {
     pub goal: Goal,
     known: Vec<Known>,
-    sightings: Vec<Sighting>,
-    sighting_of: HashMap<(ClusterId, Questions), usize>,
+    witnesses: Vec<StoredWitness>,
+    witness_of: HashMap<(ClusterId, Questions), usize>,
     seen_anywhere: Questions,
     /// Some cluster is known to have no exact plan.
     is_inexact: bool,
@@ -147,8 +147,8 @@ impl Findings {
         let mut findings = Self {
             goal,
             known: vec![Known::default(); clusters.list.len()],
-            sightings: Vec::new(),
-            sighting_of: HashMap::new(),
+            witnesses: Vec::new(),
+            witness_of: HashMap::new(),
             seen_anywhere: Questions::NONE,
             is_inexact: false,
             overfull: None,
@@ -256,13 +256,13 @@ impl Findings {
         self.seen_anywhere |= news;
         self.is_inexact |= known.yes.meets(Questions::VISIBLE) && known.bars_replication();
         for question in news.each() {
-            let best = self.sighting_of.entry((cluster, question)).or_insert(self.sightings.len());
-            if self.sightings.get(*best).is_some_and(|old| old.trace.len() > trace.len()) {
-                *best = self.sightings.len();
+            let best = self.witness_of.entry((cluster, question)).or_insert(self.witnesses.len());
+            if self.witnesses.get(*best).is_some_and(|old| old.trace.len() > trace.len()) {
+                *best = self.witnesses.len();
             }
         }
         self.bytes += size_of_val(&trace[..]) + 160;
-        self.sightings.push(Sighting { trace, transitions });
+        self.witnesses.push(StoredWitness { trace, transitions });
     }
 
     pub fn confirm_overfull(&mut self, trace: Vec<TransitionId>, place: PlaceId) {
@@ -287,7 +287,8 @@ impl Findings {
     pub fn answer<const N: usize>(&self, cluster: ClusterId, question: Questions) -> Answer<Witness<N>> {
         match self.decided(cluster, question) {
             Some(true) => {
-                let Sighting { trace, transitions } = &self.sightings[self.sighting_of[&(cluster, question)]];
+                let StoredWitness { trace, transitions } =
+                    &self.witnesses[self.witness_of[&(cluster, question)]];
                 Answer::Yes(Witness {
                     trace: trace.clone(),
                     transitions: std::array::from_fn(|k| transitions[k]),

@@ -5,12 +5,12 @@ use std::collections::BinaryHeap;
 
 use lsga_net::{PlaceId, Tokens, TransitionId};
 
-use super::inquiry::Cover;
+use super::context::Cover;
 use crate::explore::arcs::{Arcs, BagRef, OMEGA, covers};
 use crate::explore::tree::Tree;
 use crate::explore::{Budget, Exhausted};
 
-const FAR: u64 = u64::MAX;
+const INFINITE: u64 = u64::MAX;
 
 /// Without `estimates` the search is blind and breadth first, but much faster for each marking.
 pub(super) fn search(
@@ -22,7 +22,7 @@ pub(super) fn search(
 ) -> Result<Cover, Exhausted> {
     budget.spend_if_affordable(2 * arcs.size())?;
     let (mut tree, mut marking, mut current) = (Tree::new(&arcs.initial), arcs.initial.clone(), Tree::ROOT);
-    let (mut stubborn, mut relaxation) = (Stubborn::new(arcs), Relaxation::default());
+    let (mut stubborn, mut relaxation) = (StubbornSet::new(arcs), Relaxation::default());
     let (mut frontier, mut changed, mut order) = (BinaryHeap::new(), Vec::new(), 0u64);
     loop {
         if covers(&marking, target) {
@@ -33,7 +33,7 @@ pub(super) fn search(
         }
         let distance =
             if estimates { relaxation.distance(arcs, is_dead, &marking, target, budget)? } else { 0 };
-        if distance != FAR {
+        if distance != INFINITE {
             for t in stubborn.enabled(arcs, is_dead, &marking, target, budget)? {
                 order += 1;
                 let is_detour = estimates && !relaxation.is_helpful[t.index()];
@@ -60,19 +60,19 @@ pub(super) fn search(
 }
 
 /// A set of transitions with which any way to the target can be reordered to start.
-struct Stubborn {
-    /// Each holds the number of the last call that took in the transition, the place's raisers, or its consumers.
+struct StubbornSet {
+    /// Each holds the number of the last call that took in the transition, the place's increasers, or its consumers.
     transitions: Vec<u64>,
-    raisers: Vec<u64>,
+    increasers: Vec<u64>,
     consumers: Vec<u64>,
     call: u64,
     members: Vec<TransitionId>,
 }
 
-impl Stubborn {
+impl StubbornSet {
     fn new(arcs: &Arcs) -> Self {
-        let (raisers, consumers) = (vec![0; arcs.places()], vec![0; arcs.places()]);
-        Self { transitions: vec![0; arcs.transitions()], raisers, consumers, call: 0, members: Vec::new() }
+        let (increasers, consumers) = (vec![0; arcs.places()], vec![0; arcs.places()]);
+        Self { transitions: vec![0; arcs.transitions()], increasers, consumers, call: 0, members: Vec::new() }
     }
 
     fn enabled(
@@ -106,10 +106,11 @@ impl Stubborn {
 
     /// If any place lacks tokens, picks one as the scapegoat, and takes in all that can fill it.
     fn include_enablers(&mut self, arcs: &Arcs, lacking: impl Iterator<Item = PlaceId>) -> bool {
-        let cost = |place: &PlaceId| (self.raisers[place.index()] != self.call, arcs.raisers(*place).len());
+        let cost =
+            |place: &PlaceId| (self.increasers[place.index()] != self.call, arcs.increasers(*place).len());
         let Some(place) = lacking.min_by_key(cost) else { return false };
-        if std::mem::replace(&mut self.raisers[place.index()], self.call) != self.call {
-            self.include(arcs.raisers(place));
+        if std::mem::replace(&mut self.increasers[place.index()], self.call) != self.call {
+            self.include(arcs.increasers(place));
         }
         true
     }
@@ -133,7 +134,7 @@ struct Relaxation {
 }
 
 impl Relaxation {
-    /// An estimate of the firings to the target. `FAR` is a proof that there is no way.
+    /// An estimate of the firings to the target. `INFINITE` is a proof that there is no way.
     fn distance(
         &mut self,
         arcs: &Arcs,
@@ -153,7 +154,7 @@ impl Relaxation {
             .map(|t| Reverse((1, t)))
             .collect();
         while lacks(target).any(|(place, _)| self.prices[place.index()].is_none()) {
-            let Some(Reverse((price, t))) = ready.pop() else { return Ok(FAR) };
+            let Some(Reverse((price, t))) = ready.pop() else { return Ok(INFINITE) };
             budget.spend(12 + target.len() + arcs.changes(t).len())?;
             for change in arcs.changes(t).iter().filter(|change| change.is_gain && !is_dead[t.index()]) {
                 let place = change.place;
@@ -185,7 +186,7 @@ impl Relaxation {
     fn price(&self, lacks: impl Iterator<Item = (PlaceId, Tokens)>) -> u64 {
         let prices =
             lacks.filter_map(|(place, tokens)| Some(self.prices[place.index()]?.0.saturating_mul(tokens)));
-        prices.fold(0, u64::saturating_add).min(FAR / 2)
+        prices.fold(0, u64::saturating_add).min(INFINITE / 2)
     }
 }
 

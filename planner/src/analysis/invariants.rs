@@ -70,12 +70,12 @@ impl Invariants {
         let trapped =
             traps.iter().flat_map(|&(places, weight)| places.iter().map(move |&place| (place, weight)));
         let total: Bag = bag(weights.iter().copied().chain(trapped));
-        let mut raisers: Vec<_> =
-            total.iter().flat_map(|&(place, _)| arcs.raisers(place)).map(|arc| arc.0).collect();
-        self.work += 8 * (total.len() + raisers.len());
-        raisers.sort_unstable();
-        raisers.dedup();
-        for t in raisers.into_iter().filter(|t| !is_dead[t.index()]) {
+        let mut increasers: Vec<_> =
+            total.iter().flat_map(|&(place, _)| arcs.increasers(place)).map(|arc| arc.0).collect();
+        self.work += 8 * (total.len() + increasers.len());
+        increasers.sort_unstable();
+        increasers.dedup();
+        for t in increasers.into_iter().filter(|t| !is_dead[t.index()]) {
             self.work += 4 * arcs.changes(t).len();
             let mut terms =
                 arcs.changes(t).iter().map(|c| c.delta().checked_mul(tokens_in(&total, c.place).into()));
@@ -143,7 +143,7 @@ impl Guess<'_> {
             .map(|&(t, taken)| (t, taken.saturating_sub(tokens_in(arcs.post(t), place))));
         let deltas = losses
             .map(|(t, lost)| (t, -i128::from(lost)))
-            .chain(arcs.raisers(place).iter().map(|&(t, n)| (t, n.into())));
+            .chain(arcs.increasers(place).iter().map(|&(t, n)| (t, n.into())));
         for (t, delta) in deltas.filter(|(t, _)| !self.is_dead[t.index()]) {
             let gain = self.gains.entry(t).or_default();
             *gain = gain.checked_add(delta.checked_mul(by.into())?.try_into().ok()?)?;
@@ -160,20 +160,20 @@ impl Guess<'_> {
             visited += 1;
             let Ok(gain @ 1..) = u64::try_from(self.gains[&t]) else { continue };
             let cost = |place: PlaceId| {
-                let unpaid = arcs
-                    .raisers(place)
+                let uncompensated = arcs
+                    .increasers(place)
                     .iter()
                     .take(8)
                     .filter(|arc| self.gains.get(&arc.0).is_none_or(|&g| g >= 0));
-                (self.weights.contains_key(&place), unpaid.count(), arcs.initial[place.index()])
+                (self.weights.contains_key(&place), uncompensated.count(), arcs.initial[place.index()])
             };
-            let payer = arcs
+            let compensating = arcs
                 .changes(t)
                 .iter()
                 .filter(|change| !change.is_gain)
                 .min_by_key(|change| cost(change.place))?;
             self.work += 12 * arcs.changes(t).len();
-            self.raise(payer.place, gain.div_ceil(payer.amount))?;
+            self.raise(compensating.place, gain.div_ceil(compensating.amount))?;
             raises += 1;
             (raises < 2 * self.weights.len() + 4 && self.work < 64 * arcs.size()).then_some(())?;
         }
@@ -192,14 +192,14 @@ impl Guess<'_> {
                 {
                     continue;
                 }
-                // Counting first spares a place with many raisers from being tested once for each.
+                // Counting first spares a place with many increasers from being tested once for each.
                 let offered = offers.entry(place).or_default();
                 *offered += 1;
-                if *offered == arcs.raisers(place).len() {
+                if *offered == arcs.increasers(place).len() {
                     let spare = |&(u, amount): &(TransitionId, u64)| {
                         self.gains.get(&u).map_or(0, |g| g.unsigned_abs() / amount)
                     };
-                    if let Some(weight @ 1..) = arcs.raisers(place).iter().map(spare).min() {
+                    if let Some(weight @ 1..) = arcs.increasers(place).iter().map(spare).min() {
                         self.raise(place, weight)?;
                     }
                 }

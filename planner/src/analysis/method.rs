@@ -1,6 +1,6 @@
 //! The methods of analysis, by name.
 
-/// The ways of settling a question. Tests run them apart, so that none hides the faults of another.
+/// The ways of settling a question. Tests run them apart, so that none hides the bugs of another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
     /// Lists the reachable markings, with Karp-Miller acceleration.

@@ -6,12 +6,12 @@
 mod answer;
 mod backward;
 mod candidates;
+mod context;
 mod enumerate;
 mod explain;
 mod figure;
 mod findings;
 mod guided;
-mod inquiry;
 mod invariants;
 mod method;
 mod observe;
@@ -26,7 +26,7 @@ mod schedule;
 mod simplex;
 mod state_equation;
 mod tasks;
-mod upward;
+mod upward_closed;
 mod walk;
 pub(crate) mod wording;
 

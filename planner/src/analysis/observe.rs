@@ -3,7 +3,7 @@
 use lsga_net::{PlaceId, Tokens, TransitionId};
 
 use super::findings::Questions;
-use super::part::{Part, Site};
+use super::part::{LocalCluster, Part};
 use super::pattern::Pattern;
 use crate::explore::arcs::tokens_in;
 use crate::explore::game::Game;
@@ -15,7 +15,7 @@ type Pair = [TransitionId; 2];
 pub(super) struct Observer {
     /// For each place, a count of consumers and their lightest arc. All `UNUSED` between calls.
     usage: Vec<(usize, Tokens)>,
-    sites: Vec<Site>,
+    local_clusters: Vec<LocalCluster>,
     enabled: Vec<TransitionId>,
 }
 
@@ -23,7 +23,7 @@ const UNUSED: (usize, Tokens) = (0, Tokens::MAX);
 
 impl Observer {
     pub fn new(part: &Part) -> Self {
-        Self { usage: vec![UNUSED; part.arcs.places()], sites: Vec::new(), enabled: Vec::new() }
+        Self { usage: vec![UNUSED; part.arcs.places()], local_clusters: Vec::new(), enabled: Vec::new() }
     }
 
     /// Only a cluster with a risen place can allow more than it did at the marking before.
@@ -31,36 +31,37 @@ impl Observer {
         &mut self,
         part: &Part,
         game: &Game,
-        open: impl Fn(Site) -> Questions,
+        open: impl Fn(LocalCluster) -> Questions,
         budget: &mut Budget,
     ) -> Result<Vec<Pattern>, Exhausted> {
         let mut found = Vec::new();
-        self.sites.clear();
+        self.local_clusters.clear();
         for &(place, old) in &game.risen {
-            let site = part.site_of_place[place.index()];
-            let open = open(site);
+            let local_cluster = part.cluster_of_place[place.index()];
+            let open = open(local_cluster);
             if open.meets(Questions::OVERFULL) && game.marking()[place.index()] > 1 {
                 found.push(Pattern::Overfull(place));
             }
             if open.meets(Questions::DISTRIBUTION) && old / 2 < part.arcs.heaviest_demand(place) {
-                self.sites.push(site);
+                self.local_clusters.push(local_cluster);
             }
         }
         budget.spend(3 * game.risen.len())?;
-        self.sites.sort_unstable();
-        self.sites.dedup();
-        for &site in &self.sites {
-            let members = part.members(site);
+        self.local_clusters.sort_unstable();
+        self.local_clusters.dedup();
+        for &local_cluster in &self.local_clusters {
+            let members = part.members(local_cluster);
             self.enabled.clear();
             if members.len() < game.enabled().len() {
                 self.enabled.extend(members.iter().filter(|&&t| game.is_enabled(t)));
             } else {
-                self.enabled
-                    .extend(game.enabled().iter().filter(|t| part.site_of_transition[t.index()] == site));
+                self.enabled.extend(
+                    game.enabled().iter().filter(|t| part.cluster_of_transition[t.index()] == local_cluster),
+                );
             }
             budget.spend(4 + members.len().min(game.enabled().len()))?;
             let mut view = View { part, game, usage: &mut self.usage, budget };
-            view.patterns(&self.enabled, open(site), &mut found)?;
+            view.patterns(&self.enabled, open(local_cluster), &mut found)?;
         }
         Ok(found)
     }

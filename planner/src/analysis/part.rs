@@ -7,7 +7,7 @@ use crate::explore::arcs::{Arcs, BagRef, Lists, tokens_in};
 
 index_type!(
     /// A cluster, as its part numbers it.
-    Site
+    LocalCluster
 );
 
 /// One part, with its own numbering of places, transitions and clusters.
@@ -21,24 +21,24 @@ pub(super) struct Part {
     pub is_visible: Vec<bool>,
     /// For each place, a lower bound on the firings that it takes to add a token.
     pub depths: Vec<u32>,
-    pub site_of_transition: Vec<Site>,
+    pub cluster_of_transition: Vec<LocalCluster>,
     /// That of its consumers, or else of a producer.
-    pub site_of_place: Vec<Site>,
+    pub cluster_of_place: Vec<LocalCluster>,
     members: Lists<TransitionId>,
-    site_places: Lists<PlaceId>,
+    cluster_places: Lists<PlaceId>,
 }
 
 impl Part {
-    pub fn sites(&self) -> impl Iterator<Item = Site> + use<> {
-        (0..self.clusters.len()).map(Site::new)
+    pub fn local_clusters(&self) -> impl Iterator<Item = LocalCluster> + use<> {
+        (0..self.clusters.len()).map(LocalCluster::new)
     }
 
-    pub fn members(&self, site: Site) -> &[TransitionId] {
-        &self.members[site.index()]
+    pub fn members(&self, local_cluster: LocalCluster) -> &[TransitionId] {
+        &self.members[local_cluster.index()]
     }
 
-    pub fn places_of(&self, site: Site) -> &[PlaceId] {
-        &self.site_places[site.index()]
+    pub fn places_of(&self, local_cluster: LocalCluster) -> &[PlaceId] {
+        &self.cluster_places[local_cluster.index()]
     }
 
     pub fn share_preplace(&self, t: TransitionId, u: TransitionId) -> bool {
@@ -54,7 +54,7 @@ pub(super) struct Partition<'a> {
     may_fire: Vec<bool>,
     depths: Vec<u32>,
     /// `None` for a place that no live transition touches.
-    homes: Vec<Option<ClusterId>>,
+    cluster_of: Vec<Option<ClusterId>>,
     part_clusters: Lists<ClusterId>,
     part_places: Lists<PlaceId>,
     /// Each place's index in its part.
@@ -65,42 +65,43 @@ impl<'a> Partition<'a> {
     pub fn new(net: &'a Net, clusters: &'a Clusters) -> Self {
         let (may_fire, depths) = reach_without_consuming(&Arcs::of(net));
         let live = || net.transition_ids().filter(|t| may_fire[t.index()]);
-        let mut homes = vec![None; net.places.len()];
+        let mut cluster_of = vec![None; net.places.len()];
         for t in live() {
             for &(place, _) in &net.transition(t).pre {
-                homes[place.index()] = Some(clusters.of_transition[t.index()]);
+                cluster_of[place.index()] = Some(clusters.of_transition[t.index()]);
             }
         }
-        let mut leaders: Vec<usize> = (0..clusters.list.len()).collect();
+        let mut parents: Vec<usize> = (0..clusters.list.len()).collect();
         for t in live() {
             let cluster = clusters.of_transition[t.index()];
             for &(place, _) in &net.transition(t).post {
-                let home = *homes[place.index()].get_or_insert(cluster);
-                let (a, b) = (leader(&mut leaders, cluster.index()), leader(&mut leaders, home.index()));
-                leaders[a.max(b)] = a.min(b);
+                let owner = *cluster_of[place.index()].get_or_insert(cluster);
+                let (a, b) =
+                    (find_root(&mut parents, cluster.index()), find_root(&mut parents, owner.index()));
+                parents[a.max(b)] = a.min(b);
             }
         }
-        // A leader is the least cluster of its part, so it is numbered before the others.
-        let (mut part_of, mut parts) = (Vec::with_capacity(leaders.len()), 0);
-        for cluster in 0..leaders.len() {
-            let first = leader(&mut leaders, cluster);
+        // A root is the least cluster of its part, so it is numbered before the others.
+        let (mut part_of, mut parts) = (Vec::with_capacity(parents.len()), 0);
+        for cluster in 0..parents.len() {
+            let first = find_root(&mut parents, cluster);
             part_of.push(if first == cluster { parts } else { part_of[first] });
             parts += usize::from(first == cluster);
         }
         let part_clusters =
             Lists::grouped(parts, part_of.iter().enumerate().map(|(c, &part)| (part, ClusterId::new(c))));
-        let housed = homes
+        let places_by_part = cluster_of
             .iter()
             .enumerate()
-            .filter_map(|(p, home)| Some((part_of[(*home)?.index()], PlaceId::new(p))));
-        let part_places = Lists::grouped(parts, housed);
+            .filter_map(|(p, owner)| Some((part_of[(*owner)?.index()], PlaceId::new(p))));
+        let part_places = Lists::grouped(parts, places_by_part);
         let mut local_places = vec![PlaceId(0); net.places.len()];
         for part in 0..parts {
             for (local, place) in part_places[part].iter().enumerate() {
                 local_places[place.index()] = PlaceId::new(local);
             }
         }
-        Self { net, clusters, may_fire, depths, homes, part_clusters, part_places, local_places }
+        Self { net, clusters, may_fire, depths, cluster_of, part_clusters, part_places, local_places }
     }
 
     pub fn may_fire(&self, t: TransitionId) -> bool {
@@ -140,12 +141,12 @@ impl<'a> Partition<'a> {
 
     pub fn build(&self, part: usize) -> Part {
         let (clusters, places) = (self.clusters(part), &self.part_places[part]);
-        let (mut transitions, mut site_of_transition) = (Vec::new(), Vec::new());
-        for (site, cluster) in clusters.iter().enumerate() {
+        let (mut transitions, mut cluster_of_transition) = (Vec::new(), Vec::new());
+        for (local_cluster, cluster) in clusters.iter().enumerate() {
             transitions.extend(
                 self.clusters.list[cluster.index()].transitions.iter().filter(|&&t| self.may_fire(t)),
             );
-            site_of_transition.resize(transitions.len(), Site::new(site));
+            cluster_of_transition.resize(transitions.len(), LocalCluster::new(local_cluster));
         }
         let localised =
             |bag: &'a BagRef| bag.iter().map(|&(place, weight)| (self.local_places[place.index()], weight));
@@ -154,32 +155,40 @@ impl<'a> Partition<'a> {
             pre.push(localised(&self.net.transition(t).pre));
             post.push(localised(&self.net.transition(t).post));
         }
-        let site_of =
-            |place: &PlaceId| Site::new(clusters.partition_point(|&c| Some(c) < self.homes[place.index()]));
-        let site_of_place: Vec<_> = places.iter().map(site_of).collect();
+        let local_cluster_of = |place: &PlaceId| {
+            LocalCluster::new(clusters.partition_point(|&c| Some(c) < self.cluster_of[place.index()]))
+        };
+        let cluster_of_place: Vec<_> = places.iter().map(local_cluster_of).collect();
         Part {
             arcs: Arcs::new(places.iter().map(|&place| self.net.place(place).tokens).collect(), pre, post),
             is_visible: transitions.iter().map(|&t| self.net.transition(t).label.is_some()).collect(),
             depths: places.iter().map(|place| self.depths[place.index()]).collect(),
-            members: by_site(clusters.len(), &site_of_transition, TransitionId::new),
-            site_places: by_site(clusters.len(), &site_of_place, PlaceId::new),
+            members: by_cluster(clusters.len(), &cluster_of_transition, TransitionId::new),
+            cluster_places: by_cluster(clusters.len(), &cluster_of_place, PlaceId::new),
             places: places.to_vec(),
             clusters: clusters.to_vec(),
             transitions,
-            site_of_transition,
-            site_of_place,
+            cluster_of_transition,
+            cluster_of_place,
         }
     }
 }
 
-fn by_site<T: Copy>(sites: usize, site_of: &[Site], id: fn(usize) -> T) -> Lists<T> {
-    Lists::grouped(sites, site_of.iter().enumerate().map(|(index, site)| (site.index(), id(index))))
+fn by_cluster<T: Copy>(
+    local_clusters: usize,
+    local_cluster_of: &[LocalCluster],
+    id: fn(usize) -> T,
+) -> Lists<T> {
+    Lists::grouped(
+        local_clusters,
+        local_cluster_of.iter().enumerate().map(|(index, local_cluster)| (local_cluster.index(), id(index))),
+    )
 }
 
-fn leader(leaders: &mut [usize], mut member: usize) -> usize {
-    while leaders[member] != member {
-        leaders[member] = leaders[leaders[member]];
-        member = leaders[member];
+fn find_root(parents: &mut [usize], mut member: usize) -> usize {
+    while parents[member] != member {
+        parents[member] = parents[parents[member]];
+        member = parents[member];
     }
     member
 }

@@ -3,7 +3,7 @@
 use lsga_net::{Bag, PlaceId, TransitionId, bag};
 
 use super::findings::Questions;
-use super::part::{Part, Site};
+use super::part::{LocalCluster, Part};
 use crate::explore::arcs::Arcs;
 
 /// Something that a marking may allow, and that would answer a question with yes.
@@ -24,10 +24,10 @@ impl Pattern {
         }
     }
 
-    pub fn site(self, part: &Part) -> Site {
+    pub fn local_cluster(self, part: &Part) -> LocalCluster {
         match self {
-            Self::Pair([t, _]) | Self::PureM([t, ..]) => part.site_of_transition[t.index()],
-            Self::Overfull(place) => part.site_of_place[place.index()],
+            Self::Pair([t, _]) | Self::PureM([t, ..]) => part.cluster_of_transition[t.index()],
+            Self::Overfull(place) => part.cluster_of_place[place.index()],
         }
     }
 

@@ -43,12 +43,12 @@ impl PlacePairs {
 
     /// Goes on towards the fixed point. The relation means nothing until this succeeds.
     pub fn resume(&mut self, arcs: &Arcs, is_dead: &[bool], budget: &mut Budget) -> Result<(), Exhausted> {
-        let mut bystanders = vec![0; self.words];
+        let mut concurrent_places = vec![0; self.words];
         loop {
             while let Some(t) = self.transitions.pop().map(TransitionId::new) {
                 let mut work = 4 + arcs.pre(t).len();
                 if !is_dead[t.index()] && self.allows(arcs.pre(t)) {
-                    work += self.fire(arcs, t, &mut bystanders);
+                    work += self.fire(arcs, t, &mut concurrent_places);
                 }
                 budget.spend(work)?;
             }
@@ -83,24 +83,24 @@ impl PlacePairs {
     }
 
     /// Relates each token that `t` makes to the others, and to those that may lie by while it fires.
-    fn fire(&mut self, arcs: &Arcs, t: TransitionId, bystanders: &mut [u64]) -> usize {
-        bystanders.fill(u64::MAX);
+    fn fire(&mut self, arcs: &Arcs, t: TransitionId, concurrent_places: &mut [u64]) -> usize {
+        concurrent_places.fill(u64::MAX);
         for &(place, _) in arcs.pre(t) {
             let row = &self.rows[place.index() * self.words..];
-            bystanders.iter_mut().zip(row).for_each(|(word, related)| *word &= related);
+            concurrent_places.iter_mut().zip(row).for_each(|(word, related)| *word &= related);
         }
         let post = arcs.post(t);
         let is_doubled: Vec<_> =
-            post.iter().map(|&(place, weight)| weight > 1 || get(bystanders, place)).collect();
-        post.iter().for_each(|&(place, _)| set(bystanders, place, true));
+            post.iter().map(|&(place, weight)| weight > 1 || get(concurrent_places, place)).collect();
+        post.iter().for_each(|&(place, _)| set(concurrent_places, place, true));
         let mut work = (1 + arcs.pre(t).len() + post.len()) * (2 + self.words / 3);
         for (&(place, _), is_doubled) in post.iter().zip(is_doubled) {
             if !get(&self.marked, place) {
                 set(&mut self.marked, place, true);
                 self.places.push(place.index());
             }
-            set(bystanders, place, is_doubled);
-            for (word, &related) in bystanders.iter().enumerate() {
+            set(concurrent_places, place, is_doubled);
+            for (word, &related) in concurrent_places.iter().enumerate() {
                 let known = &mut self.rows[place.index() * self.words + word];
                 let mut news = related & !*known;
                 *known |= news;
@@ -115,7 +115,7 @@ impl PlacePairs {
                     work += 2;
                 }
             }
-            set(bystanders, place, true);
+            set(concurrent_places, place, true);
         }
         work
     }

@@ -7,7 +7,7 @@ use super::method::Method;
 use super::place_pairs::PlacePairs;
 use super::samples::Samples;
 use super::state_equation::StateEquation;
-use super::upward::UpwardSet;
+use super::upward_closed::UpwardClosedSet;
 use crate::explore::arcs::{Arcs, BagRef};
 use crate::explore::{Budget, Exhausted};
 
@@ -22,7 +22,7 @@ pub(super) struct Proofs {
     pub invariants: Invariants,
     pub equation: StateEquation,
     /// What whole searches have failed to cover.
-    pub impossible: UpwardSet,
+    pub impossible: UpwardClosedSet,
     /// What is known to be possible, and so not worth trying to refute.
     pub samples: Samples,
     /// Guessing is worth a few passes over the net and no more.
@@ -46,7 +46,7 @@ impl Proofs {
             pairs: None,
             invariants: Invariants::new(arcs),
             equation: StateEquation::default(),
-            impossible: UpwardSet::default(),
+            impossible: UpwardClosedSet::default(),
             samples: Samples::default(),
             guess_work_left: 200 * arcs.size() + 100_000,
         }

@@ -62,8 +62,8 @@ impl Samples {
     }
 
     pub fn trace(&self, id: SampleId) -> Vec<TransitionId> {
-        let lineage: Vec<_> = std::iter::successors(Some(id), |id| self.origins[id.index()].0).collect();
-        lineage.iter().rev().flat_map(|id| &self.origins[id.index()].1).copied().collect()
+        let ancestors: Vec<_> = std::iter::successors(Some(id), |id| self.origins[id.index()].0).collect();
+        ancestors.iter().rev().flat_map(|id| &self.origins[id.index()].1).copied().collect()
     }
 
     /// The earliest sample that covers the bag.
@@ -76,10 +76,10 @@ impl Samples {
     /// A least part of the bag that still no sample covers.
     pub fn least_uncovered(&self, bag: &BagRef) -> Bag {
         let mut kept = bag.to_vec();
-        let popularity = |&(place, tokens): &(PlaceId, Tokens)| -> u32 {
+        let frequency = |&(place, tokens): &(PlaceId, Tokens)| -> u32 {
             self.having(place, tokens).iter().map(|word| word.count_ones()).sum()
         };
-        kept.sort_by_cached_key(popularity);
+        kept.sort_by_cached_key(frequency);
         for index in (0..kept.len()).rev() {
             let others = self.all_covering(kept[..index].iter().chain(&kept[index + 1..]));
             let (place, tokens) = &mut kept[index];

@@ -7,10 +7,10 @@ use std::collections::VecDeque;
 
 use lsga_net::Net;
 
+use super::context::Context;
 use super::findings::{Findings, Goal, Questions};
-use super::inquiry::Inquiry;
 use super::method::Method;
-use super::part::{Part, Partition, Site};
+use super::part::{LocalCluster, Part, Partition};
 use super::replay::Replay;
 use super::tasks::{Task, Tasks};
 use crate::cluster::Clusters;
@@ -99,8 +99,8 @@ struct Solver {
     /// The work that each of [`Task::ALL`] has had, or is made to wait for.
     accounts: [u64; Task::ALL.len()],
     spent: u64,
-    /// The sites that may still have wanted questions.
-    pending: Vec<Site>,
+    /// The clusters that may still have wanted questions.
+    pending: Vec<LocalCluster>,
     counted_bytes: usize,
 }
 
@@ -111,7 +111,7 @@ impl Solver {
             tasks: Tasks::new(&part, methods),
             accounts: Task::ALL.map(|task| task.delay(&part.arcs)),
             spent: 0,
-            pending: part.sites().collect(),
+            pending: part.local_clusters().collect(),
             counted_bytes: 0,
             part,
         }
@@ -134,7 +134,7 @@ impl Solver {
         loop {
             while self
                 .pending
-                .pop_if(|site| findings.wanted(self.part.clusters[site.index()]).is_empty())
+                .pop_if(|local_cluster| findings.wanted(self.part.clusters[local_cluster.index()]).is_empty())
                 .is_some()
             {}
             if self.pending.is_empty() || self.spent > until {
@@ -154,8 +154,8 @@ impl Solver {
             let (account, started) = (&mut self.accounts[task as usize], budget.spent());
             let turn = 2_000 + 2 * size as u64 + *account / 4;
             budget.beside(held - self.tasks.bytes_counted_by(task), |budget| {
-                let mut inquiry = Inquiry { part: &self.part, findings, replay: &mut self.replay, budget };
-                self.tasks.take_turn(task, turn, &mut inquiry);
+                let mut context = Context { part: &self.part, findings, replay: &mut self.replay, budget };
+                self.tasks.take_turn(task, turn, &mut context);
             });
             let work = budget.spent() - started + 20;
             *account += work;

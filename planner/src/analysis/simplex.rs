@@ -16,7 +16,7 @@ type Terms = Vec<(Variable, f64)>;
 struct Row {
     basic: Variable,
     terms: Terms,
-    is_suspect: bool,
+    may_be_infeasible: bool,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -27,7 +27,7 @@ struct Column {
     /// Its row, while it is basic.
     row: Option<usize>,
     /// The rows that mention it, and perhaps others.
-    mentions: Vec<u32>,
+    occurrences: Vec<u32>,
 }
 
 /// Minimises a cost over variables that have only lower bounds.
@@ -36,7 +36,7 @@ pub(super) struct Simplex {
     rows: Vec<Row>,
     columns: Vec<Column>,
     /// The rows whose variables may be below their bounds.
-    suspects: Vec<usize>,
+    rows_to_check: Vec<usize>,
     /// The terms ever added to rows, which bounds the memory.
     pub fill: usize,
 }
@@ -66,10 +66,10 @@ impl Simplex {
             .chunk_by(|a, b| a.0 == b.0)
             .map(|like| (like[0].0, like.iter().map(|t| t.1).sum::<f64>()));
         let terms: Terms = sums.filter(|term| term.1.abs() > NEGLIGIBLE).collect();
-        terms.iter().for_each(|term| self.columns[term.0 as usize].mentions.push(row as u32));
+        terms.iter().for_each(|term| self.columns[term.0 as usize].occurrences.push(row as u32));
         self.columns.push(Column { value, lower, row: Some(row), ..Column::default() });
-        self.rows.push(Row { basic, terms, is_suspect: false });
-        self.suspect(row);
+        self.rows.push(Row { basic, terms, may_be_infeasible: false });
+        self.mark_for_check(row);
         basic
     }
 
@@ -83,29 +83,31 @@ impl Simplex {
         column.lower = lower;
         let (row, step) = (column.row, lower - column.value);
         match row {
-            Some(row) => self.suspect(row),
+            Some(row) => self.mark_for_check(row),
             None => self.shift(variable, step),
         }
-        1 + 8 * self.columns[variable as usize].mentions.len()
+        1 + 8 * self.columns[variable as usize].occurrences.len()
     }
 
     /// `None` once every bound is met. Otherwise a sum of variables, with positive factors, that is
     /// constant and less than their bounds require.
     pub fn solve(&mut self, budget: &mut Budget) -> Result<Option<Terms>, Exhausted> {
         loop {
-            budget.spend(8 + 3 * self.suspects.len())?;
+            budget.spend(8 + 3 * self.rows_to_check.len())?;
             let Some(row) = self.worst_row() else { return Ok(None) };
             let Row { basic, terms, .. } = &self.rows[row];
             let ratio = |&(variable, factor): &(Variable, f64)| self.columns[variable as usize].cost / factor;
-            let helpers = terms.iter().copied().filter(|term| term.1 > TOLERANCE);
-            let Some((entering, factor)) = helpers.min_by(|a, b| ratio(a).total_cmp(&ratio(b))) else {
-                let hinderers =
+            let entering_candidates = terms.iter().copied().filter(|term| term.1 > TOLERANCE);
+            let Some((entering, factor)) = entering_candidates.min_by(|a, b| ratio(a).total_cmp(&ratio(b)))
+            else {
+                let certificate =
                     terms.iter().filter(|term| term.1 < -NEGLIGIBLE).map(|&(v, factor)| (v, -factor));
-                return Ok(Some(hinderers.chain([(*basic, 1.0)]).collect()));
+                return Ok(Some(certificate.chain([(*basic, 1.0)]).collect()));
             };
-            let mentions = &self.columns[entering as usize].mentions;
-            let new_terms = terms.len() * mentions.len();
-            let old_terms: usize = mentions.iter().map(|&row| 24 + self.rows[row as usize].terms.len()).sum();
+            let occurrences = &self.columns[entering as usize].occurrences;
+            let new_terms = terms.len() * occurrences.len();
+            let old_terms: usize =
+                occurrences.iter().map(|&row| 24 + self.rows[row as usize].terms.len()).sum();
             budget.hold(self.bytes() + 24 * new_terms)?;
             budget.spend_if_affordable(3 * new_terms + old_terms)?;
             self.pivot(row, entering, factor);
@@ -116,43 +118,43 @@ impl Simplex {
         24 * self.fill + 96 * self.columns.len()
     }
 
-    fn suspect(&mut self, row: usize) {
-        if !std::mem::replace(&mut self.rows[row].is_suspect, true) {
-            self.suspects.push(row);
+    fn mark_for_check(&mut self, row: usize) {
+        if !std::mem::replace(&mut self.rows[row].may_be_infeasible, true) {
+            self.rows_to_check.push(row);
         }
     }
 
     /// Favours short rows, which keep the tableau sparse.
     fn worst_row(&mut self) -> Option<usize> {
         let mut worst = (0.0, None);
-        self.suspects.retain(|&index| {
+        self.rows_to_check.retain(|&index| {
             let row = &mut self.rows[index];
             let column = &self.columns[row.basic as usize];
             let shortfall = column.lower - column.value;
-            row.is_suspect = shortfall > TOLERANCE;
+            row.may_be_infeasible = shortfall > TOLERANCE;
             let score = shortfall / (1 + row.terms.len()) as f64;
-            if row.is_suspect && score > worst.0 {
+            if row.may_be_infeasible && score > worst.0 {
                 worst = (score, Some(index));
             }
-            row.is_suspect
+            row.may_be_infeasible
         });
         worst.1
     }
 
-    /// Moves a variable that is not basic, and leaves its `mentions` exact.
+    /// Moves a variable that is not basic, and leaves its `occurrences` exact.
     fn shift(&mut self, variable: Variable, step: f64) {
-        let mut mentions = std::mem::take(&mut self.columns[variable as usize].mentions);
-        mentions.sort_unstable();
-        mentions.dedup();
-        mentions.retain(|&index| {
+        let mut occurrences = std::mem::take(&mut self.columns[variable as usize].occurrences);
+        occurrences.sort_unstable();
+        occurrences.dedup();
+        occurrences.retain(|&index| {
             let row = &self.rows[index as usize];
             let Ok(found) = row.terms.binary_search_by_key(&variable, |term| term.0) else { return false };
             self.columns[row.basic as usize].value += step * row.terms[found].1;
-            self.suspect(index as usize);
+            self.mark_for_check(index as usize);
             true
         });
         let column = &mut self.columns[variable as usize];
-        (column.mentions, column.value) = (mentions, column.value + step);
+        (column.occurrences, column.value) = (occurrences, column.value + step);
     }
 
     fn pivot(&mut self, row: usize, entering: Variable, factor: f64) {
@@ -160,7 +162,7 @@ impl Simplex {
         let Column { lower, value, .. } = self.columns[leaving as usize];
         self.shift(entering, (lower - value) / factor);
         let column = &mut self.columns[leaving as usize];
-        (column.value, column.row, column.mentions) = (lower, None, vec![row as u32]);
+        (column.value, column.row, column.occurrences) = (lower, None, vec![row as u32]);
 
         let mut solved = std::mem::take(&mut self.rows[row].terms);
         solved.retain(|term| term.0 != entering);
@@ -169,12 +171,12 @@ impl Simplex {
 
         let column = &mut self.columns[entering as usize];
         column.row = Some(row);
-        let (cost, mentions) = (std::mem::take(&mut column.cost), std::mem::take(&mut column.mentions));
+        let (cost, occurrences) = (std::mem::take(&mut column.cost), std::mem::take(&mut column.occurrences));
         for &(variable, factor) in &solved {
             let column = &mut self.columns[variable as usize];
             column.cost = (column.cost + cost * factor).max(0.0);
         }
-        for other in mentions.into_iter().filter(|&other| other as usize != row) {
+        for other in occurrences.into_iter().filter(|&other| other as usize != row) {
             self.substitute(other, entering, &solved);
         }
         (self.rows[row].basic, self.rows[row].terms) = (entering, solved);
@@ -192,7 +194,7 @@ impl Simplex {
             if sum.abs() > NEGLIGIBLE {
                 merged.push((variable, sum));
                 if like.is_none() {
-                    self.columns[variable as usize].mentions.push(row);
+                    self.columns[variable as usize].occurrences.push(row);
                     self.fill += 1;
                 }
             }

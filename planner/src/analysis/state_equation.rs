@@ -132,13 +132,13 @@ fn marked_trap(
 ) -> Option<Vec<PlaceId>> {
     let count_outputs = |t| arcs.post(t).iter().filter(|arc| allowed[arc.0.index()]).count();
     let mut outputs: Vec<_> = arcs.transition_ids().map(count_outputs).collect();
-    let mut drains: Vec<_> = arcs.transition_ids().filter(|t| outputs[t.index()] == 0).collect();
-    while let Some(t) = drains.pop() {
+    let mut trap_leavers: Vec<_> = arcs.transition_ids().filter(|t| outputs[t.index()] == 0).collect();
+    while let Some(t) = trap_leavers.pop() {
         for &(place, _) in arcs.pre(t).iter().filter(|_| !is_dead[t.index()]) {
             if std::mem::take(&mut allowed[place.index()]) {
                 for &producer in &producers[place.index()] {
                     outputs[producer.index()] -= 1;
-                    drains.extend(Some(producer).filter(|u| outputs[u.index()] == 0));
+                    trap_leavers.extend(Some(producer).filter(|u| outputs[u.index()] == 0));
                 }
             }
         }

@@ -5,11 +5,11 @@ use std::collections::VecDeque;
 use lsga_net::TransitionId;
 
 use super::candidates;
+use super::context::Context;
 use super::enumerate::Enumeration;
 use super::findings::Questions;
-use super::inquiry::Inquiry;
 use super::method::Method;
-use super::part::{Part, Site};
+use super::part::{LocalCluster, Part};
 use super::place_pairs::PlacePairs;
 use super::proofs::{Estimate, Proofs};
 use super::walk::Walker;
@@ -55,12 +55,12 @@ pub(super) struct Tasks {
     growing_pairs: Option<PlacePairs>,
     walker: Walker,
     proofs: Proofs,
-    /// The sites to attempt, each with the number of its earlier attempts.
-    sites: VecDeque<(Site, u32)>,
+    /// The clusters to attempt, each with the number of its earlier attempts.
+    local_clusters: VecDeque<(LocalCluster, u32)>,
     /// The transitions that may yet be proved dead, likewise.
-    suspects: VecDeque<(TransitionId, u32)>,
-    /// Suspects that the state equation allowed, which it may not once others have died.
-    spared: Vec<TransitionId>,
+    dead_candidates: VecDeque<(TransitionId, u32)>,
+    /// Candidates that the state equation allowed, which it may not once others have died.
+    to_recheck: Vec<TransitionId>,
     /// A task was dropped for lack of memory.
     pub lacked_memory: bool,
 }
@@ -80,9 +80,9 @@ impl Tasks {
             growing_pairs: None,
             walker: Walker::new(part),
             proofs: Proofs::new(&part.arcs, methods),
-            sites: part.sites().map(|site| (site, 0)).collect(),
-            suspects: part.arcs.transition_ids().map(|t| (t, 0)).collect(),
-            spared: Vec::new(),
+            local_clusters: part.local_clusters().map(|local_cluster| (local_cluster, 0)).collect(),
+            dead_candidates: part.arcs.transition_ids().map(|t| (t, 0)).collect(),
+            to_recheck: Vec::new(),
             lacked_memory: false,
         }
     }
@@ -118,30 +118,30 @@ impl Tasks {
     }
 
     /// Does about `work` units of the task.
-    pub fn take_turn(&mut self, task: Task, work: u64, inquiry: &mut Inquiry) {
+    pub fn take_turn(&mut self, task: Task, work: u64, context: &mut Context) {
         let outcome = match task {
             Task::Enumerate => {
-                let enumeration = self.enumeration.get_or_insert_with(|| Enumeration::new(inquiry.part));
-                inquiry.slice(work, |inquiry| enumeration.resume(inquiry))
+                let enumeration = self.enumeration.get_or_insert_with(|| Enumeration::new(context.part));
+                context.slice(work, |context| enumeration.resume(context))
             }
-            Task::RelatePlaces => self.relate_places(work, inquiry),
-            Task::TryCandidates => return self.try_candidates(work, inquiry),
-            Task::Walk => return self.walker.take_turn(inquiry),
-            Task::FindDead => self.find_dead(work, inquiry),
+            Task::RelatePlaces => self.relate_places(work, context),
+            Task::TryCandidates => return self.try_candidates(work, context),
+            Task::Walk => return self.walker.take_turn(context),
+            Task::FindDead => self.find_dead(work, context),
         };
         self.lacked_memory |= outcome == Err(Exhausted::Memory);
         self.is_done[task as usize] = matches!(outcome, Ok(()) | Err(Exhausted::Memory));
         self.enumeration.take_if(|_| self.is_done[Task::Enumerate as usize]);
     }
 
-    fn relate_places(&mut self, work: u64, inquiry: &mut Inquiry) -> Result<(), Exhausted> {
-        let arcs = &inquiry.part.arcs;
+    fn relate_places(&mut self, work: u64, context: &mut Context) -> Result<(), Exhausted> {
+        let arcs = &context.part.arcs;
         if self.growing_pairs.is_none() {
-            inquiry.budget.hold(PlacePairs::bytes_for(arcs))?;
-            inquiry.budget.spend(PlacePairs::bytes_for(arcs) / 8)?;
+            context.budget.hold(PlacePairs::bytes_for(arcs))?;
+            context.budget.spend(PlacePairs::bytes_for(arcs) / 8)?;
         }
         let pairs = self.growing_pairs.get_or_insert_with(|| PlacePairs::new(arcs));
-        inquiry.budget.slice(work, |budget| pairs.resume(arcs, &self.proofs.is_dead, budget))?;
+        context.budget.slice(work, |budget| pairs.resume(arcs, &self.proofs.is_dead, budget))?;
         for t in arcs.transition_ids().filter(|&t| !pairs.allows(arcs.pre(t))) {
             self.proofs.is_dead[t.index()] = true;
         }
@@ -150,45 +150,45 @@ impl Tasks {
         Ok(())
     }
 
-    fn try_candidates(&mut self, work: u64, inquiry: &mut Inquiry) {
-        let until = inquiry.budget.spent() + work;
-        while inquiry.budget.spent() < until && inquiry.budget.spend(4).is_ok() {
-            let Some((site, level)) = self.sites.pop_front() else { return };
+    fn try_candidates(&mut self, work: u64, context: &mut Context) {
+        let until = context.budget.spent() + work;
+        while context.budget.spent() < until && context.budget.spend(4).is_ok() {
+            let Some((local_cluster, level)) = self.local_clusters.pop_front() else { return };
             let mut tried = Questions::NONE;
-            while let Some(question) = (inquiry.wanted(site) - tried).each().next() {
+            while let Some(question) = (context.wanted(local_cluster) - tried).each().next() {
                 // To refute an earlier question is often to refute the later ones too, so they get less.
-                let is_later = inquiry.wanted(site).meets(tried);
+                let is_later = context.wanted(local_cluster).meets(tried);
                 let level = if is_later { level.saturating_sub(2) } else { level };
-                candidates::attempt(inquiry, &mut self.proofs, site, question, level);
-                tried |= inquiry.findings.with_equivalents(inquiry.cluster(site), question);
+                candidates::attempt(context, &mut self.proofs, local_cluster, question, level);
+                tried |= context.findings.with_equivalents(context.cluster(local_cluster), question);
             }
-            if !inquiry.wanted(site).is_empty() {
-                self.sites.push_back((site, level + 1));
+            if !context.wanted(local_cluster).is_empty() {
+                self.local_clusters.push_back((local_cluster, level + 1));
             }
         }
     }
 
     /// The state equation is blind to what a transition only reads, so it gains much from losing dead ones.
-    fn find_dead(&mut self, work: u64, inquiry: &mut Inquiry) -> Result<(), Exhausted> {
-        let (arcs, proofs) = (&inquiry.part.arcs, &mut self.proofs);
-        let (until, mut found) = (inquiry.budget.spent() + work, false);
-        while inquiry.budget.spent() < until && inquiry.budget.spend(4).is_ok() {
-            let Some((t, level)) = self.suspects.pop_front() else { break };
+    fn find_dead(&mut self, work: u64, context: &mut Context) -> Result<(), Exhausted> {
+        let (arcs, proofs) = (&context.part.arcs, &mut self.proofs);
+        let (until, mut found) = (context.budget.spent() + work, false);
+        while context.budget.spent() < until && context.budget.spend(4).is_ok() {
+            let Some((t, level)) = self.dead_candidates.pop_front() else { break };
             if self.walker.firings[t.index()] > 0 || proofs.is_dead[t.index()] {
                 continue;
             }
             let effort = (40_000 + 20 * arcs.size() as u64) << level.min(24);
-            match inquiry.budget.slice(effort, |budget| proofs.estimate(arcs, arcs.pre(t), budget)) {
+            match context.budget.slice(effort, |budget| proofs.estimate(arcs, arcs.pre(t), budget)) {
                 Ok(Estimate::Impossible) => (proofs.is_dead[t.index()], found) = (true, true),
-                Ok(_) | Err(Exhausted::Memory) => self.spared.push(t),
-                Err(_) => self.suspects.push_back((t, level + 1)),
+                Ok(_) | Err(Exhausted::Memory) => self.to_recheck.push(t),
+                Err(_) => self.dead_candidates.push_back((t, level + 1)),
             }
         }
         if found {
             proofs.equation.reset();
-            self.suspects.extend(self.spared.drain(..).map(|t| (t, 0)));
+            self.dead_candidates.extend(self.to_recheck.drain(..).map(|t| (t, 0)));
             self.is_done[Task::RelatePlaces as usize] &= proofs.pairs.is_none();
         }
-        if self.suspects.is_empty() { Ok(()) } else { Err(Exhausted::Work) }
+        if self.dead_candidates.is_empty() { Ok(()) } else { Err(Exhausted::Work) }
     }
 }

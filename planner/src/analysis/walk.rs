@@ -3,9 +3,9 @@
 use fastrand::Rng;
 use lsga_net::TransitionId;
 
-use super::inquiry::Inquiry;
+use super::context::Context;
 use super::observe::Observer;
-use super::part::{Part, Site};
+use super::part::{LocalCluster, Part};
 use crate::explore::Budget;
 use crate::explore::Exhausted;
 use crate::explore::arcs::{Arcs, BagRef, covers};
@@ -27,23 +27,23 @@ impl Walker {
     }
 
     /// Walks for a while: mostly briefly, and now and then for much longer.
-    pub fn take_turn(&mut self, inquiry: &mut Inquiry) {
+    pub fn take_turn(&mut self, context: &mut Context) {
         self.walks += 1;
-        let work = (4 * inquiry.part.arcs.size() as u64 + 2_000) << self.walks.trailing_zeros();
+        let work = (4 * context.part.arcs.size() as u64 + 2_000) << self.walks.trailing_zeros();
         let style = self.rng.u8(..5);
         // Unless it meets a deadlock, a walk ends when its work does.
-        let _ = inquiry.slice(work, |inquiry| self.walk(inquiry, style));
+        let _ = context.slice(work, |context| self.walk(context, style));
     }
 
-    fn walk(&mut self, inquiry: &mut Inquiry, style: u8) -> Result<(), Exhausted> {
-        let (part, salt) = (inquiry.part, self.rng.u64(..) | 1);
+    fn walk(&mut self, context: &mut Context, style: u8) -> Result<(), Exhausted> {
+        let (part, salt) = (context.part, self.rng.u64(..) | 1);
         let (mut game, mut trace) = (Game::new(&part.arcs), Vec::new());
         loop {
-            inquiry.budget.spend(game.take_work() + 12)?;
-            let findings = &*inquiry.findings;
-            let open = |site: Site| findings.open(part.clusters[site.index()]);
-            for pattern in self.observer.look(part, &game, open, inquiry.budget)? {
-                inquiry.confirm(pattern, &trace)?;
+            context.budget.spend(game.take_work() + 12)?;
+            let findings = &*context.findings;
+            let open = |local_cluster: LocalCluster| findings.open(part.clusters[local_cluster.index()]);
+            for pattern in self.observer.look(part, &game, open, context.budget)? {
+                context.confirm(pattern, &trace)?;
             }
             game.risen.clear();
             let enabled = game.enabled();
@@ -51,7 +51,7 @@ impl Walker {
                 return Ok(());
             }
             // A bias drives a net into corners that a fair walk would take for ever to reach.
-            let reluctance = |&slot: &usize| match style {
+            let cost = |&slot: &usize| match style {
                 0 => 0,
                 1 => self.firings[enabled[slot].index()].into(),
                 2 => (enabled.len() - slot) as u64,
@@ -60,7 +60,7 @@ impl Walker {
                 }
             };
             let drawn = (0..if style == 4 { 12 } else { 3 }).map(|_| self.rng.usize(..enabled.len()));
-            let t = enabled[drawn.min_by_key(reluctance).unwrap_or(0)];
+            let t = enabled[drawn.min_by_key(cost).unwrap_or(0)];
             self.firings[t.index()] = self.firings[t.index()].saturating_add(1);
             game.fire(&part.arcs, t);
             trace.push(t);

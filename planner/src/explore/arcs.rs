@@ -16,18 +16,18 @@ impl<T: Copy> Lists<T> {
         Self { starts: vec![0], items: Vec::new() }
     }
 
-    /// Deals each item to the list that it names, keeping their order.
+    /// Puts each item in the list that it names, keeping their order.
     pub fn grouped(lists: usize, items: impl Iterator<Item = (usize, T)> + Clone) -> Self {
         let mut starts = vec![0; lists + 2];
         items.clone().for_each(|(list, _)| starts[list + 2] += 1);
         (2..starts.len()).for_each(|list| starts[list] += starts[list - 1]);
-        let mut dealt = items.clone().next().map_or(Vec::new(), |(_, any)| vec![any; starts[lists + 1]]);
+        let mut grouped = items.clone().next().map_or(Vec::new(), |(_, any)| vec![any; starts[lists + 1]]);
         for (list, item) in items {
-            dealt[starts[list + 1]] = item;
+            grouped[starts[list + 1]] = item;
             starts[list + 1] += 1;
         }
         starts.pop();
-        Self { starts, items: dealt }
+        Self { starts, items: grouped }
     }
 
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
@@ -97,7 +97,7 @@ pub(crate) struct Arcs {
     post: Lists<(PlaceId, Tokens)>,
     changes: Lists<Change>,
     consumers: Lists<(TransitionId, Tokens)>,
-    raisers: Lists<(TransitionId, Tokens)>,
+    increasers: Lists<(TransitionId, Tokens)>,
     heaviest_demand: Vec<Tokens>,
 }
 
@@ -122,10 +122,10 @@ impl Arcs {
         let consumers = Lists::grouped(places, demands);
         let gains = changes.entries().filter(|(_, change)| change.is_gain);
         let gains = gains.map(|(t, change)| (change.place.index(), (TransitionId::new(t), change.amount)));
-        let raisers = Lists::grouped(places, gains);
+        let increasers = Lists::grouped(places, gains);
         let heaviest_demand =
             (0..places).map(|p| consumers[p].iter().map(|c| c.1).max().unwrap_or(0)).collect();
-        Self { initial, pre, post, changes, consumers, raisers, heaviest_demand }
+        Self { initial, pre, post, changes, consumers, increasers, heaviest_demand }
     }
 
     pub fn places(&self) -> usize {
@@ -167,8 +167,8 @@ impl Arcs {
     }
 
     /// The transitions that leave more tokens on the place than they found, and how many more.
-    pub fn raisers(&self, place: PlaceId) -> &[(TransitionId, Tokens)] {
-        &self.raisers[place.index()]
+    pub fn increasers(&self, place: PlaceId) -> &[(TransitionId, Tokens)] {
+        &self.increasers[place.index()]
     }
 
     /// The largest weight of an arc that leaves the place.

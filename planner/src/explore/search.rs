@@ -7,7 +7,7 @@ use super::game::Game;
 use super::tree::Tree;
 use super::{Budget, Exhausted, MarkingId};
 
-/// The last `length` firings leave no place poorer and `places` richer, so they can repeat for ever.
+/// The last `length` firings leave no place decreased and `places` increased, so they can repeat for ever.
 #[derive(Debug, Clone)]
 pub(crate) struct Pump {
     pub length: usize,
@@ -28,7 +28,7 @@ pub(crate) struct Search {
     /// How many of the current marking's successors are stored.
     expanded: usize,
     /// Looking for pumps may take a fixed share of the work.
-    pump_credit: isize,
+    pump_budget: isize,
     gains: Vec<i128>,
     touched: Vec<PlaceId>,
 }
@@ -43,7 +43,7 @@ impl Search {
             met_omega: arcs.initial.contains(&OMEGA),
             current: Tree::ROOT,
             expanded: 0,
-            pump_credit: 1 << 14,
+            pump_budget: 1 << 14,
             gains: vec![0; arcs.places()],
             touched: Vec::new(),
         }
@@ -77,7 +77,7 @@ impl Search {
             budget.spend(batch.iter().map(|&t| lookup_work + arcs.changes(t).len()).sum())?;
             self.tree.add_successors(arcs, self.current, self.game.marking(), batch);
             self.expanded += batch.len();
-            self.pump_credit += batch.len() as isize;
+            self.pump_budget += batch.len() as isize;
             budget.hold(self.tree.bytes())?;
         }
         Ok(())
@@ -87,22 +87,22 @@ impl Search {
     pub fn find_pump(&mut self, arcs: &Arcs) -> Option<Pump> {
         let marking = self.game.marking();
         let finite_changes = |t| arcs.changes(t).iter().filter(|c| marking[c.place.index()] != OMEGA);
-        let (_, last) = self.tree.ancestry(self.current).next().filter(|_| self.pump_credit > 0)?;
+        let (_, last) = self.tree.ancestry(self.current).next().filter(|_| self.pump_budget > 0)?;
         let is_record = |place: PlaceId| marking[place.index()] == self.records[place.index()];
         finite_changes(last).find(|change| change.is_gain && is_record(change.place))?;
         self.touched.clear();
-        let (mut poorer, mut richer) = (0isize, 0isize);
+        let (mut decreased, mut increased) = (0isize, 0isize);
         let length = self.tree.ancestry(self.current).position(|(_, t)| {
             for change in finite_changes(t) {
                 let gain = &mut self.gains[change.place.index()];
                 let old = std::mem::replace(gain, *gain + change.delta());
-                poorer += isize::from(*gain < 0) - isize::from(old < 0);
-                richer += isize::from(*gain > 0) - isize::from(old > 0);
+                decreased += isize::from(*gain < 0) - isize::from(old < 0);
+                increased += isize::from(*gain > 0) - isize::from(old > 0);
                 self.touched.push(change.place);
             }
-            poorer == 0 && richer > 0
+            decreased == 0 && increased > 0
         });
-        self.pump_credit -= 8 * self.touched.len() as isize;
+        self.pump_budget -= 8 * self.touched.len() as isize;
         let touched = self.touched.iter().copied();
         let mut places: Vec<_> =
             touched.filter(|p| std::mem::take(&mut self.gains[p.index()]) > 0 && length.is_some()).collect();

@@ -45,8 +45,8 @@ struct Growth<'a> {
 }
 
 impl Growth<'_> {
-    /// Grows a share past its target, then cuts it back to where it looked best. `spared` vertices stay free.
-    fn share(&mut self, node: usize, pinned: &[usize], target: f64, spared: usize) {
+    /// Grows a share past its target, then cuts it back to where it looked best. `reserved` vertices stay free.
+    fn share(&mut self, node: usize, pinned: &[usize], target: f64, reserved: usize) {
         let graph = self.graph;
         let mut frontier = BinaryHeap::new();
         let mut taken = Vec::new();
@@ -56,7 +56,7 @@ impl Growth<'_> {
             let vertex = match pinned.get(taken.len()) {
                 Some(&vertex) => vertex,
                 None if load as f64 > target * (1.0 + SLACK) => break,
-                None if self.free <= spared && (self.free == 0 || !taken.is_empty()) => break,
+                None if self.free <= reserved && (self.free == 0 || !taken.is_empty()) => break,
                 None => {
                     self.free -= 1;
                     let next =
@@ -74,8 +74,8 @@ impl Growth<'_> {
                 self.gains[other] += 2 * weight;
                 frontier.push((self.gains[other], Reverse(other)));
             }
-            let stray = (load as f64 / target - 1.0).abs();
-            let score = (stray.max(SLACK), (cut + 1) as f64 * (1.0 + 2.0 * stray));
+            let deviation = (load as f64 / target - 1.0).abs();
+            let score = (deviation.max(SLACK), (cut + 1) as f64 * (1.0 + 2.0 * deviation));
             if taken.len() >= pinned.len() && score < best.0 {
                 best = (score, taken.len());
             }

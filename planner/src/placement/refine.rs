@@ -10,7 +10,7 @@ use super::traffic::RELAY_LOAD;
 const SLACK: f64 = 0.1;
 const PASSES: usize = 6;
 /// A pass gives up after this many moves without a better cut.
-const PATIENCE: usize = 60;
+const MAX_MOVES_WITHOUT_GAIN: usize = 60;
 /// A vertex with more neighbours is weighed once in a pass, and not each time that one of them moves.
 const HUB_DEGREE: usize = 200;
 
@@ -80,7 +80,9 @@ impl Refinement<'_> {
         // The fall in the cut, and then in the sum of the squared loads.
         let mut progress = (0, 0);
         let (mut best, mut kept) = (progress, 0);
-        while let Some((promised, vertex)) = queue.pop().filter(|_| history.len() < kept + PATIENCE) {
+        while let Some((promised, vertex)) =
+            queue.pop().filter(|_| history.len() < kept + MAX_MOVES_WITHOUT_GAIN)
+        {
             let still_due =
                 if moved[vertex] { None } else { self.best_move(vertex).filter(|due| due.0 >= promised) };
             let Some((gain, to)) = still_due else { continue };

@@ -12,7 +12,7 @@ pub(super) const RELAY_LOAD: Weight = 1;
 /// The load of one that fires the user's transitions, before the game adds to it.
 const BASE_LOAD: Weight = 256;
 /// What the game saw weighs this much more than the structure alone.
-const TRUST: Weight = 8;
+const OBSERVED_WEIGHT: Weight = 8;
 /// The game's length in arcs touched: at least, for each arc of the net, and at most.
 const LEAST_WORK: usize = 200_000;
 const WORK_PER_ARC: usize = 100;
@@ -28,7 +28,7 @@ pub(super) fn graph(plan: &Plan) -> Graph {
             .map(|((_, at), &count)| (at.index(), count))
     };
     of_user().for_each(|(at, _)| loads[at] = BASE_LOAD);
-    let to_share = i128::from(TRUST * loads.iter().sum::<Weight>());
+    let to_share = i128::from(OBSERVED_WEIGHT * loads.iter().sum::<Weight>());
     let seen = i128::from(of_user().map(|(_, count)| count).sum::<Weight>().max(1));
     of_user().for_each(|(at, count)| loads[at] += (to_share * i128::from(count) / seen) as Weight);
 
@@ -39,7 +39,7 @@ pub(super) fn graph(plan: &Plan) -> Graph {
             step.post.iter().map(|(place, _)| plan.component_of_place[place.index()]).collect();
         targets.sort_unstable();
         targets.dedup();
-        targets.into_iter().map(move |to| (from.index(), to.index(), 1 + TRUST * count))
+        targets.into_iter().map(move |to| (from.index(), to.index(), 1 + OBSERVED_WEIGHT * count))
     });
     Graph::new(loads, links)
 }

@@ -21,7 +21,7 @@ pub struct Interfaced {
     pub outputs: BTreeSet<PlaceId>,
 }
 
-/// The condition of the paper that a set of components breaks, with the id at fault.
+/// The condition of the paper that a set of components breaks, with the offending id.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CompositionError {
     /// A component takes tokens from this output place of its own.

@@ -70,8 +70,8 @@ impl Plan {
             }
         }
         let Body { digest, plan } = parse(text, file)?;
-        if let Err(fault) = validate::check(&plan) {
-            return refuse(format!("the plan is damaged: {fault}"));
+        if let Err(cause) = validate::check(&plan) {
+            return refuse(format!("the plan is damaged: {cause}"));
         }
         if digest != plan.digest_text() {
             return refuse("the plan does not match its digest: it was edited or damaged".to_owned());

@@ -7,12 +7,12 @@ mod digest;
 mod explain;
 mod figure;
 mod file;
+mod inexact;
 mod passing;
 mod replicate;
 mod reversible;
 mod summary;
 mod validate;
-mod ways_out;
 
 use std::fmt;
 use std::str::FromStr;
@@ -159,15 +159,15 @@ impl Plan {
         };
         let facts = survey(&source, &clusters, need);
         let mut builder = Builder::new(&source);
-        let mut allowance = replicate::Allowance::new(strategy);
+        let mut arc_budget = replicate::ArcBudget::new(strategy);
         let mut decisions = Vec::with_capacity(facts.len());
         for (cluster, facts) in clusters.list.iter().zip(facts) {
             let mut decision = Decision::new(&source, cluster, facts, strategy);
             match decision.treatment {
                 Treatment::Kept | Treatment::Serialised => builder.keep(&cluster.transitions),
-                Treatment::Prechoice => ways_out::prechoice(&mut builder, cluster),
-                Treatment::BusyWait => ways_out::busy_wait(&mut builder, cluster),
-                Treatment::Replicated => match allowance.admit(&source, cluster) {
+                Treatment::Prechoice => inexact::prechoice(&mut builder, cluster),
+                Treatment::BusyWait => inexact::busy_wait(&mut builder, cluster),
+                Treatment::Replicated => match arc_budget.admit(&source, cluster) {
                     Some(conflicts) => replicate::implement(&mut builder, &conflicts),
                     None if strategy == Strategy::Auto => {
                         (decision.treatment, decision.reason) = (Treatment::Serialised, Reason::TooLarge);

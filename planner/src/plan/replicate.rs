@@ -17,12 +17,12 @@ pub(super) const PLAN_ARCS: u64 = 5_000_000;
 const AUTO_CLUSTER_ARCS: u64 = 250_000;
 
 /// Counts the arcs of each replication before it is built.
-pub(super) struct Allowance {
+pub(super) struct ArcBudget {
     per_cluster: u64,
     left: u64,
 }
 
-impl Allowance {
+impl ArcBudget {
     pub fn new(strategy: Strategy) -> Self {
         let per_cluster = if strategy == Strategy::Auto { AUTO_CLUSTER_ARCS } else { PLAN_ARCS };
         Self { per_cluster, left: PLAN_ARCS }

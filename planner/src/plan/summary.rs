@@ -112,16 +112,18 @@ impl Summary<'_> {
         if matches!(decision.treatment, Treatment::Serialised | Treatment::Replicated) {
             writeln!(self.out, "{INDENT}why: {}", decision.why(source))?;
         }
-        let roaming: Vec<_> = decision.transitions.iter().filter(|t| firing[t.index()].len() > 1).collect();
-        for &&transition in roaming.iter().take(self.limit()) {
-            let homes = self.joined(firing[transition.index()].iter().map(|at| &components[at.index()].name));
+        let replicated: Vec<_> =
+            decision.transitions.iter().filter(|t| firing[t.index()].len() > 1).collect();
+        for &&transition in replicated.iter().take(self.limit()) {
+            let locations =
+                self.joined(firing[transition.index()].iter().map(|at| &components[at.index()].name));
             writeln!(
                 self.out,
-                "{INDENT}`{}` fires at one of {homes}",
+                "{INDENT}`{}` fires at one of {locations}",
                 printable(&source.transition(transition).id)
             )?;
         }
-        self.more(INDENT, roaming.len())
+        self.more(INDENT, replicated.len())
     }
 
     fn components(&mut self) -> io::Result<()> {

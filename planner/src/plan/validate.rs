@@ -7,14 +7,14 @@ use super::{Decision, Plan, Reason, Role};
 
 type Checked = Result<(), String>;
 
-fn require(holds: bool, fault: impl FnOnce() -> String) -> Checked {
-    if holds { Ok(()) } else { Err(fault()) }
+fn require(holds: bool, cause: impl FnOnce() -> String) -> Checked {
+    if holds { Ok(()) } else { Err(cause()) }
 }
 
 pub(super) fn check(plan: &Plan) -> Checked {
     let Plan { source, net, .. } = plan;
-    check_net(source).map_err(|fault| format!("in `source`, {fault}"))?;
-    check_net(net).map_err(|fault| format!("in `net`, {fault}"))?;
+    check_net(source).map_err(|cause| format!("in `source`, {cause}"))?;
+    check_net(net).map_err(|cause| format!("in `net`, {cause}"))?;
     for (field, length, due) in [
         ("roles", plan.roles.len(), net.transitions.len()),
         ("component_of_transition", plan.component_of_transition.len(), net.transitions.len()),

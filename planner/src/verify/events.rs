@@ -65,9 +65,9 @@ pub(super) struct Events {
     /// The net's places, then the counts of running copies.
     pub initial: Vec<Tokens>,
     /// For each place, the events that need it, that lower it and that raise it.
-    pub needers: Vec<Vec<usize>>,
-    pub takers: Vec<Vec<usize>>,
-    pub givers: Vec<Vec<usize>>,
+    pub dependants: Vec<Vec<usize>>,
+    pub decreasers: Vec<Vec<usize>>,
+    pub increasers: Vec<Vec<usize>>,
 }
 
 impl Events {
@@ -93,24 +93,25 @@ impl Events {
             }
             lists
         };
-        let (takers, givers) = (by_place(&list, |event| &event.takes), by_place(&list, |event| &event.gives));
+        let (decreasers, increasers) =
+            (by_place(&list, |event| &event.takes), by_place(&list, |event| &event.gives));
         // This drops the control place of a component whose transitions are all atomic.
         for event in &mut list {
             event.needs.retain(|&(place, weight)| {
-                !takers[place.index()].is_empty() || initial[place.index()] < weight
+                !decreasers[place.index()].is_empty() || initial[place.index()] < weight
             });
             event.leaves =
                 bag(excess(&event.needs, &event.takes).into_iter().chain(event.gives.iter().copied()));
         }
-        let needers = by_place(&list, |event| &event.needs);
-        Self { list, initial, needers, takers, givers }
+        let dependants = by_place(&list, |event| &event.needs);
+        Self { list, initial, dependants, decreasers, increasers }
     }
 
     /// The events that may disable this one, or be disabled by it. It may be among them, and they may repeat.
     pub fn rivals(&self, event: usize) -> impl Iterator<Item = usize> {
         let event = &self.list[event];
-        let disabling = event.needs.iter().flat_map(|arc| &self.takers[arc.0.index()]);
-        let disabled = event.takes.iter().flat_map(|arc| &self.needers[arc.0.index()]);
+        let disabling = event.needs.iter().flat_map(|arc| &self.decreasers[arc.0.index()]);
+        let disabled = event.takes.iter().flat_map(|arc| &self.dependants[arc.0.index()]);
         disabling.chain(disabled).copied()
     }
 

@@ -28,7 +28,7 @@ pub(super) struct Difference {
 
 /// Where one side may be after some actions.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Possible {
+struct StateSet {
     states: Vec<StateId>,
     /// No state is missing, nor any move of one.
     is_known: bool,
@@ -88,15 +88,15 @@ impl Observer<'_> {
         Ok(None)
     }
 
-    fn possible(&self, mut states: Vec<StateId>, was_known: bool) -> Possible {
+    fn possible(&self, mut states: Vec<StateId>, was_known: bool) -> StateSet {
         states.sort_unstable();
-        Possible {
+        StateSet {
             is_known: was_known && !states.iter().any(|&state| self.lts.has(state, Label::OPEN)),
             states,
         }
     }
 
-    fn labels(&self, possible: &Possible) -> Vec<Label> {
+    fn labels(&self, possible: &StateSet) -> Vec<Label> {
         let mut labels: Vec<_> =
             possible.states.iter().flat_map(|&s| self.lts.edges(s)).map(|edge| edge.0).collect();
         labels.sort_unstable();
@@ -105,7 +105,7 @@ impl Observer<'_> {
     }
 
     /// For each state at rest, the largest steps that it offers.
-    fn offers_at_rest(&self, possible: &Possible) -> Vec<Vec<Step>> {
+    fn offers_at_rest(&self, possible: &StateSet) -> Vec<Vec<Step>> {
         let is_at_rest =
             |&&state: &&StateId| self.lts.edges(state).first().is_none_or(|edge| edge.0 > Label::OPEN);
         let steps = |label: Label| match self.alphabet.symbol(label) {
@@ -121,7 +121,7 @@ impl Observer<'_> {
 
     fn tell_apart(
         &self,
-        pair: &[Possible; 2],
+        pair: &[StateSet; 2],
         labels: &[Vec<Label>; 2],
         budget: &mut Budget,
     ) -> Result<Option<(Side, Observation)>, Exhausted> {

@@ -10,9 +10,9 @@ use super::Limit;
 use super::events::{Events, Kind};
 
 /// One run of inert steps fires each event at most this often. That ends it, even on a silent cycle.
-const REPEATS: u8 = 4;
+const MAX_REPEATS: u8 = 4;
 /// A proof that needs a longer chain of causes is given up, which spares the stack.
-const DEEPEST: usize = 400;
+const MAX_DEPTH: usize = 400;
 
 /// A set of events that is emptied in time proportional to its size.
 struct EventSet {
@@ -40,7 +40,7 @@ pub(super) struct Reducer {
     silent: Vec<usize>,
     /// Silent, and without any rival: inert whenever it is enabled.
     is_free: Vec<bool>,
-    /// Scratch space for [`Proof`].
+    /// Scratch space for [`StubbornSetSearch`].
     stubborn: EventSet,
     refuted: EventSet,
     repeats: Vec<u8>,
@@ -80,7 +80,7 @@ impl Reducer {
                 None => break,
             };
             self.work += 1;
-            if self.repeats[event] == REPEATS || !events.list[event].is_enabled(marking) {
+            if self.repeats[event] == MAX_REPEATS || !events.list[event].is_enabled(marking) {
                 continue;
             }
             if is_fresh && !self.is_free[event] {
@@ -92,8 +92,11 @@ impl Reducer {
                 events.list[event].fire(marking)?;
                 self.repeats[event] += 1;
                 self.fired.push(event);
-                let woken = events.list[event].gives.iter().flat_map(|arc| &events.needers[arc.0.index()]);
-                fresh.extend(woken.filter(|&&other| events.list[other].kind == Kind::Silent).chain([&event]));
+                let affected =
+                    events.list[event].gives.iter().flat_map(|arc| &events.dependants[arc.0.index()]);
+                fresh.extend(
+                    affected.filter(|&&other| events.list[other].kind == Kind::Silent).chain([&event]),
+                );
                 failures = 0;
             } else {
                 contested.push_back(event);
@@ -118,9 +121,9 @@ impl Reducer {
                 break;
             }
             let Some(mut set) = self.persistent(events, marking, seed, &enabled) else { continue };
-            for spared in set.clone() {
-                if spared != seed && set.contains(&spared) && self.work < most_work {
-                    let rest: Vec<_> = set.iter().copied().filter(|&event| event != spared).collect();
+            for removed in set.clone() {
+                if removed != seed && set.contains(&removed) && self.work < most_work {
+                    let rest: Vec<_> = set.iter().copied().filter(|&event| event != removed).collect();
                     set = self.persistent(events, marking, seed, &rest).unwrap_or(set);
                 }
             }
@@ -140,27 +143,27 @@ impl Reducer {
         self.stubborn.truncate(0);
         self.refuted.truncate(0);
         self.work += allowed.len();
-        let holds = Proof { reducer: self, events, marking, allowed }.admit(seed, 0);
+        let holds = StubbornSetSearch { reducer: self, events, marking, allowed }.admit(seed, 0);
         holds.then(|| allowed.iter().copied().filter(|&event| self.stubborn.contains[event]).collect())
     }
 }
 
 /// Builds a stubborn set: with each enabled member come its rivals, and with each disabled member come all
 /// the events that could fill one place that it lacks. Only the `allowed` may be enabled members.
-struct Proof<'a> {
+struct StubbornSetSearch<'a> {
     reducer: &'a mut Reducer,
     events: &'a Events,
     marking: &'a [Tokens],
     allowed: &'a [usize],
 }
 
-impl Proof<'_> {
+impl StubbornSetSearch<'_> {
     fn admit(&mut self, event: usize, depth: usize) -> bool {
         self.reducer.work += 2;
         if self.reducer.stubborn.contains[event] {
             return true;
         }
-        if self.reducer.refuted.contains[event] || depth == DEEPEST {
+        if self.reducer.refuted.contains[event] || depth == MAX_DEPTH {
             return false;
         }
         let (events, marking) = (self.events, self.marking);
@@ -171,8 +174,9 @@ impl Proof<'_> {
         } else {
             events.list[event].rule().shortfalls(marking).any(|Shortfall { place, .. }| {
                 let before = self.reducer.stubborn.members.len();
-                let stays_short =
-                    events.givers[place.index()].iter().all(|&giver| self.admit(giver, depth + 1));
+                let stays_short = events.increasers[place.index()]
+                    .iter()
+                    .all(|&increaser| self.admit(increaser, depth + 1));
                 if !stays_short {
                     self.reducer.stubborn.truncate(before);
                 }

@@ -116,7 +116,7 @@ impl<'a> Space<'a> {
     }
 
     /// Where the running transitions with this label lie in an order.
-    fn namesakes(&self, order: &[TransitionId], name: &str) -> Range<usize> {
+    fn same_label(&self, order: &[TransitionId], name: &str) -> Range<usize> {
         order.partition_point(|&t| self.name(t) < name)..order.partition_point(|&t| self.name(t) <= name)
     }
 
@@ -148,10 +148,10 @@ impl<'a> Space<'a> {
         let mut rank = None;
         if self.semantics == Semantics::St && event.kind != Kind::Silent {
             let mut order = self.order(marking).to_vec();
-            let namesakes = self.namesakes(&order, name);
+            let same_label = self.same_label(&order, name);
             match position {
-                Some(position) => (_, rank) = (order.remove(position), Some(position - namesakes.start + 1)),
-                None => order.insert(namesakes.end, event.transition),
+                Some(position) => (_, rank) = (order.remove(position), Some(position - same_label.start + 1)),
+                None => order.insert(same_label.end, event.transition),
             }
             let (number, is_new) = self.orders.intern(&order);
             self.order_bytes += usize::from(is_new) * interned_bytes(&order);

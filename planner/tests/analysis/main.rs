@@ -17,7 +17,7 @@ fn net(text: &str) -> Net {
     format::read_bytes(text.as_bytes(), "test.net", None).unwrap().net
 }
 
-/// Far more than any test needs, so that a fault ends in a failure and not in a hang.
+/// Far more than any test needs, so that a bug ends in a failure and not in a hang.
 fn ample() -> Budget {
     Budget::unlimited().with_work(4_000_000_000).with_memory(1 << 30)
 }

@@ -33,7 +33,7 @@ fn a_long_m_is_shown_as_its_chain() {
 }
 
 #[test]
-fn thousands_of_obstacles_fit_on_a_screen_with_the_ways_out() {
+fn thousands_of_obstacles_fit_on_a_screen_with_the_remedies() {
     let net = net(&(0..3000).map(|k| format!("pl p{k} (2)\ntr t{k} p{k} ->\n")).collect::<String>());
     let text = described(&net);
     assert!(text.lines().count() < 40 && text.contains("2997 more"), "{text}");

@@ -182,11 +182,11 @@ fn definitions_4_1_and_4_2_refuse_what_is_no_composition() {
 
     let whole = Interfaced::compose([sender.clone(), receiver.clone()]).unwrap();
     assert_eq!((whole.net.initial_marking(), whole.inputs.len(), whole.outputs.len()), (vec![1, 3], 1, 0));
-    let fault = |other| Interfaced::compose([sender.clone(), receiver.clone(), other]).unwrap_err();
-    assert_eq!(fault(part("pl mail", &[0], &[])), CompositionError::SharedMailbox("mail".into()));
-    assert_eq!(fault(part("pl own", &[0], &[])), CompositionError::Overlap("own".into()));
-    assert_eq!(fault(part("tr send ->", &[], &[])), CompositionError::Overlap("send".into()));
-    assert_eq!(fault(part("tr steal mail ->", &[], &[0])), CompositionError::OutputIsRead("mail".into()));
+    let error = |other| Interfaced::compose([sender.clone(), receiver.clone(), other]).unwrap_err();
+    assert_eq!(error(part("pl mail", &[0], &[])), CompositionError::SharedMailbox("mail".into()));
+    assert_eq!(error(part("pl own", &[0], &[])), CompositionError::Overlap("own".into()));
+    assert_eq!(error(part("tr send ->", &[], &[])), CompositionError::Overlap("send".into()));
+    assert_eq!(error(part("tr steal mail ->", &[], &[0])), CompositionError::OutputIsRead("mail".into()));
 }
 
 /// Plays a plan, bars the user's transitions at a random point, lets the protocol run out, and decodes.

@@ -18,13 +18,13 @@ pub struct Vertex {
     pub y: f32,
     row: usize,
     /// To the column on the left, and on the right.
-    ties: [Vec<Tie>; 2],
+    segments: [Vec<Segment>; 2],
 }
 
 #[derive(Clone, Copy)]
-struct Tie {
+struct Segment {
     other: usize,
-    /// Where the tie is attached to this vertex, and to the other.
+    /// Where the segment is attached to this vertex, and to the other.
     offsets: [f32; 2],
 }
 
@@ -68,9 +68,9 @@ impl Columns {
             let (first_piece, mut last) = (this.vertices.len(), (from, offsets[0]));
             for column in path {
                 let piece = (this.add(column, 0.0, LANE_HEIGHT), 0.0);
-                this.tie(std::mem::replace(&mut last, piece), piece);
+                this.segment(std::mem::replace(&mut last, piece), piece);
             }
-            this.tie(last, (to, offsets[1]));
+            this.segment(last, (to, offsets[1]));
             this.lanes[index] = first_piece..this.vertices.len();
         }
         this
@@ -79,14 +79,14 @@ impl Columns {
     fn add(&mut self, column: usize, width: f32, height: f32) -> usize {
         let row = self.columns[column].len();
         self.columns[column].push(self.vertices.len());
-        self.vertices.push(Vertex { column, width, height, y: 0.0, row, ties: Default::default() });
+        self.vertices.push(Vertex { column, width, height, y: 0.0, row, segments: Default::default() });
         self.vertices.len() - 1
     }
 
-    fn tie(&mut self, (a, at_a): (usize, f32), (b, at_b): (usize, f32)) {
+    fn segment(&mut self, (a, at_a): (usize, f32), (b, at_b): (usize, f32)) {
         let side = usize::from(self.vertices[a].column < self.vertices[b].column);
-        self.vertices[a].ties[side].push(Tie { other: b, offsets: [at_a, at_b] });
-        self.vertices[b].ties[1 - side].push(Tie { other: a, offsets: [at_b, at_a] });
+        self.vertices[a].segments[side].push(Segment { other: b, offsets: [at_a, at_b] });
+        self.vertices[b].segments[1 - side].push(Segment { other: a, offsets: [at_b, at_a] });
     }
 
     /// The columns of each pass, from left to right and back in turn, with the side that it comes from.
@@ -129,26 +129,33 @@ impl Columns {
                 let vertex = &mut self.vertices[index];
                 vertex.row = self.columns[vertex.column].len();
                 self.columns[vertex.column].push(index);
-                waiting.extend(vertex.ties.iter().flat_map(|ties| ties.iter().rev()).map(|tie| tie.other));
+                waiting.extend(
+                    vertex
+                        .segments
+                        .iter()
+                        .flat_map(|segments| segments.iter().rev())
+                        .map(|segment| segment.other),
+                );
             }
         }
     }
 
-    /// Where along its column the far end of a tie is, in rows.
-    fn far_row(&self, tie: &Tie) -> f32 {
-        let other = &self.vertices[tie.other];
-        other.row as f32 + tie.offsets[1] / other.height
+    /// Where along its column the far end of a segment is, in rows.
+    fn far_row(&self, segment: &Segment) -> f32 {
+        let other = &self.vertices[segment.other];
+        other.row as f32 + segment.offsets[1] / other.height
     }
 
-    /// A vertex with no ties on this side keeps its row.
+    /// A vertex with no segments on this side keeps its row.
     fn sort(&mut self, column: usize, side: usize) {
         let tied =
-            self.columns[column].iter().filter(|&&vertex| !self.vertices[vertex].ties[side].is_empty());
+            self.columns[column].iter().filter(|&&vertex| !self.vertices[vertex].segments[side].is_empty());
         let rows: Vec<_> = tied.clone().map(|&vertex| self.vertices[vertex].row).collect();
-        let mean_row =
-            |ties: &[Tie]| ties.iter().map(|tie| self.far_row(tie)).sum::<f32>() / ties.len() as f32;
+        let mean_row = |segments: &[Segment]| {
+            segments.iter().map(|segment| self.far_row(segment)).sum::<f32>() / segments.len() as f32
+        };
         let mut keyed: Vec<_> =
-            tied.map(|&vertex| (mean_row(&self.vertices[vertex].ties[side]), vertex)).collect();
+            tied.map(|&vertex| (mean_row(&self.vertices[vertex].segments[side]), vertex)).collect();
         keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (row, (_, vertex)) in rows.into_iter().zip(keyed) {
             self.columns[column][row] = vertex;
@@ -160,8 +167,10 @@ impl Columns {
         let between = |column: &Vec<usize>| {
             let mut ends = Vec::new();
             for vertex in column.iter().map(|&vertex| &self.vertices[vertex]) {
-                let near_row = |tie: &Tie| vertex.row as f32 + tie.offsets[0] / vertex.height;
-                ends.extend(vertex.ties[1].iter().map(|tie| (near_row(tie), self.far_row(tie))));
+                let near_row = |segment: &Segment| vertex.row as f32 + segment.offsets[0] / vertex.height;
+                ends.extend(
+                    vertex.segments[1].iter().map(|segment| (near_row(segment), self.far_row(segment))),
+                );
             }
             ends.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
             inversions(&ends.into_iter().map(|(_, far)| far).collect::<Vec<_>>())
@@ -197,8 +206,9 @@ impl Columns {
             if let Some(below) = neighbour(piece.row + 1) {
                 most_down = most_down.min(below.y - (below.height + piece.height) / 2.0 - piece.y);
             }
-            for tie in piece.ties.iter().flatten().filter(|tie| tie.other < self.block_count) {
-                let pull = self.vertices[tie.other].y + tie.offsets[1] - piece.y;
+            for segment in piece.segments.iter().flatten().filter(|segment| segment.other < self.block_count)
+            {
+                let pull = self.vertices[segment.other].y + segment.offsets[1] - piece.y;
                 (least_pull, most_pull) = (least_pull.min(pull), most_pull.max(pull));
             }
         }
@@ -238,11 +248,13 @@ impl Columns {
     /// The median of the neighbours' heights, and how much it matters. Blocks heed blocks before lanes.
     fn wanted_y(&self, index: usize, sides: &[usize]) -> (f32, f32) {
         let vertex = &self.vertices[index];
-        let ties = || sides.iter().flat_map(|&side| &vertex.ties[side]);
-        let is_alike = |tie: &&Tie| (tie.other < self.block_count) == (index < self.block_count);
-        let has_alike = ties().any(|tie| is_alike(&tie));
-        let level = |tie: &Tie| self.vertices[tie.other].y + tie.offsets[1] - tie.offsets[0];
-        let mut levels: Vec<_> = ties().filter(|tie| !has_alike || is_alike(tie)).map(level).collect();
+        let segments = || sides.iter().flat_map(|&side| &vertex.segments[side]);
+        let is_alike = |segment: &&Segment| (segment.other < self.block_count) == (index < self.block_count);
+        let has_alike = segments().any(|segment| is_alike(&segment));
+        let level =
+            |segment: &Segment| self.vertices[segment.other].y + segment.offsets[1] - segment.offsets[0];
+        let mut levels: Vec<_> =
+            segments().filter(|segment| !has_alike || is_alike(segment)).map(level).collect();
         if levels.is_empty() {
             return (vertex.y, 0.01);
         }
@@ -251,13 +263,13 @@ impl Columns {
         (median, if has_alike { 4.0 } else { 0.2 })
     }
 
-    /// The most that a tie rises or falls between this column and the next.
+    /// The most that a segment rises or falls between this column and the next.
     pub fn steepest(&self, column: usize) -> f32 {
         let vertices = self.columns[column].iter().map(|&vertex| &self.vertices[vertex]);
         let rises = vertices.flat_map(|vertex| {
-            vertex.ties[1]
-                .iter()
-                .map(|tie| vertex.y + tie.offsets[0] - self.vertices[tie.other].y - tie.offsets[1])
+            vertex.segments[1].iter().map(|segment| {
+                vertex.y + segment.offsets[0] - self.vertices[segment.other].y - segment.offsets[1]
+            })
         });
         rises.map(f32::abs).fold(0.0, f32::max)
     }

@@ -3,7 +3,7 @@
 use super::{HIGH_LEVEL_STARTS, KEYWORDS, is_name_char};
 use crate::format::Loaded;
 use crate::format::builder::{Builder, Flow, Ignored};
-use crate::format::fault::{Fault, Quoted, Result};
+use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::number::count;
 use crate::format::scanner::Scanner;
 use crate::net::{PlaceId, Tokens};
@@ -48,7 +48,7 @@ impl<'a> Parser<'a> {
     fn refuse_high_level(&self, keywords: &[&str]) -> Result<()> {
         match self.peek_word() {
             word if keywords.contains(&word) => {
-                Err(Fault::coloured(self.scanner.line(), format!("it uses {word}")))
+                Err(ParseError::coloured(self.scanner.line(), format!("it uses {word}")))
             }
             _ => Ok(()),
         }
@@ -82,7 +82,7 @@ impl<'a> Parser<'a> {
         self.list(|parser| {
             let (id, line) = parser.word("a place or `MARKING`")?;
             if parser.scanner.rest().starts_with(':') {
-                return Err(Fault::coloured(line, format!("place {} has a sort", Quoted(id))));
+                return Err(ParseError::coloured(line, format!("place {} has a sort", Quoted(id))));
             }
             parser.builder.new_place(id, line).map(drop)
         })

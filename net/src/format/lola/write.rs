@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 
 use super::{KEYWORDS, is_name_char};
-use crate::format::fault::some_of;
+use crate::format::error::some_of;
 use crate::format::names::Names;
 use crate::net::{Net, PlaceId, Tokens};
 

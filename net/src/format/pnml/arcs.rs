@@ -5,7 +5,7 @@ use super::labels::{
     tool_data,
 };
 use crate::format::builder::{Builder, Ignored};
-use crate::format::fault::{Fault, Quoted, Result};
+use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::xml::Element;
 use crate::net::Tokens;
 
@@ -40,9 +40,9 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
         match meaning(word) {
             Ok(Kind::Normal) => {}
             Ok(special) => kind = special,
-            Err(Some(refused)) => return Err(Fault::special_arc(line, refused, source, target)),
+            Err(Some(refused)) => return Err(ParseError::special_arc(line, refused, source, target)),
             Err(None) => {
-                return Err(Fault::beyond_pt(
+                return Err(ParseError::beyond_pt(
                     line,
                     format!("{owner} is of the unknown kind {}", Quoted(word)),
                 ));
@@ -64,7 +64,10 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
         None => 1,
         Some((text, line)) => match colours.count(text, line, format_args!("the weight of {owner}"))? {
             0 if !is_colour_list(text) => {
-                return Err(Fault::at(line, format!("the weight of {owner} is 0, and must be at least 1")));
+                return Err(ParseError::at(
+                    line,
+                    format!("the weight of {owner} is 0, and must be at least 1"),
+                ));
             }
             weight => weight,
         },

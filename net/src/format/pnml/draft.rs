@@ -10,7 +10,7 @@ use super::labels::{
 };
 use super::pages::{Border, Pages};
 use crate::format::builder::{Builder, Flow, Ignored, Node};
-use crate::format::fault::{Fault, Quoted, Result, did_you_mean, some_of};
+use crate::format::error::{ParseError, Quoted, Result, did_you_mean, some_of};
 use crate::format::number::count;
 use crate::format::xml::Element;
 use crate::format::{Loaded, ReadOptions};
@@ -57,7 +57,7 @@ impl Draft {
         check_spelling(element, "initialMarking")?;
         if let Some((kind, line)) = label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_PLACES))
         {
-            return Err(Fault::beyond_pt(
+            return Err(ParseError::beyond_pt(
                 line,
                 format!("{owner} has the type or colour set {}", Quoted(kind)),
             ));
@@ -118,7 +118,7 @@ impl Draft {
             Some((kind, _)) if is_among(kind, &["xor"]) => self.choices.push((transition, line)),
             Some((kind, _)) if is_among(kind, &TIMED_TRANSITIONS) => self.builder.ignore(Ignored::Timing),
             Some((kind, line)) => {
-                return Err(Fault::beyond_pt(
+                return Err(ParseError::beyond_pt(
                     line,
                     format!("{owner} is of the unknown type {}", Quoted(kind)),
                 ));
@@ -200,7 +200,7 @@ impl Draft {
             Some(Node::Transition(_)) => "transition",
             None => return Ok(()),
         };
-        Err(Fault::duplicate(line, kind, id))
+        Err(ParseError::duplicate(line, kind, id))
     }
 
     fn node(&self, id: &str) -> Option<Node> {
@@ -222,7 +222,10 @@ impl Draft {
             (Some(end), Some(_)) => {
                 let kinds = if matches!(end, Node::Place(_)) { "places" } else { "transitions" };
                 let (source, target) = (Quoted(source), Quoted(target));
-                return Err(Fault::at(line, format!("the arc from {source} to {target} joins two {kinds}")));
+                return Err(ParseError::at(
+                    line,
+                    format!("the arc from {source} to {target} joins two {kinds}"),
+                ));
             }
             _ => return Ok(false),
         };
@@ -252,11 +255,11 @@ impl Draft {
         self.builder.finish()
     }
 
-    fn leads_nowhere(&self, owner: &str, missing: &str, line: usize) -> Fault {
+    fn leads_nowhere(&self, owner: &str, missing: &str, line: usize) -> ParseError {
         let net = &self.builder.net;
         let ids = net.places.iter().map(|place| &place.id).chain(net.transitions.iter().map(|t| &t.id));
         let hint = did_you_mean(missing, ids.map(String::as_str));
-        Fault::at(
+        ParseError::at(
             line,
             format!("{owner} leads nowhere: no place or transition has the id {}{hint}", Quoted(missing)),
         )
@@ -275,7 +278,10 @@ impl Draft {
                     return Err(self.leads_nowhere(&format!("the reference {}", Quoted(id)), target, *line));
                 };
                 if chain.len() > self.references.len() {
-                    return Err(Fault::at(*line, format!("the reference {} is part of a cycle", Quoted(id))));
+                    return Err(ParseError::at(
+                        *line,
+                        format!("the reference {} is part of a cycle", Quoted(id)),
+                    ));
                 }
                 chain.push(next);
                 last = next;
@@ -285,7 +291,7 @@ impl Draft {
                 if reference.is_place != matches!(node, Node::Place(_)) {
                     let cause =
                         format!("the reference {} leads to the other kind of node", Quoted(&reference.id));
-                    return Err(Fault::at(reference.line, cause));
+                    return Err(ParseError::at(reference.line, cause));
                 }
                 reference.node = Some(node);
             }
@@ -301,7 +307,7 @@ impl Draft {
             let [inputs, outputs] = [&original.pre, &original.post].map(|side| bag(side.iter().copied()));
             if inputs.is_empty() || outputs.is_empty() {
                 let what = format!("the XOR transition {} lacks an input or an output", Quoted(&original.id));
-                return Err(Fault::at(line, what));
+                return Err(ParseError::at(line, what));
             }
             let pairs = inputs.len().saturating_mul(outputs.len());
             if pairs == 1 {
@@ -309,7 +315,7 @@ impl Draft {
             }
             if pairs > MAX_XOR_PAIRS {
                 let id = Quoted(&original.id);
-                return Err(Fault::at(
+                return Err(ParseError::at(
                     line,
                     format!("the XOR transition {id} has more than {MAX_XOR_PAIRS} ways to fire"),
                 ));

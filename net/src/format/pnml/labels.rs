@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::guards::is_guard;
-use crate::format::fault::{Fault, Quoted, Result};
+use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::number::{count, point, sum};
 use crate::format::xml::Element;
 use crate::net::{Point, Tokens};
@@ -33,7 +33,7 @@ pub fn numeric_label<'e>(
     let mut children = node.children.iter().filter(|child| is_among(child.name(), names));
     if let Some(first) = children.next() {
         if let Some(second) = children.find(|other| content(other) != content(first)) {
-            return Err(Fault::at(
+            return Err(ParseError::at(
                 second.line,
                 format!("{owner} has a second, different <{}>", second.name()),
             ));
@@ -44,7 +44,7 @@ pub fn numeric_label<'e>(
             first.children.iter().find(|part| !is_known(part)).filter(|_| content(first).is_empty())
         {
             let cause = format!("the <{}> of {owner} holds a <{}> and no number", first.name(), part.name());
-            return Err(Fault::at(part.line, cause));
+            return Err(ParseError::at(part.line, cause));
         }
     }
     Ok(names.iter().find_map(|name| label(node, name)))
@@ -59,7 +59,7 @@ pub fn check_spelling(node: &Element, name: &str) -> Result<()> {
     };
     match node.children.iter().find(is_slip) {
         Some(slip) => {
-            Err(Fault::at(slip.line, format!("unknown label <{}>; did you mean <{name}>?", slip.name())))
+            Err(ParseError::at(slip.line, format!("unknown label <{}>; did you mean <{name}>?", slip.name())))
         }
         None => Ok(()),
     }
@@ -119,7 +119,7 @@ pub fn check_uncoloured(node: &Element, owner: impl Display) -> Result<()> {
         node.children.iter().filter(|label| !is_judged_elsewhere(label) && !repeats_plain(label));
     match labels.find(is_high_level) {
         Some(label) => {
-            Err(Fault::coloured(label.line, format!("{owner} has a high-level <{}>", label.name())))
+            Err(ParseError::coloured(label.line, format!("{owner} has a high-level <{}>", label.name())))
         }
         None => Ok(()),
     }
@@ -145,7 +145,7 @@ impl Colours {
             let used = self.used.get_or_insert_with(|| colour.to_owned());
             if used != colour {
                 let (colour, used) = (Quoted(colour), Quoted(used));
-                return Err(Fault::coloured(
+                return Err(ParseError::coloured(
                     line,
                     format!("{what} uses the token colour {colour} besides {used}"),
                 ));

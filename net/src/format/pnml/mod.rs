@@ -11,7 +11,7 @@ pub(super) use write::write;
 
 use super::ReadOptions;
 use super::choice::Choice;
-use super::fault::{Fault, Quoted, Result};
+use super::error::{ParseError, Quoted, Result};
 use super::xml::{Element, Xml};
 use draft::Draft;
 
@@ -27,7 +27,7 @@ pub(super) fn read(xml: &mut Xml, root: &Element, options: ReadOptions, choice: 
             continue;
         }
         if element.is("shared-place") || element.is("shared-transition") {
-            refusal.get_or_insert(Fault::at(
+            refusal.get_or_insert(ParseError::at(
                 element.line,
                 format!(
                     "this TAPAAL model is made of components that share {}; export it from TAPAAL as PNML, which joins them",
@@ -40,7 +40,7 @@ pub(super) fn read(xml: &mut Xml, root: &Element, options: ReadOptions, choice: 
     Ok(())
 }
 
-/// A fault in the XML ends the reading. A fault in a net only spoils that net.
+/// An error in the XML ends the reading. An error in a net only spoils that net.
 struct NetReader {
     draft: Result<Draft>,
     name: String,
@@ -50,7 +50,7 @@ impl NetReader {
     fn read(
         xml: &mut Xml,
         net: &Element,
-        refusal: Option<Fault>,
+        refusal: Option<ParseError>,
         options: ReadOptions,
         choice: &mut Choice,
     ) -> Result<()> {
@@ -73,9 +73,9 @@ impl NetReader {
 
     fn apply(&mut self, step: impl FnOnce(&mut Draft) -> Result<()>) {
         if let Ok(draft) = &mut self.draft
-            && let Err(fault) = step(draft)
+            && let Err(error) = step(draft)
         {
-            self.draft = Err(fault);
+            self.draft = Err(error);
         }
     }
 
@@ -116,16 +116,16 @@ impl NetReader {
         } else if element.is("name") && is_top {
             labels::content(&xml.complete(element)?).clone_into(&mut self.name);
         } else {
-            let mut fault = hidden_meaning(&element, &element);
-            xml.skim(|inner| fault = fault.take().or_else(|| hidden_meaning(&element, inner)))?;
-            self.apply(|_| fault.map_or(Ok(()), Err));
+            let mut error = hidden_meaning(&element, &element);
+            xml.skim(|inner| error = error.take().or_else(|| hidden_meaning(&element, inner)))?;
+            self.apply(|_| error.map_or(Ok(()), Err));
         }
         Ok(())
     }
 }
 
 /// Unknown elements are skipped, unless that would lose a part of the net.
-fn hidden_meaning(outer: &Element, inner: &Element) -> Option<Fault> {
+fn hidden_meaning(outer: &Element, inner: &Element) -> Option<ParseError> {
     let is_node =
         (inner.is("place") || inner.is("transition") || inner.is("arc")) && inner.attribute("id").is_some();
     let is_aside = outer.is("toolspecific") || outer.is("finalmarkings");
@@ -137,21 +137,21 @@ fn hidden_meaning(outer: &Element, inner: &Element) -> Option<Fault> {
         "the marking is given in <initialmarkings>, and lsga reads only each place's <initialMarking>"
             .to_owned()
     } else if inner.is("priority") && (!is_aside || inner.attributes().count() >= 2) {
-        return Some(Fault::beyond_pt(inner.line, "the net orders its transitions by priority"));
+        return Some(ParseError::beyond_pt(inner.line, "the net orders its transitions by priority"));
     } else {
         return None;
     };
-    Some(Fault::at(inner.line, cause))
+    Some(ParseError::at(inner.line, cause))
 }
 
 fn check_type(net: &Element) -> Result<()> {
     let kind = net.attribute("type").unwrap_or_default();
     let last = kind.trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_ascii_lowercase();
     if last.contains("yawl") {
-        return Err(Fault::beyond_pt(net.line, "this is a YAWL net, with its own splits and joins"));
+        return Err(ParseError::beyond_pt(net.line, "this is a YAWL net, with its own splits and joins"));
     }
     if ["symmetric", "highlevel", "hlpn", "hlnet", "colo", "refnet"].iter().any(|word| last.contains(word)) {
-        return Err(Fault::coloured(net.line, format!("its type is {}", Quoted(kind))));
+        return Err(ParseError::coloured(net.line, format!("its type is {}", Quoted(kind))));
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::format::builder::Builder;
-use crate::format::fault::{Fault, Result};
+use crate::format::error::{ParseError, Result};
 use crate::net::{PlaceId, Point};
 
 /// Between the drawings of two pages, in pixels.
@@ -101,7 +101,7 @@ impl Pages {
     /// Puts each subprocess in the place of its transition, and each page's drawing below the last.
     pub fn flatten(&self, builder: &mut Builder) -> Result<()> {
         if let Some((&place, &line)) = self.unclaimed.first_key_value() {
-            return Err(Fault::duplicate(line, "place", &builder.net.place(place).id));
+            return Err(ParseError::duplicate(line, "place", &builder.net.place(place).id));
         }
         for page in self.pages.iter().filter(|page| page.is_subprocess && page.has_transitions) {
             if let Some(transition) = builder.find_transition(&page.id) {

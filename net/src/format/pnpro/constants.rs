@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use hashbrown::HashMap;
 
-use crate::format::fault::{Fault, Quoted, Result};
+use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::number::count;
 use crate::format::scanner::is_word_char;
 use crate::net::Tokens;
@@ -37,11 +37,11 @@ impl<'a> Constants<'a> {
 
     pub fn count(&mut self, expression: &str, line: usize, what: impl Display) -> Result<Tokens> {
         if expression.contains('<') {
-            return Err(Fault::coloured(line, format!("{what} is {}", Quoted(expression))));
+            return Err(ParseError::coloured(line, format!("{what} is {}", Quoted(expression))));
         }
         match self.whole(expression, 0) {
             Ok(value) => count(&value.to_string(), line, what),
-            Err(problem) => Err(Fault::at(line, format!("{what} is {}, {problem}", Quoted(expression)))),
+            Err(problem) => Err(ParseError::at(line, format!("{what} is {}, {problem}", Quoted(expression)))),
         }
     }
 

@@ -5,7 +5,7 @@ mod constants;
 use super::ReadOptions;
 use super::builder::{Builder, Flow, Ignored};
 use super::choice::Choice;
-use super::fault::{Fault, Quoted, Result};
+use super::error::{ParseError, Quoted, Result};
 use super::number::point;
 use super::xml::{Element, Xml};
 use crate::net::Point;
@@ -48,7 +48,7 @@ fn read_net(xml: &mut Xml, name: &str, options: ReadOptions, choice: &mut Choice
     let mut outcome = nodes.iter().try_for_each(|node| net.add_node(node));
     while let Some(part) = next {
         if part.is("nodes") {
-            outcome = Err(Fault::at(part.line, "the <nodes> must come before the <edges>"));
+            outcome = Err(ParseError::at(part.line, "the <nodes> must come before the <edges>"));
         }
         xml.skim(|element| {
             if element.is("arc") && outcome.is_ok() {
@@ -98,10 +98,13 @@ impl NetReader<'_> {
         let owner = format_args!("{} {}", node.name(), Quoted(id));
         let kind = node.attribute("type").unwrap_or_default();
         if kind.starts_with("CONT") {
-            return Err(Fault::beyond_pt(line, format!("{owner} is continuous")));
+            return Err(ParseError::beyond_pt(line, format!("{owner} is continuous")));
         }
         if let Some(domain) = given(node, "domain") {
-            return Err(Fault::coloured(line, format!("{owner} has the colour domain {}", Quoted(domain))));
+            return Err(ParseError::coloured(
+                line,
+                format!("{owner} has the colour domain {}", Quoted(domain)),
+            ));
         }
         if node.is("place") {
             let marking = given(node, "marking").unwrap_or("0");
@@ -134,9 +137,9 @@ impl NetReader<'_> {
         let (place, transition, flow) = match kind {
             "INPUT" => (tail, head, Flow::Consume),
             "OUTPUT" => (head, tail, Flow::Produce),
-            "INHIBITOR" => return Err(Fault::special_arc(line, "inhibitor", tail, head)),
+            "INHIBITOR" => return Err(ParseError::special_arc(line, "inhibitor", tail, head)),
             kind => {
-                return Err(Fault::beyond_pt(
+                return Err(ParseError::beyond_pt(
                     line,
                     format!("{owner} is of the unknown kind {}", Quoted(kind)),
                 ));

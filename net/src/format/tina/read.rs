@@ -6,7 +6,7 @@ use super::KEYWORDS;
 use crate::format::Loaded;
 use crate::format::SILENT;
 use crate::format::builder::{Builder, Flow, Ignored, Node};
-use crate::format::fault::{Fault, Quoted, Result, did_you_mean};
+use crate::format::error::{ParseError, Quoted, Result, did_you_mean};
 use crate::format::number::{is_digits, scaled_count};
 use crate::format::scanner::{Scanner, is_word_char};
 use crate::net::{PlaceId, Tokens, TransitionId};
@@ -70,15 +70,15 @@ impl<'a> Parser<'a> {
         self.scanner.line() > self.last_line
     }
 
-    fn expected(&self, wanted: &str) -> Fault {
+    fn expected(&self, wanted: &str) -> ParseError {
         if self.starts_line() {
-            return Fault::at(self.last_line, format!("expected {wanted} before the end of the line"));
+            return ParseError::at(self.last_line, format!("expected {wanted} before the end of the line"));
         }
-        let mut fault = self.scanner.expected(wanted);
+        let mut error = self.scanner.expected(wanted);
         if KEYWORDS.contains(&self.peek_word()) {
-            fault.cause += "; as a name, this keyword needs braces";
+            error.cause += "; as a name, this keyword needs braces";
         }
-        fault
+        error
     }
 
     fn name(&mut self, wanted: &str) -> Result<Name<'a>> {
@@ -106,7 +106,7 @@ impl<'a> Parser<'a> {
             ]);
         }
         if !self.scanner.eat("}") {
-            return Err(Fault::at(
+            return Err(ParseError::at(
                 line,
                 "this `{` is never closed; a brace inside a name needs a `\\` before it",
             ));
@@ -117,13 +117,13 @@ impl<'a> Parser<'a> {
     fn declaration(&mut self) -> Result<()> {
         let (keyword, line) = (self.peek_word(), self.scanner.line());
         if !KEYWORDS.contains(&keyword) {
-            let mut fault =
+            let mut error =
                 self.scanner.expected("`tr`, `pl`, `net`, or an indented line that goes on with the last");
-            fault.cause += &did_you_mean(keyword, KEYWORDS);
-            return Err(fault);
+            error.cause += &did_you_mean(keyword, KEYWORDS);
+            return Err(error);
         }
         if !matches!(keyword, "tr" | "pl") && !self.starts_line() && !self.builder.net.places.is_empty() {
-            return Err(Fault::at(
+            return Err(ParseError::at(
                 line,
                 format!("`{keyword}` is a keyword; as a name, write it `{{{keyword}}}`"),
             ));
@@ -137,7 +137,7 @@ impl<'a> Parser<'a> {
             "nt" => (0..3).try_for_each(|_| self.name("a note's name, 0 or 1, and its text").map(drop)),
             _ => {
                 let first = self.name("a transition")?;
-                Err(Fault::beyond_pt(
+                Err(ParseError::beyond_pt(
                     line,
                     format!("`pr` gives transition {} a priority", Quoted(&first.text)),
                 ))
@@ -205,9 +205,10 @@ impl<'a> Parser<'a> {
         match (self.builder.find_place(&text), self.builder.find_transition(&text)) {
             (Some(place), None) => self.label(Node::Place(place)),
             (None, Some(transition)) => self.label(Node::Transition(transition)),
-            _ => {
-                Err(Fault::at(line, format!("`lb` needs exactly one node called {} above it", Quoted(&text))))
-            }
+            _ => Err(ParseError::at(
+                line,
+                format!("`lb` needs exactly one node called {} above it", Quoted(&text)),
+            )),
         }
     }
 
@@ -217,7 +218,7 @@ impl<'a> Parser<'a> {
         let bounds = bounds.split_once(',').map(|(low, high)| (low.trim(), high.trim()));
         let is_sound = bounds.is_some_and(|(low, high)| is_digits(low) && (is_digits(high) || high == "w"));
         if !is_sound || !(self.eat("[")? || self.eat("]")?) {
-            return Err(Fault::at(line, "expected a time interval such as `[2,5]` or `[0,w[`"));
+            return Err(ParseError::at(line, "expected a time interval such as `[2,5]` or `[0,w[`"));
         }
         if start != "[" || bounds != Some(("0", "w")) {
             self.builder.ignore(Ignored::Timing);
@@ -278,15 +279,19 @@ impl<'a> Parser<'a> {
         };
         let sign = ["*", "?-", "?", "!-", "!"].into_iter().find(|sign| self.scanner.eat(sign));
         let net = &self.builder.net;
-        let refuse =
-            |kind| Fault::special_arc(name.line, kind, &net.place(place).id, &net.transition(transition).id);
+        let refuse = |kind| {
+            ParseError::special_arc(name.line, kind, &net.place(place).id, &net.transition(transition).id)
+        };
         let flow = match sign {
             None | Some("*") if is_to_transition => Flow::Consume,
             None | Some("*") => Flow::Produce,
             Some("?-") => return Err(refuse("inhibitor")),
             Some("?") if is_to_transition => Flow::Read,
             Some("?") => {
-                return Err(Fault::at(name.line, "a read arc `?` must lead from a place to a transition"));
+                return Err(ParseError::at(
+                    name.line,
+                    "a read arc `?` must lead from a place to a transition",
+                ));
             }
             Some(_) => return Err(refuse("stopwatch")),
         };

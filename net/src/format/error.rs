@@ -6,14 +6,14 @@ use crate::text::suggest;
 
 /// An [`InputError`](crate::InputError) that does not yet know its file.
 #[derive(Debug, Clone)]
-pub(super) struct Fault {
+pub(super) struct ParseError {
     pub line: Option<usize>,
     pub cause: String,
 }
 
-pub(super) type Result<T> = std::result::Result<T, Fault>;
+pub(super) type Result<T> = std::result::Result<T, ParseError>;
 
-impl Fault {
+impl ParseError {
     pub fn at(line: usize, cause: impl Display) -> Self {
         Self { line: Some(line), cause: cause.to_string() }
     }

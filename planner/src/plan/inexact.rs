@@ -1,4 +1,4 @@
-//! Two constructions that spread any cluster over components, each at a price.
+//! Prechoice and busy waiting (the paper's Section 5), which distribute any cluster but change its behaviour.
 
 use hashbrown::HashMap;
 use lsga_net::{PlaceId, TransitionId, bag};
@@ -30,7 +30,7 @@ pub(super) fn prechoice(builder: &mut Builder, cluster: &Cluster) {
 }
 
 /// A place as one of its consumers holds it.
-struct Station {
+struct LocalCopy {
     copy: PlaceId,
     original: TransitionId,
     consumer: TransitionId,
@@ -40,7 +40,7 @@ struct Station {
 /// Each transition is a component, and the tokens of a shared place go round its consumers one by one.
 pub(super) fn busy_wait(builder: &mut Builder, cluster: &Cluster) {
     let source = builder.source;
-    let mut rounds = HashMap::<PlaceId, Vec<Station>>::new();
+    let mut rounds = HashMap::<PlaceId, Vec<LocalCopy>>::new();
     for &original in &cluster.transitions {
         let transition = source.transition(original);
         // The first consumer holds the place itself, where new tokens arrive.
@@ -52,7 +52,7 @@ pub(super) fn busy_wait(builder: &mut Builder, cluster: &Cluster) {
         let component = builder.component(transition.id.clone());
         let consumer = builder.original(original, component, Some(bag(copies.iter().copied())));
         for (&(place, _), (copy, _)) in transition.pre.iter().zip(copies) {
-            rounds.entry(place).or_default().push(Station { copy, original, consumer, component });
+            rounds.entry(place).or_default().push(LocalCopy { copy, original, consumer, component });
         }
     }
     for place in &cluster.places {
@@ -65,6 +65,6 @@ pub(super) fn busy_wait(builder: &mut Builder, cluster: &Cluster) {
             let role = Role::Pass { consumer: here.consumer };
             builder.step(id, role, here.component, [(here.copy, 1)], [(next.copy, 1)]);
         }
-        builder.decodings[place.index()] = vec![bag(ones(round.iter().map(|station| &station.copy)))];
+        builder.decodings[place.index()] = vec![bag(ones(round.iter().map(|local| &local.copy)))];
     }
 }

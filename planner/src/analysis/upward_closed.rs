@@ -6,13 +6,13 @@ use lsga_net::{Bag, PlaceId};
 use crate::explore::arcs::{BagRef, tokens_in};
 
 #[derive(Debug, Default)]
-pub(super) struct UpwardSet {
+pub(super) struct UpwardClosedSet {
     /// Each bag is filed under one of its places, with its fingerprint.
     by_place: HashMap<PlaceId, Vec<(u64, Bag)>>,
     pub bytes: usize,
 }
 
-impl UpwardSet {
+impl UpwardClosedSet {
     /// The bag must not be empty.
     pub fn insert(&mut self, bag: Bag) {
         let load = |place: &PlaceId| self.by_place.get(place).map_or(0, Vec::len);

@@ -3,7 +3,7 @@
 use lsga_net::TransitionId;
 
 use super::findings::{Findings, Questions};
-use super::part::{Part, Site};
+use super::part::{LocalCluster, Part};
 use super::pattern::Pattern;
 use super::replay::Replay;
 use crate::cluster::ClusterId;
@@ -17,39 +17,39 @@ pub(super) enum Cover {
     Unknown,
 }
 
-pub(super) struct Inquiry<'a> {
+pub(super) struct Context<'a> {
     pub part: &'a Part,
     pub findings: &'a mut Findings,
     pub replay: &'a mut Replay,
     pub budget: &'a mut Budget,
 }
 
-impl Inquiry<'_> {
-    pub fn cluster(&self, site: Site) -> ClusterId {
-        self.part.clusters[site.index()]
+impl Context<'_> {
+    pub fn cluster(&self, local_cluster: LocalCluster) -> ClusterId {
+        self.part.clusters[local_cluster.index()]
     }
 
-    pub fn open(&self, site: Site) -> Questions {
-        self.findings.open(self.cluster(site))
+    pub fn open(&self, local_cluster: LocalCluster) -> Questions {
+        self.findings.open(self.cluster(local_cluster))
     }
 
-    pub fn wanted(&self, site: Site) -> Questions {
-        self.findings.wanted(self.cluster(site))
+    pub fn wanted(&self, local_cluster: LocalCluster) -> Questions {
+        self.findings.wanted(self.cluster(local_cluster))
     }
 
-    pub fn refute(&mut self, site: Site, questions: Questions) {
-        self.findings.refute(self.cluster(site), questions);
+    pub fn refute(&mut self, local_cluster: LocalCluster, questions: Questions) {
+        self.findings.refute(self.cluster(local_cluster), questions);
     }
 
     /// Records a yes, with a shortened trace, if the trace really leads to the pattern.
     pub fn confirm(&mut self, pattern: Pattern, trace: &[TransitionId]) -> Result<(), Exhausted> {
-        let (part, site) = (self.part, pattern.site(self.part));
-        if !pattern.answers(part).meets(self.open(site)) {
+        let (part, local_cluster) = (self.part, pattern.local_cluster(self.part));
+        if !pattern.answers(part).meets(self.open(local_cluster)) {
             return Ok(());
         }
         if let Some(short) = self.replay.shorten(&part.arcs, trace, pattern) {
             let in_net = |list: &[TransitionId]| list.iter().map(|t| part.transitions[t.index()]).collect();
-            let cluster = self.cluster(site);
+            let cluster = self.cluster(local_cluster);
             match pattern {
                 Pattern::Pair(pair) => {
                     self.findings.confirm(cluster, pattern.answers(part), in_net(&short), in_net(&pair))
@@ -67,8 +67,8 @@ impl Inquiry<'_> {
     }
 
     /// Runs `task` with at most `units` of work.
-    pub fn slice<T>(&mut self, units: u64, task: impl FnOnce(&mut Inquiry) -> T) -> T {
+    pub fn slice<T>(&mut self, units: u64, task: impl FnOnce(&mut Context) -> T) -> T {
         let (part, findings, replay) = (self.part, &mut *self.findings, &mut *self.replay);
-        self.budget.slice(units, |budget| task(&mut Inquiry { part, findings, replay, budget }))
+        self.budget.slice(units, |budget| task(&mut Context { part, findings, replay, budget }))
     }
 }
