@@ -140,7 +140,8 @@ impl Net {
         pre: impl IntoIterator<Item = (PlaceId, Tokens)>,
         post: impl IntoIterator<Item = (PlaceId, Tokens)>,
     ) -> TransitionId {
-        let (pre, post) = (bag(pre), bag(post));
+        let pre = bag(pre);
+        let post = bag(post);
         self.transitions.push(Transition { id: id.into(), label, pre, post, position: None });
         TransitionId::new(self.transitions.len() - 1)
     }

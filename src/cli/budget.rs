@@ -22,7 +22,8 @@ impl BudgetArgs {
     /// Starts the clock. Drop the budget before printing: that wipes its progress line.
     pub fn start(&self) -> Budget {
         let mut line = ProgressLine::new();
-        let (started, timeout) = (Instant::now(), self.timeout);
+        let started = Instant::now();
+        let timeout = self.timeout;
         Budget::unlimited().with_memory(self.memory).with_watcher(move |progress| {
             let elapsed = started.elapsed();
             line.update(elapsed, progress);

@@ -124,8 +124,8 @@ impl Args {
             None if self.follow && self.against.is_none() => Start::Now,
             Some(FromArg::Start) | None => Start::Batch(0),
         };
-        match self.target.dir.as_ref().filter(|_| self.target.url.is_none()) {
-            Some(directory) if !self.follow || Endpoint::in_directory(directory).is_err() => {
+        match (&self.target.url, &self.target.dir) {
+            (None, Some(directory)) if !self.follow || Endpoint::in_directory(directory).is_err() => {
                 Ok(Source::kept(directory, start)?)
             }
             _ => Ok(Source::Live { client: self.target.client()?, start }),

@@ -69,15 +69,17 @@ pub fn arrange(sketch: &Sketch) -> Scene {
         });
     }
 
-    let (mut routes, mut crossings) = (Vec::new(), Vec::new());
+    let mut routes = Vec::new();
+    let mut crossings = Vec::new();
     for link in &sketch.links {
-        let ((source, from), (target, to)) = (group_of[link.from], group_of[link.to]);
+        let (source, from) = group_of[link.from];
+        let (target, to) = group_of[link.to];
         if source == target {
             routes.push(Route::Within(groups[source].add_edge(from, to)));
             continue;
         }
-        let (exit, entry) =
-            (groups[source].port_edge(from, Role::Exit), groups[target].port_edge(to, Role::Entry));
+        let exit = groups[source].port_edge(from, Role::Exit);
+        let entry = groups[target].port_edge(to, Role::Entry);
         routes.push(Route::Between { exit, outer: crossings.len(), entry });
         crossings.push((source, groups[source].edges[exit].to, target, groups[target].edges[entry].from));
     }
@@ -101,7 +103,8 @@ pub fn arrange(sketch: &Sketch) -> Scene {
     inner.iter_mut().zip(&outer.centres).for_each(|(placed, &centre)| placed.shift(centre));
 
     let bends = sketch.links.iter().zip(routes).map(|(link, route)| {
-        let (source, target) = (&inner[group_of[link.from].0], &inner[group_of[link.to].0]);
+        let source = &inner[group_of[link.from].0];
+        let target = &inner[group_of[link.to].0];
         match route {
             Route::Within(edge) => source.bends[edge].clone(),
             Route::Between { exit, outer: between, entry } => {

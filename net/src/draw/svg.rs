@@ -46,7 +46,8 @@ pub fn write(sketch: &Sketch, scene: &Scene, out: &mut dyn Write) -> io::Result<
             r#"<g class="frame"><rect x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}""#
         )?;
         write!(out, r#" rx="8" fill="{FRAME_FILL}" stroke="{FRAME_INK}"/>"#)?;
-        let (x, y) = (x + 10.0, y + 18.0);
+        let x = x + 10.0;
+        let y = y + 18.0;
         writeln!(
             out,
             r#"<text x="{x:.1}" y="{y:.1}" text-anchor="start" font-weight="bold">{}</text></g>"#,
@@ -145,15 +146,18 @@ fn write_link(
     bends: &[Point],
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let (from, to) = (&sketch.nodes[link.from], &sketch.nodes[link.to]);
+    let from = &sketch.nodes[link.from];
+    let to = &sketch.nodes[link.to];
     let mut points =
         without_straight_bends([&[scene.centres[link.from]], bends, &[scene.centres[link.to]]].concat());
     if link.has_opposite && points.len() == 2 {
         points.insert(1, beside(points[0], points[1], 0.5, 14.0));
     }
     let last = points.len() - 1;
-    (points[0], points[last]) =
-        (rim(from.shape, points[0], points[1]), rim(to.shape, points[last], points[last - 1]));
+    let start = rim(from.shape, points[0], points[1]);
+    let end = rim(to.shape, points[last], points[last - 1]);
+    points[0] = start;
+    points[last] = end;
 
     write!(out, r#"<path class="arc" d="M{:.1} {:.1}"#, points[0].x, points[0].y)?;
     for corner in points.windows(3) {
@@ -189,7 +193,9 @@ fn write_link(
 fn without_straight_bends(points: Vec<Point>) -> Vec<Point> {
     let mut kept = vec![points[0]];
     for pair in points[1..].windows(2) {
-        let (before, at, after) = (kept[kept.len() - 1], pair[0], pair[1]);
+        let before = kept[kept.len() - 1];
+        let at = pair[0];
+        let after = pair[1];
         if distance(along(before, after, distance(before, at)), at) > 1.0 && distance(at, after) > 1.0 {
             kept.push(at);
         }

@@ -147,7 +147,8 @@ impl<'a> Parser<'a, '_> {
         self.scanner.expect("{")?;
         while !self.scanner.eat_token("}")? {
             let number = self.scanner.peek_while(|c| is_word_char(c) || matches!(c, '-' | '+' | '.'));
-            let (mut after, mut tokens) = (self.scanner.clone(), 1);
+            let mut after = self.scanner.clone();
+            let mut tokens = 1;
             if after.eat_token(number)? && after.eat_token("*")? {
                 tokens = count(number, self.scanner.line(), "this weight or marking")?;
                 self.scanner = after;

@@ -140,7 +140,8 @@ impl Builder {
 
     /// The first of `wanted`, `wanted_2`, `wanted_3` and so on that no node has as its id.
     pub fn unused_id(&self, wanted: &str) -> String {
-        let (mut id, mut number) = (wanted.to_owned(), 1);
+        let mut id = wanted.to_owned();
+        let mut number = 1;
         while self.find(&id).next().is_some() {
             number += 1;
             id = format!("{wanted}_{number}");
@@ -286,7 +287,8 @@ impl Builder {
             if let Some(&(place, total)) =
                 transition.pre.iter().chain(&transition.post).find(|arc| arc.1 > MAX_TOKENS)
             {
-                let (place, transition) = (Quoted(&self.net.place(place).id), Quoted(&transition.id));
+                let place = Quoted(&self.net.place(place).id);
+                let transition = Quoted(&transition.id);
                 sum(total, 0, line, format_args!("the weight between {place} and {transition}"))?;
             }
         }
@@ -320,8 +322,8 @@ impl Builder {
             bag(more.iter().filter_map(gain))
         };
         for transition in &mut self.net.transitions {
-            let (filled, freed) =
-                (excess(&transition.post, &transition.pre), excess(&transition.pre, &transition.post));
+            let filled = excess(&transition.post, &transition.pre);
+            let freed = excess(&transition.pre, &transition.post);
             // Complements are the last places, so the bags stay sorted.
             transition.pre.extend(filled);
             transition.post.extend(freed);

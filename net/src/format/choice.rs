@@ -26,12 +26,16 @@ impl<'a> Choice<'a> {
         match (rank, &self.best) {
             (None, _) => {}
             (Some(rank), Some((best, _))) if rank >= *best => self.is_tied |= rank == *best,
-            (Some(rank), _) => (self.best, self.is_tied) = (Some((rank, finish())), false),
+            (Some(rank), _) => {
+                self.best = Some((rank, finish()));
+                self.is_tied = false;
+            }
         }
     }
 
     pub fn finish(self) -> Result<Loaded> {
-        let (count, titles) = (self.titles.len(), some_of(self.titles.iter().map(String::as_str), 20));
+        let count = self.titles.len();
+        let titles = some_of(self.titles.iter().map(String::as_str), 20);
         let cause = match (self.best, self.wanted) {
             (Some((_, net)), _) if !self.is_tied => return net,
             _ if count == 0 => "the file holds no net".to_owned(),

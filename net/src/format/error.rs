@@ -37,7 +37,8 @@ impl ParseError {
 
     pub fn special_arc(line: usize, kind: &str, source: &str, target: &str) -> Self {
         let article = if kind.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" };
-        let (source, target) = (Quoted(source), Quoted(target));
+        let source = Quoted(source);
+        let target = Quoted(target);
         Self::beyond_pt(line, format!("the arc from {source} to {target} is {article} {kind} arc"))
     }
 }

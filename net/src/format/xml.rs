@@ -185,7 +185,8 @@ impl<'a> Xml<'a> {
                 ParseError::at(line, format!("the file is truncated or malformed: {error}"))
             }
             Error::IllFormed(IllFormedError::MismatchedEndTag { expected, found }) => {
-                let (expected, found) = (Quoted(expected), Quoted(found));
+                let expected = Quoted(expected);
+                let found = Quoted(found);
                 ParseError::at(
                     line,
                     format!("malformed XML: {found} is closed, but {expected} of line {start} is still open"),

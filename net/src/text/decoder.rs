@@ -124,7 +124,8 @@ impl<'a> Decoder<'a> {
 
     /// Appends to `text`, and returns how many of the undecoded bytes that took.
     fn transcode(&mut self) -> usize {
-        let (bytes, last) = (&self.undecoded[..], self.source_ended);
+        let bytes = &self.undecoded[..];
+        let last = self.source_ended;
         match &mut self.scheme {
             Scheme::Standard(decoder) => {
                 self.text.reserve(3 * bytes.len() + 16);

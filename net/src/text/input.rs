@@ -64,7 +64,8 @@ impl Iterator for Lines {
 
     fn next(&mut self) -> Option<Self::Item> {
         let decoder = self.decoder.as_mut()?;
-        let (number, mut text) = (decoder.line(), String::new());
+        let number = decoder.line();
+        let mut text = String::new();
         let mut bounded = decoder.take(MAX_LINE_BYTES);
         let result = bounded.read_line(&mut text);
         let error = match result {

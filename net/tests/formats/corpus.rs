@@ -19,7 +19,9 @@ pub fn folder() -> PathBuf {
 /// States, edges and deadlock, by a search that shares nothing with the planner's.
 fn search(net: &Net) -> [String; 3] {
     let mut seen = HashSet::from([net.initial_marking()]);
-    let (mut waiting, mut edges, mut deadlock) = (vec![net.initial_marking()], 0, false);
+    let mut waiting = vec![net.initial_marking()];
+    let mut edges = 0;
+    let mut deadlock = false;
     while let Some(marking) = waiting.pop() {
         assert!(seen.len() as u64 <= MAX_STATES, "{} has too many states", net.name);
         let edges_before = edges;
@@ -58,11 +60,14 @@ fn reasons_to_refuse(file: &str, note: &str) -> Vec<&'static str> {
 fn every_file_gives_its_figures_or_is_refused_by_name() {
     let table = std::fs::read_to_string(folder().join("expected.tsv")).unwrap();
     let (header, rows) = table.split_once('\n').unwrap();
-    let (mut read, mut searched, mut refused) = (0, 0, 0);
+    let mut read = 0;
+    let mut searched = 0;
+    let mut refused = 0;
     for row in rows.lines() {
         let row: HashMap<_, _> = header.split('\t').zip(row.split('\t')).collect();
         let file = row["file"];
-        let (result, reasons) = (read_file(&folder().join(file), None), reasons_to_refuse(file, row["note"]));
+        let result = read_file(&folder().join(file), None);
+        let reasons = reasons_to_refuse(file, row["note"]);
         if !reasons.is_empty() {
             let error = result.expect_err(file);
             assert!(error.line.is_some() && reasons.iter().any(|word| error.cause.contains(word)), "{error}");

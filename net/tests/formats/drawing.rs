@@ -87,7 +87,8 @@ fn the_editors_coordinates_are_used_unless_they_are_useless() {
 #[test]
 fn nodes_never_overlap() {
     for_seeds(300, |rng| {
-        let (places, transitions) = (rng.usize(1..40), rng.usize(..40));
+        let places = rng.usize(1..40);
+        let transitions = rng.usize(..40);
         let net = random_net(rng, places, transitions);
         let first = layout(&net);
         assert_eq!(first, layout(&net));
@@ -106,7 +107,8 @@ fn boxes_hold_their_nodes_and_never_overlap() {
         net.transition_ids().for_each(|t| figure.boxes[rng.usize(..=count)].transitions.push(t));
         // This leaves some nodes in no box.
         figure.boxes.pop();
-        let (layout, svg) = (figure.layout(), svg(&figure));
+        let layout = figure.layout();
+        let svg = svg(&figure);
         let rects = frames(&svg);
         assert!(rects.len() == count && !svg.contains("NaN"));
         for (index, (frame, a)) in figure.boxes.iter().zip(&rects).enumerate() {
@@ -159,7 +161,8 @@ fn names_stay_text() {
     };
 
     let svg = svg(&figure);
-    let (mut reader, mut text) = (quick_xml::Reader::from_str(&svg), String::new());
+    let mut reader = quick_xml::Reader::from_str(&svg);
+    let mut text = String::new();
     loop {
         match reader.read_event().unwrap() {
             Event::Start(tag) | Event::Empty(tag) => assert_ne!(tag.name().into_inner(), "script"),

@@ -148,7 +148,8 @@ fn pnpro_evaluates_any_spelling_of_a_count() {
             1 => format!("{} + Two * {}", n % 2, n / 2),
             _ => format!("-(Two - {n}) - -2"),
         };
-        let (mut nodes, mut arcs) = (String::new(), String::new());
+        let mut nodes = String::new();
+        let mut arcs = String::new();
         for place in &net.places {
             nodes += &format!("<place name='{}' marking='{}'/>", place.id, spell(place.tokens));
         }
@@ -158,7 +159,8 @@ fn pnpro_evaluates_any_spelling_of_a_count() {
                 [(&t.pre, "INPUT", ["head", "tail"]), (&t.post, "OUTPUT", ["tail", "head"])]
             {
                 for &(place, weight) in side {
-                    let (place, weight) = (&net.place(place).id, spell(weight));
+                    let place = &net.place(place).id;
+                    let weight = spell(weight);
                     arcs +=
                         &format!("<arc kind='{kind}' {near}='{}' {far}='{place}' mult='{weight}'/>", t.id);
                 }
@@ -179,7 +181,8 @@ fn a_damaged_file_gives_a_sound_net_or_an_error_within_the_file() {
         for_seeds(2000, |rng| {
             let mut bytes = original.clone();
             for _ in 0..rng.usize(1..4) {
-                let (at, from) = (rng.usize(..bytes.len()), rng.usize(..original.len()));
+                let at = rng.usize(..bytes.len());
+                let from = rng.usize(..original.len());
                 let piece = original[from..].iter().copied().take(rng.usize(..12));
                 bytes.splice(at..bytes.len().min(at + rng.usize(..12)), piece);
             }

@@ -62,7 +62,8 @@ fn regress(
     let arcs = &part.arcs;
     let mut stages = vec![Stage { needs: target.to_vec(), onward: None }];
     let mut frontier = BinaryHeap::from([Reverse((0, 0))]);
-    let (mut expanded, mut bytes) = (UpwardClosedSet::default(), 0);
+    let mut expanded = UpwardClosedSet::default();
+    let mut bytes = 0;
     while let Some(Reverse((_, index))) = frontier.pop() {
         let mut needs = std::mem::take(&mut stages[index].needs);
         let mut work = 30 + 4 * needs.len();

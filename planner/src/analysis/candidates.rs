@@ -68,7 +68,8 @@ impl Attempt<'_, '_> {
     }
 
     fn pairs(&mut self) -> Result<(), Stop> {
-        let (part, question) = (self.context.part, self.question);
+        let part = self.context.part;
+        let question = self.question;
         let mut members = self.live(part.members(self.local_cluster).iter().copied())?;
         members.retain(|t| question != Questions::BOTH_VISIBLE || part.is_visible[t.index()]);
         let (light, heavy) = self.split_off_exclusive(members)?;
@@ -120,7 +121,8 @@ impl Attempt<'_, '_> {
     }
 
     fn pure_ms(&mut self) -> Result<(), Stop> {
-        let (part, arcs) = (self.context.part, &self.context.part.arcs);
+        let part = self.context.part;
+        let arcs = &self.context.part.arcs;
         let members = self.live(part.members(self.local_cluster).iter().copied())?;
         if self.split_off_exclusive(members.clone())?.0.is_empty() {
             return Ok(());
@@ -162,8 +164,10 @@ impl Attempt<'_, '_> {
         list: Vec<TransitionId>,
     ) -> Result<(Vec<TransitionId>, Vec<TransitionId>), Stop> {
         let arcs = &self.context.part.arcs;
-        let twice =
-            self.busiest_place(&list).filter(|_| list.len() > 2).and_then(|hub| self.twice_the_lightest(hub));
+        if list.len() <= 2 {
+            return Ok((list, Vec::new()));
+        }
+        let twice = self.busiest_place(&list).and_then(|hub| self.twice_the_lightest(hub));
         let Some(twice) = twice else { return Ok((list, Vec::new())) };
         if !self.is_impossible(&twice)? {
             return Ok((list, Vec::new()));
@@ -240,7 +244,8 @@ impl Attempt<'_, '_> {
 
     fn search(&mut self, target: &BagRef, counts: Option<&[(TransitionId, u64)]>) -> Cover {
         let Self { context: Context { part, budget, .. }, proofs, rng, .. } = self;
-        let (arcs, effort) = (&part.arcs, self.effort >> (2 * self.undecided));
+        let arcs = &part.arcs;
+        let effort = self.effort >> (2 * self.undecided);
         for counts in counts.iter().cycle().take(2) {
             if let Ok(Some(trace)) =
                 budget.slice(effort / 8, |b| walk::follow_counts(arcs, counts, target, rng, b))

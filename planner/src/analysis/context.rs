@@ -43,7 +43,8 @@ impl Context<'_> {
 
     /// Records a yes, with a shortened trace, if the trace really leads to the pattern.
     pub fn confirm(&mut self, pattern: Pattern, trace: &[TransitionId]) -> Result<(), Exhausted> {
-        let (part, local_cluster) = (self.part, pattern.local_cluster(self.part));
+        let part = self.part;
+        let local_cluster = pattern.local_cluster(self.part);
         if !pattern.answers(part).meets(self.open(local_cluster)) {
             return Ok(());
         }
@@ -68,7 +69,9 @@ impl Context<'_> {
 
     /// Runs `task` with at most `units` of work.
     pub fn slice<T>(&mut self, units: u64, task: impl FnOnce(&mut Context) -> T) -> T {
-        let (part, findings, replay) = (self.part, &mut *self.findings, &mut *self.replay);
+        let part = self.part;
+        let findings = &mut *self.findings;
+        let replay = &mut *self.replay;
         self.budget.slice(units, |budget| task(&mut Context { part, findings, replay, budget }))
     }
 }

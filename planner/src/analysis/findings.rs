@@ -158,7 +158,8 @@ impl Findings {
         for (index, cluster) in clusters.list.iter().enumerate() {
             let live = || cluster.transitions.iter().filter(|&&t| may_fire(t));
             let visible = live().filter(|&&t| net.transition(t).label.is_some()).count();
-            let (live, is_source) = (live().count(), cluster.places.is_empty());
+            let live = live().count();
+            let is_source = cluster.places.is_empty();
             findings.known[index] = Known {
                 yes: Questions::NONE,
                 no: Questions::ALL.when(live == 0)

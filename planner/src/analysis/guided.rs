@@ -21,9 +21,14 @@ pub(super) fn search(
     budget: &mut Budget,
 ) -> Result<Cover, Exhausted> {
     budget.spend_if_affordable(2 * arcs.size())?;
-    let (mut tree, mut marking, mut current) = (Tree::new(&arcs.initial), arcs.initial.clone(), Tree::ROOT);
-    let (mut stubborn, mut relaxation) = (StubbornSet::new(arcs), Relaxation::default());
-    let (mut frontier, mut changed, mut order) = (BinaryHeap::new(), Vec::new(), 0u64);
+    let mut tree = Tree::new(&arcs.initial);
+    let mut marking = arcs.initial.clone();
+    let mut current = Tree::ROOT;
+    let mut stubborn = StubbornSet::new(arcs);
+    let mut relaxation = Relaxation::default();
+    let mut frontier = BinaryHeap::new();
+    let mut changed = Vec::new();
+    let mut order = 0u64;
     loop {
         if covers(&marking, target) {
             return Ok(Cover::By(tree.trace(current)));
@@ -71,7 +76,8 @@ struct StubbornSet {
 
 impl StubbornSet {
     fn new(arcs: &Arcs) -> Self {
-        let (increasers, consumers) = (vec![0; arcs.places()], vec![0; arcs.places()]);
+        let increasers = vec![0; arcs.places()];
+        let consumers = vec![0; arcs.places()];
         Self { transitions: vec![0; arcs.transitions()], increasers, consumers, call: 0, members: Vec::new() }
     }
 
@@ -86,7 +92,8 @@ impl StubbornSet {
         self.call += 1;
         self.members.clear();
         self.include_enablers(arcs, shortfalls(marking, target).map(|(place, _)| place));
-        let (mut enabled, mut visited) = (Vec::new(), 0);
+        let mut enabled = Vec::new();
+        let mut visited = 0;
         while let Some(&t) = self.members.get(visited) {
             visited += 1;
             budget.spend(4 + 2 * arcs.pre(t).len())?;

@@ -28,7 +28,8 @@ pub(super) struct Invariants {
 
 impl Invariants {
     pub fn new(arcs: &Arcs) -> Self {
-        let (weights, is_guessed) = (vec![Vec::new(); arcs.places()], vec![false; arcs.places()]);
+        let weights = vec![Vec::new(); arcs.places()];
+        let is_guessed = vec![false; arcs.places()];
         Self { bounds: Vec::new(), weights, sums: Vec::new(), is_guessed, bytes: 0, work: 0 }
     }
 
@@ -155,7 +156,9 @@ impl Guess<'_> {
 
     /// Makes each gaining transition pay with one of the places that it takes from.
     fn balance(&mut self) -> Option<()> {
-        let (arcs, mut visited, mut raises) = (self.arcs, 0, 0);
+        let arcs = self.arcs;
+        let mut visited = 0;
+        let mut raises = 0;
         while let Some(&t) = self.touched.get(visited) {
             visited += 1;
             let Ok(gain @ 1..) = u64::try_from(self.gains[&t]) else { continue };
@@ -182,9 +185,12 @@ impl Guess<'_> {
 
     /// Takes in the empty places that only transitions with something to spare can fill.
     fn extend(&mut self) -> Option<()> {
-        let (arcs, mut visited) = (self.arcs, 0);
+        let arcs = self.arcs;
+        let mut visited = 0;
         let mut offers: HashMap<PlaceId, usize> = HashMap::new();
-        while let Some(&t) = self.touched.get(visited).filter(|_| self.work < 128 * arcs.size()) {
+        while self.work < 128 * arcs.size()
+            && let Some(&t) = self.touched.get(visited)
+        {
             visited += 1;
             for place in arcs.changes(t).iter().filter(|change| change.is_gain).map(|change| change.place) {
                 self.work += 8;

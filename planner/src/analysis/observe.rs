@@ -87,7 +87,8 @@ impl View<'_> {
         if open.meets(Questions::PURE_M) {
             found.extend(self.pure_m(enabled)?.map(Pattern::PureM));
         }
-        let (part, mut open) = (self.part, open);
+        let part = self.part;
+        let mut open = open;
         let mut note = |pair: Option<Pair>, open: &mut Questions| {
             let pattern = pair.map(Pattern::Pair).filter(|pattern| pattern.answers(part).meets(*open));
             *open = *open - pattern.map_or(Questions::NONE, |pattern| pattern.answers(part));
@@ -116,7 +117,8 @@ impl View<'_> {
         enabled: &[TransitionId],
         leading: usize,
     ) -> Result<Option<Pair>, Exhausted> {
-        let (arcs, marking) = (&self.part.arcs, self.game.marking());
+        let arcs = &self.part.arcs;
+        let marking = self.game.marking();
         let is_scarce =
             |place: PlaceId, lightest: Tokens| marking[place.index()] < lightest.saturating_mul(2);
         let has_room = |u, (place, weight): (PlaceId, Tokens)| {
@@ -126,7 +128,8 @@ impl View<'_> {
     }
 
     fn shared_pair(&mut self, enabled: &[TransitionId]) -> Result<Option<Pair>, Exhausted> {
-        let (arcs, marking) = (&self.part.arcs, self.game.marking());
+        let arcs = &self.part.arcs;
+        let marking = self.game.marking();
         let demands = enabled.iter().flat_map(|&t| arcs.pre(t).iter().map(move |&(place, _)| (place, t)));
         let mut demands: Vec<_> = demands.filter(|(place, _)| marking[place.index()] > 1).collect();
         self.budget.spend(4 * (enabled.len() + demands.len()))?;
@@ -201,7 +204,8 @@ impl View<'_> {
         let demands = || list.iter().flat_map(|&t| self.part.arcs.pre(t));
         for &(place, weight) in demands() {
             let (count, lightest) = &mut self.usage[place.index()];
-            (*count, *lightest) = (*count + 1, weight.min(*lightest));
+            *count += 1;
+            *lightest = weight.min(*lightest);
         }
         let outcome = read(self.usage);
         demands().for_each(|&(place, _)| self.usage[place.index()] = UNUSED);

@@ -76,13 +76,14 @@ impl<'a> Partition<'a> {
             let cluster = clusters.of_transition[t.index()];
             for &(place, _) in &net.transition(t).post {
                 let owner = *cluster_of[place.index()].get_or_insert(cluster);
-                let (a, b) =
-                    (find_root(&mut parents, cluster.index()), find_root(&mut parents, owner.index()));
+                let a = find_root(&mut parents, cluster.index());
+                let b = find_root(&mut parents, owner.index());
                 parents[a.max(b)] = a.min(b);
             }
         }
         // A root is the least cluster of its part, so it is numbered before the others.
-        let (mut part_of, mut parts) = (Vec::with_capacity(parents.len()), 0);
+        let mut part_of = Vec::with_capacity(parents.len());
+        let mut parts = 0;
         for cluster in 0..parents.len() {
             let first = find_root(&mut parents, cluster);
             part_of.push(if first == cluster { parts } else { part_of[first] });
@@ -140,8 +141,10 @@ impl<'a> Partition<'a> {
     }
 
     pub fn build(&self, part: usize) -> Part {
-        let (clusters, places) = (self.clusters(part), &self.part_places[part]);
-        let (mut transitions, mut cluster_of_transition) = (Vec::new(), Vec::new());
+        let clusters = self.clusters(part);
+        let places = &self.part_places[part];
+        let mut transitions = Vec::new();
+        let mut cluster_of_transition = Vec::new();
         for (local_cluster, cluster) in clusters.iter().enumerate() {
             transitions.extend(
                 self.clusters.list[cluster.index()].transitions.iter().filter(|&&t| self.may_fire(t)),
@@ -150,7 +153,8 @@ impl<'a> Partition<'a> {
         }
         let localised =
             |bag: &'a BagRef| bag.iter().map(|&(place, weight)| (self.local_places[place.index()], weight));
-        let (mut pre, mut post) = (Lists::new(), Lists::new());
+        let mut pre = Lists::new();
+        let mut post = Lists::new();
         for &t in &transitions {
             pre.push(localised(&self.net.transition(t).pre));
             post.push(localised(&self.net.transition(t).post));

@@ -28,7 +28,8 @@ impl PlacePairs {
 
     pub fn new(arcs: &Arcs) -> Self {
         let words = arcs.places().div_ceil(64);
-        let (mut rows, mut marked) = (vec![0; words * arcs.places()], vec![0; words]);
+        let mut rows = vec![0; words * arcs.places()];
+        let mut marked = vec![0; words];
         let initial = || arcs.place_ids().filter(|place| arcs.initial[place.index()] > 0);
         initial().for_each(|place| set(&mut marked, place, true));
         for place in initial() {
@@ -126,7 +127,8 @@ fn get(bits: &[u64], place: PlaceId) -> bool {
 }
 
 fn set(bits: &mut [u64], place: PlaceId, value: bool) {
-    let (word, shift) = (&mut bits[place.index() / 64], place.index() % 64);
+    let word = &mut bits[place.index() / 64];
+    let shift = place.index() % 64;
     *word = (*word & !(1 << shift)) | (u64::from(value) << shift);
 }
 

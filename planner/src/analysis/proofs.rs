@@ -80,8 +80,9 @@ impl Proofs {
         if self.excludes(target, budget)? {
             return Ok(true);
         }
-        for &(place, _) in target.iter().filter(|_| self.methods.contains(&Method::Invariants)) {
-            if self.guess_work_left > 0 {
+        let may_guess = self.methods.contains(&Method::Invariants);
+        for &(place, _) in target {
+            if may_guess && self.guess_work_left > 0 {
                 self.invariants.guess(arcs, &self.is_dead, place);
                 self.guess_work_left = self.guess_work_left.saturating_sub(self.invariants.work);
                 if self.invariants.work > 0 && self.excludes(target, budget)? {

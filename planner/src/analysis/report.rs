@@ -163,8 +163,8 @@ pub fn check_with(net: &Net, methods: &'static [Method], budget: &mut Budget) ->
         ..
     } = report;
     let answers = [structural_conflict, distributed, essentially_distributed, externally_distributed, pure_m];
-    report.exhausted =
-        outcome.err().filter(|_| report.verdict == Verdict::Unknown || answers.contains(&None));
+    let is_open = report.verdict == Verdict::Unknown || answers.contains(&None);
+    report.exhausted = if is_open { outcome.err() } else { None };
     report
 }
 
@@ -200,7 +200,8 @@ fn obstacles_in(
             shared_preplace(net, t, u).is_some(),
         )
     };
-    let (mut obstacles, mut shown) = (Vec::new(), Questions::NONE);
+    let mut obstacles = Vec::new();
+    let mut shown = Questions::NONE;
     if let Answer::Yes(Witness { trace, transitions: [t, u, v] }) =
         findings.answer(cluster, Questions::PURE_M)
     {
@@ -234,7 +235,8 @@ fn chain(
     first: TransitionId,
     last: TransitionId,
 ) -> Vec<TransitionId> {
-    let (mut onward, mut crossed) = (HashMap::new(), HashSet::new());
+    let mut onward = HashMap::new();
+    let mut crossed = HashSet::new();
     onward.insert(last, None);
     let mut queue = VecDeque::from([last]);
     while let Some(t) = queue.pop_front().filter(|&t| t != first) {

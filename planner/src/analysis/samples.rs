@@ -37,8 +37,11 @@ impl Samples {
         }
         while self.origins.len() < MOST_FROM_WALKS {
             budget.spend_if_affordable(arcs.size())?;
-            let (mut game, mut last, mut firings) = (Game::new(arcs), None, Vec::new());
-            let (samples, spacing) = (8 << rng.u32(..5), 2 << rng.u32(..4));
+            let mut game = Game::new(arcs);
+            let mut last = None;
+            let mut firings = Vec::new();
+            let samples = 8 << rng.u32(..5);
+            let spacing = 2 << rng.u32(..4);
             for step in 1..=samples * spacing {
                 let Some(&t) = rng.choice(game.enabled()) else { break };
                 game.fire(arcs, t);
@@ -103,7 +106,8 @@ impl Samples {
         firings: &[TransitionId],
         budget: &mut Budget,
     ) -> Result<(Vec<Tokens>, SampleId), Exhausted> {
-        let (mut marking, trace) = (arcs.initial.clone(), self.trace(from));
+        let mut marking = arcs.initial.clone();
+        let trace = self.trace(from);
         trace.iter().for_each(|&t| arcs.fire(&mut marking, t));
         let mut fired = Vec::new();
         for &t in firings {
@@ -126,7 +130,8 @@ impl Samples {
         budget: &mut Budget,
     ) -> Result<SampleId, Exhausted> {
         let id = SampleId::new(self.origins.len());
-        let (word, bit) = (id.index() / 64, 1 << (id.index() % 64));
+        let word = id.index() / 64;
+        let bit = 1 << (id.index() % 64);
         self.bytes += 48 + size_of_val(&firings[..]);
         self.origins.push((from, firings));
         let mut work = 20 + marking.len();

@@ -71,7 +71,9 @@ impl<'a> Analysis<'a> {
     pub fn shorten_traces(&mut self, work: u64, budget: &mut Budget) {
         self.findings.goal = Goal::ShorterTraces;
         for methods in [&[Method::Enumeration][..], &[Method::Guided, Method::StateEquation]] {
-            (self.methods, self.next_part, self.bytes) = (methods, 0, 0);
+            self.methods = methods;
+            self.next_part = 0;
+            self.bytes = 0;
             self.unsettled.clear();
             // The long traces stay true if this runs out.
             let _ = budget.slice(work / 2, |budget| self.run(budget));
@@ -151,7 +153,8 @@ impl Solver {
             let task = waiting.min_by_key(|&task| self.accounts[task as usize] / task.share());
             // Only a choice of few methods can leave nothing to try.
             let Some(task) = task else { return Ok(true) };
-            let (account, started) = (&mut self.accounts[task as usize], budget.spent());
+            let account = &mut self.accounts[task as usize];
+            let started = budget.spent();
             let turn = 2_000 + 2 * size as u64 + *account / 4;
             budget.beside(held - self.tasks.bytes_counted_by(task), |budget| {
                 let mut context = Context { part: &self.part, findings, replay: &mut self.replay, budget };

@@ -50,8 +50,10 @@ impl Simplex {
 
     /// Adds a variable that equals `constant` plus the terms, and is at least `lower`.
     pub fn add_sum(&mut self, constant: f64, terms: &[(Variable, f64)], lower: f64) -> Variable {
-        let (basic, row) = (self.columns.len() as Variable, self.rows.len());
-        let (mut value, mut expanded) = (constant, Terms::new());
+        let basic = self.columns.len() as Variable;
+        let row = self.rows.len();
+        let mut value = constant;
+        let mut expanded = Terms::new();
         for &(variable, factor) in terms {
             let column = &self.columns[variable as usize];
             value += factor * column.value;
@@ -81,7 +83,8 @@ impl Simplex {
     pub fn set_lower(&mut self, variable: Variable, lower: f64) -> usize {
         let column = &mut self.columns[variable as usize];
         column.lower = lower;
-        let (row, step) = (column.row, lower - column.value);
+        let row = column.row;
+        let step = lower - column.value;
         match row {
             Some(row) => self.mark_for_check(row),
             None => self.shift(variable, step),
@@ -154,7 +157,8 @@ impl Simplex {
             true
         });
         let column = &mut self.columns[variable as usize];
-        (column.occurrences, column.value) = (occurrences, column.value + step);
+        column.occurrences = occurrences;
+        column.value += step;
     }
 
     fn pivot(&mut self, row: usize, entering: Variable, factor: f64) {
@@ -162,7 +166,9 @@ impl Simplex {
         let Column { lower, value, .. } = self.columns[leaving as usize];
         self.shift(entering, (lower - value) / factor);
         let column = &mut self.columns[leaving as usize];
-        (column.value, column.row, column.occurrences) = (lower, None, vec![row as u32]);
+        column.value = lower;
+        column.row = None;
+        column.occurrences = vec![row as u32];
 
         let mut solved = std::mem::take(&mut self.rows[row].terms);
         solved.retain(|term| term.0 != entering);
@@ -171,7 +177,8 @@ impl Simplex {
 
         let column = &mut self.columns[entering as usize];
         column.row = Some(row);
-        let (cost, occurrences) = (std::mem::take(&mut column.cost), std::mem::take(&mut column.occurrences));
+        let cost = std::mem::take(&mut column.cost);
+        let occurrences = std::mem::take(&mut column.occurrences);
         for &(variable, factor) in &solved {
             let column = &mut self.columns[variable as usize];
             column.cost = (column.cost + cost * factor).max(0.0);
@@ -179,7 +186,8 @@ impl Simplex {
         for other in occurrences.into_iter().filter(|&other| other as usize != row) {
             self.substitute(other, entering, &solved);
         }
-        (self.rows[row].basic, self.rows[row].terms) = (entering, solved);
+        self.rows[row].basic = entering;
+        self.rows[row].terms = solved;
     }
 
     fn substitute(&mut self, row: u32, variable: Variable, solved: &Terms) {

@@ -54,7 +54,8 @@ impl StateEquation {
 
         let first_place = arcs.transitions() as Variable;
         let conflict: Vec<_> = conflict.into_iter().filter(|term| term.0 >= first_place).collect();
-        let (mut weights, mut traps) = (Bag::new(), Vec::new());
+        let mut weights = Bag::new();
+        let mut traps = Vec::new();
         for (&(variable, _), weight) in conflict.iter().zip(whole_multiple(&conflict).unwrap_or_default()) {
             match (variable - first_place) as usize {
                 place if place < arcs.places() => weights.push((PlaceId::new(place), weight)),
@@ -134,18 +135,25 @@ fn marked_trap(
     let mut outputs: Vec<_> = arcs.transition_ids().map(count_outputs).collect();
     let mut trap_leavers: Vec<_> = arcs.transition_ids().filter(|t| outputs[t.index()] == 0).collect();
     while let Some(t) = trap_leavers.pop() {
-        for &(place, _) in arcs.pre(t).iter().filter(|_| !is_dead[t.index()]) {
+        if is_dead[t.index()] {
+            continue;
+        }
+        for &(place, _) in arcs.pre(t) {
             if std::mem::take(&mut allowed[place.index()]) {
                 for &producer in &producers[place.index()] {
                     outputs[producer.index()] -= 1;
-                    trap_leavers.extend(Some(producer).filter(|u| outputs[u.index()] == 0));
+                    if outputs[producer.index()] == 0 {
+                        trap_leavers.push(producer);
+                    }
                 }
             }
         }
     }
     // What is left is the largest trap. A small one inside it says more.
     let seed = arcs.place_ids().find(|place| allowed[place.index()] && arcs.initial[place.index()] > 0)?;
-    let (mut trap, mut is_in_trap, mut visited) = (vec![seed], vec![false; arcs.places()], 0);
+    let mut trap = vec![seed];
+    let mut is_in_trap = vec![false; arcs.places()];
+    let mut visited = 0;
     is_in_trap[seed.index()] = true;
     while let Some(&place) = trap.get(visited) {
         visited += 1;
@@ -174,14 +182,18 @@ fn whole_multiple(terms: &[(Variable, f64)]) -> Option<Vec<u64>> {
 
 /// Of the first convergent of its continued fraction that is close to `number`.
 fn denominator(number: f64) -> Option<u64> {
-    let (mut previous, mut current, mut rest) = (0.0, 1.0, number.fract());
+    let mut previous = 0.0;
+    let mut current = 1.0;
+    let mut rest = number.fract();
     while current < 1e8 {
         let multiple: f64 = number * current;
         if (multiple - multiple.round()).abs() < 1e-8 * multiple.min(1e5) {
             return Some(current as u64);
         }
-        (previous, current, rest) =
-            (current, rest.recip().floor() * current + previous, rest.recip().fract());
+        let next = rest.recip().floor() * current + previous;
+        previous = current;
+        current = next;
+        rest = rest.recip().fract();
     }
     None
 }

@@ -131,7 +131,9 @@ impl Tasks {
         };
         self.lacked_memory |= outcome == Err(Exhausted::Memory);
         self.is_done[task as usize] = matches!(outcome, Ok(()) | Err(Exhausted::Memory));
-        self.enumeration.take_if(|_| self.is_done[Task::Enumerate as usize]);
+        if self.is_done(Task::Enumerate) {
+            self.enumeration = None;
+        }
     }
 
     fn relate_places(&mut self, work: u64, context: &mut Context) -> Result<(), Exhausted> {
@@ -170,8 +172,10 @@ impl Tasks {
 
     /// The state equation is blind to what a transition only reads, so it gains much from losing dead ones.
     fn find_dead(&mut self, work: u64, context: &mut Context) -> Result<(), Exhausted> {
-        let (arcs, proofs) = (&context.part.arcs, &mut self.proofs);
-        let (until, mut found) = (context.budget.spent() + work, false);
+        let arcs = &context.part.arcs;
+        let proofs = &mut self.proofs;
+        let until = context.budget.spent() + work;
+        let mut found = false;
         while context.budget.spent() < until && context.budget.spend(4).is_ok() {
             let Some((t, level)) = self.dead_candidates.pop_front() else { break };
             if self.walker.firings[t.index()] > 0 || proofs.is_dead[t.index()] {
@@ -179,7 +183,10 @@ impl Tasks {
             }
             let effort = (40_000 + 20 * arcs.size() as u64) << level.min(24);
             match context.budget.slice(effort, |budget| proofs.estimate(arcs, arcs.pre(t), budget)) {
-                Ok(Estimate::Impossible) => (proofs.is_dead[t.index()], found) = (true, true),
+                Ok(Estimate::Impossible) => {
+                    proofs.is_dead[t.index()] = true;
+                    found = true;
+                }
                 Ok(_) | Err(Exhausted::Memory) => self.to_recheck.push(t),
                 Err(_) => self.dead_candidates.push_back((t, level + 1)),
             }

@@ -36,8 +36,10 @@ impl Walker {
     }
 
     fn walk(&mut self, context: &mut Context, style: u8) -> Result<(), Exhausted> {
-        let (part, salt) = (context.part, self.rng.u64(..) | 1);
-        let (mut game, mut trace) = (Game::new(&part.arcs), Vec::new());
+        let part = context.part;
+        let salt = self.rng.u64(..) | 1;
+        let mut game = Game::new(&part.arcs);
+        let mut trace = Vec::new();
         loop {
             context.budget.spend(game.take_work() + 12)?;
             let findings = &*context.findings;
@@ -77,7 +79,9 @@ pub(super) fn follow_counts(
     budget: &mut Budget,
 ) -> Result<Option<Vec<TransitionId>>, Exhausted> {
     budget.spend(arcs.places() / 4)?;
-    let (mut marking, mut due, mut trace) = (arcs.initial.clone(), counts.to_vec(), Vec::new());
+    let mut marking = arcs.initial.clone();
+    let mut due = counts.to_vec();
+    let mut trace = Vec::new();
     loop {
         let fired = trace.len();
         rng.shuffle(&mut due);

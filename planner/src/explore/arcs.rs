@@ -103,7 +103,8 @@ pub(crate) struct Arcs {
 
 impl Arcs {
     pub fn of(net: &Net) -> Self {
-        let (mut pre, mut post) = (Lists::new(), Lists::new());
+        let mut pre = Lists::new();
+        let mut post = Lists::new();
         for transition in &net.transitions {
             pre.push(transition.pre.iter().copied());
             post.push(transition.post.iter().copied());

@@ -94,7 +94,8 @@ impl Budget {
     /// Sets what the watcher is told, as in `report(1200, "markings")`.
     #[inline]
     pub fn report(&mut self, count: usize, unit: &'static str) {
-        (self.progress.count, self.progress.unit) = (count as u64, unit);
+        self.progress.count = count as u64;
+        self.progress.unit = unit;
     }
 
     /// The units of work done so far.
@@ -130,7 +131,9 @@ impl Budget {
 
     #[cold]
     fn review(&mut self) -> Result<(), Exhausted> {
-        if let Some(watcher) = self.watcher.as_mut().filter(|_| !self.stopped) {
+        if !self.stopped
+            && let Some(watcher) = &mut self.watcher
+        {
             self.stopped = watcher(self.progress).is_break();
         }
         if self.stopped {

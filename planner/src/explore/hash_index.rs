@@ -33,7 +33,8 @@ impl HashIndex {
 
     #[inline]
     pub fn find(&self, hash: u64, is_match: impl Fn(MarkingId) -> bool) -> Option<MarkingId> {
-        let (mask, tag) = (self.mask(), self.tag(hash));
+        let mask = self.mask();
+        let tag = self.tag(hash);
         for slot in self.probes(hash).map(|slot| self.slots[slot]) {
             let id = MarkingId((slot & mask).checked_sub(1)?);
             if slot & !mask == tag && is_match(id) {

@@ -156,7 +156,8 @@ impl Markings {
 
     /// Calls `visit` with each place where the two differ, and its tokens in `to`.
     pub fn differences(&self, from: MarkingId, to: MarkingId, mut visit: impl FnMut(PlaceId, Tokens)) {
-        let (old, new) = (row(&self.words, self.stride, from), row(&self.words, self.stride, to));
+        let old = row(&self.words, self.stride, from);
+        let new = row(&self.words, self.stride, to);
         for word in (0..self.stride).filter(|&word| old[word] != new[word]) {
             let first = self.fields.partition_point(|field| (field.word as usize) < word);
             let fields = self.fields[first..].iter().take_while(|field| field.word as usize == word);
@@ -228,7 +229,8 @@ impl Markings {
             }
             self.words[id * stride..][..stride].copy_from_slice(&packed);
         }
-        (self.fields, self.stride) = (fields, stride);
+        self.fields = fields;
+        self.stride = stride;
         self.reindex();
     }
 }
@@ -245,10 +247,12 @@ fn hash(packed: &[u64]) -> u64 {
 
 /// Fields in order, none across two words, and the number of words.
 fn lay_out(widths: impl Iterator<Item = u8>) -> (Vec<Field>, usize) {
-    let (mut word, mut shift) = (0, 0);
+    let mut word = 0;
+    let mut shift = 0;
     let fields = widths.map(|bits| {
         if shift + bits > 64 {
-            (word, shift) = (word + 1, 0);
+            word += 1;
+            shift = 0;
         }
         shift += bits;
         Field { word, shift: shift - bits, bits }

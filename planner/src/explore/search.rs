@@ -7,7 +7,7 @@ use super::game::Game;
 use super::tree::Tree;
 use super::{Budget, Exhausted, MarkingId};
 
-/// The last `length` firings leave no place decreased and `places` increased, so they can repeat for ever.
+/// The last `length` firings decrease no place and increase `places`, so they can repeat for ever.
 #[derive(Debug, Clone)]
 pub(crate) struct Pump {
     pub length: usize,
@@ -65,7 +65,8 @@ impl Search {
             let record = &mut self.records[place.index()];
             if tokens == OMEGA { self.met_omega = true } else { *record = tokens.max(*record) }
         });
-        (self.current, self.expanded) = (next, 0);
+        self.current = next;
+        self.expanded = 0;
         true
     }
 
@@ -87,11 +88,15 @@ impl Search {
     pub fn find_pump(&mut self, arcs: &Arcs) -> Option<Pump> {
         let marking = self.game.marking();
         let finite_changes = |t| arcs.changes(t).iter().filter(|c| marking[c.place.index()] != OMEGA);
-        let (_, last) = self.tree.ancestry(self.current).next().filter(|_| self.pump_budget > 0)?;
+        if self.pump_budget <= 0 {
+            return None;
+        }
+        let (_, last) = self.tree.ancestry(self.current).next()?;
         let is_record = |place: PlaceId| marking[place.index()] == self.records[place.index()];
         finite_changes(last).find(|change| change.is_gain && is_record(change.place))?;
         self.touched.clear();
-        let (mut decreased, mut increased) = (0isize, 0isize);
+        let mut decreased = 0isize;
+        let mut increased = 0isize;
         let length = self.tree.ancestry(self.current).position(|(_, t)| {
             for change in finite_changes(t) {
                 let gain = &mut self.gains[change.place.index()];

@@ -154,8 +154,9 @@ impl StateSpace {
             match &self.ending {
                 Ending::Complete => self.describe_bounds(names, f),
                 Ending::Unbounded(Growth { trace, cycle, places }) => {
-                    let (moment, cycle, places) =
-                        (names.moment(trace), names.sequence(cycle), names.places(places));
+                    let moment = names.moment(trace);
+                    let cycle = names.sequence(cycle);
+                    let places = names.places(places);
                     writeln!(
                         f,
                         "bounded   no: {moment}, {cycle} can fire for ever, and each round adds to {places}"

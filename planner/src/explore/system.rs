@@ -66,7 +66,9 @@ impl<'a> TransitionSystem<'a> {
     /// Finds all the states. The edges are only counted, and are found again when they are written.
     pub fn build(net: &'a Net, semantics: Semantics, budget: &mut Budget) -> Result<Self, SystemError> {
         let source = net.transitions.iter().find(|t| t.pre.is_empty() && t.label.is_some());
-        if let Some(source) = source.filter(|_| semantics != Semantics::Interleaving) {
+        if semantics != Semantics::Interleaving
+            && let Some(source) = source
+        {
             return Err(SystemError::Source(source.id.clone()));
         }
         let mut system = Self {
@@ -80,7 +82,8 @@ impl<'a> TransitionSystem<'a> {
             edges: 0,
         };
         system.intern(&mut [net.initial_marking(), vec![0]].concat(), &[], budget)?;
-        let (mut state, mut edges) = (0, 0);
+        let mut state = 0;
+        let mut edges = 0;
         while state < system.states() {
             budget.report(system.states(), "states");
             system.successors(MarkingId::new(state), budget, &mut |_, _| edges += 1)?;
@@ -152,7 +155,8 @@ impl<'a> TransitionSystem<'a> {
         let mut state = vec![0; self.arcs.places() + 1];
         self.states.read(id, &mut state);
         let running = self.running[state[self.arcs.places()] as usize].to_vec();
-        let (mut after, mut steppers) = (state.clone(), Vec::new());
+        let mut after = state.clone();
+        let mut steppers = Vec::new();
         for t in self.arcs.transition_ids() {
             if !self.arcs.rule(t).is_enabled(&state) {
                 continue;
@@ -193,7 +197,9 @@ impl<'a> TransitionSystem<'a> {
     ) -> Result<(), SystemError> {
         // So that one multiset of actions has one spelling.
         enabled.sort_by_key(|&t| &self.net.transition(t).label);
-        let (mut step, mut choices, mut next) = (Vec::new(), Vec::new(), 0);
+        let mut step = Vec::new();
+        let mut choices = Vec::new();
+        let mut next = 0;
         loop {
             budget.spend(1 + enabled.len() - next + step.len())?;
             if let Some(choice) =

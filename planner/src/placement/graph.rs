@@ -73,7 +73,8 @@ impl Graph {
         }
         let heaviest = 2 * self.total_load() / wanted as Weight;
         let mut group_of: Vec<Option<usize>> = vec![None; order.len()];
-        let (mut loads, mut pins) = (Vec::new(), Vec::new());
+        let mut loads = Vec::new();
+        let mut pins = Vec::new();
         for &vertex in order {
             if group_of[vertex].is_some() {
                 continue;

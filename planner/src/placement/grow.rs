@@ -50,7 +50,8 @@ impl Growth<'_> {
         let graph = self.graph;
         let mut frontier = BinaryHeap::new();
         let mut taken = Vec::new();
-        let (mut load, mut cut) = (0, 0);
+        let mut load = 0;
+        let mut cut = 0;
         let mut best = ((f64::INFINITY, 0.0), 0);
         loop {
             let vertex = match pinned.get(taken.len()) {

@@ -44,14 +44,16 @@ struct Refinement<'a> {
 impl Refinement<'_> {
     fn may_move(&self, vertex: usize, to: usize) -> bool {
         let load = self.graph.loads[vertex];
-        let (left, reached) = (self.loads[self.node_of[vertex]] - load, self.loads[to] + load);
+        let left = self.loads[self.node_of[vertex]] - load;
+        let reached = self.loads[to] + load;
         let stays_even = left >= self.lightest && reached <= self.heaviest;
         left > 0 && (stays_even || reached <= left + load || load == RELAY_LOAD)
     }
 
     /// The neighbouring node that shrinks the cut most, and by how much.
     fn best_move(&mut self, vertex: usize) -> Option<(Weight, usize)> {
-        let (neighbours, home) = (self.graph.neighbours(vertex), self.node_of[vertex]);
+        let neighbours = self.graph.neighbours(vertex);
+        let home = self.node_of[vertex];
         if self.graph.pins[vertex].is_some() {
             return None;
         }
@@ -79,21 +81,24 @@ impl Refinement<'_> {
         let mut history = Vec::new();
         // The fall in the cut, and then in the sum of the squared loads.
         let mut progress = (0, 0);
-        let (mut best, mut kept) = (progress, 0);
-        while let Some((promised, vertex)) =
-            queue.pop().filter(|_| history.len() < kept + MAX_MOVES_WITHOUT_GAIN)
+        let mut best = progress;
+        let mut kept = 0;
+        while history.len() < kept + MAX_MOVES_WITHOUT_GAIN
+            && let Some((promised, vertex)) = queue.pop()
         {
             let still_due =
                 if moved[vertex] { None } else { self.best_move(vertex).filter(|due| due.0 >= promised) };
             let Some((gain, to)) = still_due else { continue };
-            let (from, load) = (self.node_of[vertex], graph.loads[vertex]);
+            let from = self.node_of[vertex];
+            let load = graph.loads[vertex];
             progress.0 += gain;
             progress.1 += i128::from(load) * i128::from(self.loads[from] - self.loads[to] - load);
             moved[vertex] = true;
             history.push((vertex, from));
             self.shift(vertex, to);
             if progress > best {
-                (best, kept) = (progress, history.len());
+                best = progress;
+                kept = history.len();
             }
             for &(other, _) in graph.neighbours(vertex) {
                 if !moved[other] && graph.neighbours(other).len() <= HUB_DEGREE {

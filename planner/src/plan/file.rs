@@ -42,7 +42,9 @@ impl Plan {
 
     /// Writes the plan file, which [`Self::from_json`] reads back.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
-        let (digest, exact, losses) = (self.digest_text(), self.exact(), self.losses());
+        let digest = self.digest_text();
+        let exact = self.exact();
+        let losses = self.losses();
         let mut out = io::BufWriter::new(out);
         serde_json::to_writer(
             &mut out,

@@ -170,7 +170,8 @@ impl Plan {
                 Treatment::Replicated => match arc_budget.admit(&source, cluster) {
                     Some(conflicts) => replicate::implement(&mut builder, &conflicts),
                     None if strategy == Strategy::Auto => {
-                        (decision.treatment, decision.reason) = (Treatment::Serialised, Reason::TooLarge);
+                        decision.treatment = Treatment::Serialised;
+                        decision.reason = Reason::TooLarge;
                         builder.keep(&cluster.transitions);
                     }
                     None => {

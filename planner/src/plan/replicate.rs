@@ -117,7 +117,8 @@ pub(super) fn implement(builder: &mut Builder, conflicts: &Conflicts) {
     let mut locations = |kind: &str| -> Vec<_> {
         conflicts.all().map(|j| builder.component(format!("{kind}({})", conflicts.id(j)))).collect()
     };
-    let (executing, initialising) = (locations("execute"), locations("initialise"));
+    let executing = locations("execute");
+    let initialising = locations("initialise");
     let mut construction = Construction {
         builder,
         conflicts,
@@ -188,10 +189,11 @@ impl Construction<'_, '_> {
         }
         for &h in conflicts.below(j) {
             let pair = format!("({},{id})", conflicts.id(h));
-            let (request, grant) =
-                (self.far(format!("trans-in{pair}"), h), self.far(format!("trans-out{pair}"), j));
+            let request = self.far(format!("trans-in{pair}"), h);
+            let grant = self.far(format!("trans-out{pair}"), j);
             self.transferred[j].push(grant.place);
-            let (early, late) = (vec![(request.place, 1)], self.pi[&(h, j)]);
+            let early = vec![(request.place, 1)];
+            let late = self.pi[&(h, j)];
             self.reversible(j, format!("transfer{pair}"), self.executing[h], early, late, vec![grant]);
             far.push(request);
         }
@@ -227,7 +229,8 @@ impl Construction<'_, '_> {
     fn execute(&mut self, i: usize, j: usize) {
         let conflicts = self.conflicts;
         let pair = format!("{},{}", conflicts.id(i), conflicts.id(j));
-        let (mut requests, mut answers) = (Vec::new(), Vec::new());
+        let mut requests = Vec::new();
+        let mut answers = Vec::new();
         for &(p, weight) in &conflicts.transition(i).pre {
             for &c in &conflicts.consumers[&p] {
                 let name = format!("fetch({pair},{}@{})", conflicts.net.place(p).id, conflicts.id(c));

@@ -54,7 +54,8 @@ impl Reversible<'_> {
         let post = ones(far.iter().map(|far| &far.place).chain([&fired]));
         builder.step(format!("{t}.fire"), Role::Protocol, location, pre, post);
 
-        let (mut takes, mut tooks) = (Vec::new(), Vec::new());
+        let mut takes = Vec::new();
+        let mut tooks = Vec::new();
         for Far { name: f, place, location } in &far {
             let take = builder.place(format!("take({f},{t})"), 0);
             let took = builder.place(format!("took({f},{t})"), 0);

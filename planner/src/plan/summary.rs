@@ -16,8 +16,8 @@ fn count(number: usize, noun: &str) -> String {
 }
 
 fn size(net: &Net) -> String {
-    let (places, transitions) =
-        (count(net.places.len(), "place"), count(net.transitions.len(), "transition"));
+    let places = count(net.places.len(), "place");
+    let transitions = count(net.transitions.len(), "transition");
     format!("{places}, {transitions}, {}", count(net.arc_count(), "arc"))
 }
 

@@ -85,7 +85,7 @@ impl<'a> Alphabet<'a> {
 
     pub fn label(&mut self, symbol: &Symbol<'a>) -> Label {
         let (number, is_new) = self.symbols.intern(symbol);
-        if let (Symbol::Offers(steps), true) = (symbol, is_new) {
+        if is_new && let Symbol::Offers(steps) = symbol {
             self.bytes += steps.iter().map(|step| interned_bytes(step)).sum::<usize>();
         }
         Label::new(number)

@@ -20,7 +20,8 @@ pub(super) fn refine(
 ) -> Result<Option<Partition>, Exhausted> {
     let mut signatures = Interner::<Vec<Edge>>::new();
     let mut refined: Partition = Vec::with_capacity(lts.len());
-    let (mut signature, mut bytes) = (Vec::new(), held_bytes);
+    let mut signature = Vec::new();
+    let mut bytes = held_bytes;
     for state in lts.states() {
         // The block itself is in the signature, so that states of two blocks never meet again.
         let own = (Label::SILENT, blocks[state.index()]);

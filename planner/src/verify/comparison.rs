@@ -56,7 +56,8 @@ impl<'a> Comparison<'a> {
     }
 
     fn explore(&mut self, budget: &mut Budget) -> Result<Verdict, Limit> {
-        let (spent_before, mut goal) = (budget.spent(), FIRST_LOOK);
+        let spent_before = budget.spent();
+        let mut goal = FIRST_LOOK;
         loop {
             let is_unbounded = self.spaces.iter().any(|space| space.is_unbounded);
             let allowance = WORK_IF_UNBOUNDED.saturating_sub(budget.spent() - spent_before);
@@ -81,7 +82,8 @@ impl<'a> Comparison<'a> {
     /// Explores until each side is complete or has `goal` states. One side's limit does not hold up the other.
     fn grow(&mut self, goal: usize, budget: &mut Budget) -> Result<(), Limit> {
         let outcomes = [[0, 1], [1, 0]].map(|[side, other]| {
-            let (other_states, other_bytes) = (self.spaces[other].len(), self.spaces[other].bytes());
+            let other_states = self.spaces[other].len();
+            let other_bytes = self.spaces[other].bytes();
             let space = &mut self.spaces[side];
             while !space.is_complete() && space.len() < goal {
                 budget.report(other_states + space.len(), "states");

@@ -143,7 +143,8 @@ impl Action {
 impl Counterexample {
     /// The moves as lines. An action that ends as soon as it starts takes one line.
     fn script(&self, names: [&str; 2]) -> (Vec<String>, Vec<&str>) {
-        let (mut lines, mut running) = (Vec::new(), Vec::<&str>::new());
+        let mut lines = Vec::new();
+        let mut running = Vec::<&str>::new();
         let mut previous: Option<&Move> = None;
         for step in &self.moves {
             let mut words = step.action.words();
@@ -174,7 +175,8 @@ impl Counterexample {
 
     /// A few printable lines. `names` are those of the specification and the implementation, such as "the plan".
     pub fn words(&self, names: [&str; 2]) -> String {
-        let (ours, theirs) = (names[self.side.index()], names[self.side.other().index()]);
+        let ours = names[self.side.index()];
+        let theirs = names[self.side.other().index()];
         let list = |ids: &mut dyn Iterator<Item = &str>| abridged(ids.map(quoted).collect()).join(", ");
         let finding = match &self.finding {
             Finding::Offers { action } => format!("{ours} can {}, but {theirs} cannot", action.words()),

@@ -93,8 +93,8 @@ impl Events {
             }
             lists
         };
-        let (decreasers, increasers) =
-            (by_place(&list, |event| &event.takes), by_place(&list, |event| &event.gives));
+        let decreasers = by_place(&list, |event| &event.takes);
+        let increasers = by_place(&list, |event| &event.gives);
         // This drops the control place of a component whose transitions are all atomic.
         for event in &mut list {
             event.needs.retain(|&(place, weight)| {

@@ -62,6 +62,7 @@ pub(super) fn play(
         } else {
             return Ok(Some(Difference { moves, side, observation: Observation::Offers(label) }));
         };
-        (states[side.index()], states[side.other().index()]) = (ours, theirs);
+        states[side.index()] = ours;
+        states[side.other().index()] = theirs;
     }
 }

@@ -49,7 +49,8 @@ impl Lts {
 
     /// Adds the states of another system, and returns the number that its first one gets.
     pub fn append(&mut self, other: &Self) -> StateId {
-        let (first, offset) = (StateId::new(self.len()), self.edges.len());
+        let first = StateId::new(self.len());
+        let offset = self.edges.len();
         self.starts.extend(other.starts[1..].iter().map(|start| start + offset));
         self.edges.extend(other.edges.iter().map(|&(label, to)| (label, StateId(to.0 + first.0))));
         first
@@ -96,7 +97,8 @@ impl Lts {
     pub fn merge(&self, class_of: &[StateId], inner: Option<Label>) -> Self {
         let mut members: Vec<_> = self.states().collect();
         members.sort_by_key(|state| class_of[state.index()]);
-        let (mut merged, mut edges) = (Self::new(), Vec::new());
+        let mut merged = Self::new();
+        let mut edges = Vec::new();
         for class in members.chunk_by(|a, b| class_of[a.index()] == class_of[b.index()]) {
             let own = class_of[class[0].index()];
             for &(label, to) in class.iter().flat_map(|&state| self.edges(state)) {
@@ -115,7 +117,9 @@ impl Lts {
         const UNSEEN: u32 = u32::MAX;
         let mut low = vec![UNSEEN; self.len()];
         let mut component_of = vec![StateId(UNSEEN); self.len()];
-        let (mut open, mut path, mut components) = (Vec::new(), Vec::new(), 0);
+        let mut open = Vec::new();
+        let mut path = Vec::new();
+        let mut components = 0;
         for root in self.states() {
             let mut entering = Some(root).filter(|root| low[root.index()] == UNSEEN);
             loop {
@@ -158,7 +162,8 @@ impl Lts {
             self.targets(state, Label::SILENT).find(|to| component_of[to.index()] == own)
         };
         let first = reached.into_iter().find(|&state| stays(state).is_some());
-        let (mut walk, mut position) = (Vec::new(), HashMap::new());
+        let mut walk = Vec::new();
+        let mut position = HashMap::new();
         for state in std::iter::successors(first, |&state| stays(state)) {
             walk.push(state);
             if let Some(earlier) = position.insert(state, walk.len() - 1) {

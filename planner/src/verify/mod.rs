@@ -120,7 +120,8 @@ impl Report {
 
     /// What the verdict rests on, in printable words. `names` are as for [`Counterexample::words`].
     pub fn explanation(&self, names: [&str; 2]) -> String {
-        let ([first, second], [of_first, of_second]) = (names, self.states);
+        let [first, second] = names;
+        let [of_first, of_second] = self.states;
         match (&self.verdict, self.method) {
             (Verdict::Equivalent, Method::States) => {
                 format!(
@@ -147,7 +148,9 @@ pub fn verify(specification: &Net, implementation: &Net, question: Question, bud
     let compare =
         |budget: &mut Budget| Comparison::new([specification, implementation], question).run(budget);
     let controlled = structure::Controlled::recognise(specification, implementation);
-    if let Some(controlled) = controlled.filter(|_| !question.exhaustive) {
+    if !question.exhaustive
+        && let Some(controlled) = controlled
+    {
         let report = budget.slice(WORK_BEFORE_STRUCTURE, compare);
         if report.equivalent().is_some() {
             return report;

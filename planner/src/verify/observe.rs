@@ -52,7 +52,8 @@ impl Observer<'_> {
         let mut pairs = Interner::new();
         pairs.intern(&initial.map(|state| self.possible(self.lts.closure([state], |_| true), true)));
         let mut origins = vec![(0, Label::SILENT)];
-        let (mut current, mut bytes) = (0, self.held_bytes);
+        let mut current = 0;
+        let mut bytes = self.held_bytes;
         while current < pairs.len() {
             let pair = pairs.get(current).clone();
             let labels = pair.each_ref().map(|possible| self.labels(possible));

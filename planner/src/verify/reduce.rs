@@ -72,7 +72,8 @@ impl Reducer {
         let mut fresh: Vec<_> =
             self.silent.iter().copied().filter(|&e| events.list[e].is_enabled(marking)).collect();
         // Events with rivals wait until the free ones are done, and are tried again after anything has fired.
-        let (mut contested, mut failures) = (std::collections::VecDeque::new(), 0);
+        let mut contested = std::collections::VecDeque::new();
+        let mut failures = 0;
         while self.work < most_work {
             let (event, is_fresh) = match fresh.pop() {
                 Some(event) => (event, true),
@@ -166,7 +167,8 @@ impl StubbornSetSearch<'_> {
         if self.reducer.refuted.contains[event] || depth == MAX_DEPTH {
             return false;
         }
-        let (events, marking) = (self.events, self.marking);
+        let events = self.events;
+        let marking = self.marking;
         self.reducer.stubborn.insert(event);
         let holds = if events.list[event].is_enabled(marking) {
             self.allowed.binary_search(&event).is_ok()

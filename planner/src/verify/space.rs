@@ -150,7 +150,10 @@ impl<'a> Space<'a> {
             let mut order = self.order(marking).to_vec();
             let same_label = self.same_label(&order, name);
             match position {
-                Some(position) => (_, rank) = (order.remove(position), Some(position - same_label.start + 1)),
+                Some(position) => {
+                    order.remove(position);
+                    rank = Some(position - same_label.start + 1);
+                }
                 None => order.insert(same_label.end, event.transition),
             }
             let (number, is_new) = self.orders.intern(&order);
@@ -179,7 +182,8 @@ impl<'a> Space<'a> {
         let state = StateId::new(self.explored.len());
         let marking = self.marking(state);
         let choices = self.choices(&marking);
-        let (mut edges, mut after) = (Vec::new(), marking.clone());
+        let mut edges = Vec::new();
+        let mut after = marking.clone();
         budget.spend(marking.len() + self.events.list.len() + std::mem::take(&mut self.reducer.work))?;
         for &choice in &choices {
             after.copy_from_slice(&marking);
@@ -210,7 +214,8 @@ impl<'a> Space<'a> {
         let stride = (self.len() - self.explored.len()).div_ceil(GROWTH_SAMPLES).max(1);
         for newest in (self.explored.len()..self.len()).step_by(stride).map(StateId::new) {
             let end = self.marking(newest);
-            let (mut path, mut is_silent) = (vec![newest], true);
+            let mut path = vec![newest];
+            let mut is_silent = true;
             while let Some(&state) = path.last().filter(|state| state.0 > 0 && path.len() < GROWTH_DEPTH) {
                 let (parent, silently) = self.parents[state.index()];
                 path.push(parent);
@@ -250,7 +255,8 @@ impl<'a> Space<'a> {
         }
         let mut fired = Vec::new();
         for hop in path.windows(2) {
-            let (marking, target) = (self.marking(hop[0]), self.marking(hop[1]));
+            let marking = self.marking(hop[0]);
+            let target = self.marking(hop[1]);
             for choice in self.choices(&marking) {
                 let mut after = marking.clone();
                 if self.advance(&mut after, choice)? == Symbol::Reserved(Label::SILENT) && after == target {

@@ -18,7 +18,9 @@ pub(super) fn largest_steps(
     budget: &mut Budget,
 ) -> Result<Vec<Step>, Limit> {
     let mut rest = marking.to_vec();
-    let (mut steps, mut chosen, mut next) = (Vec::new(), Vec::<usize>::new(), 0);
+    let mut steps = Vec::new();
+    let mut chosen = Vec::<usize>::new();
+    let mut next = 0;
     for _ in 0..MOST_STEPS {
         budget.spend(1 + 2 * enabled.len())?;
         let fits = |&choice: &usize| enabled[choice].1.is_enabled(&rest);

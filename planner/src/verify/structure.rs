@@ -80,7 +80,8 @@ impl<'a> Controlled<'a> {
             return None;
         }
         let label = |t: TransitionId| net.transition(t).label.clone().unwrap_or_default();
-        let (whole, start) = (|t| Action::Whole { label: label(t) }, |t| Action::Start { label: label(t) });
+        let whole = |t| Action::Whole { label: label(t) };
+        let start = |t| Action::Start { label: label(t) };
         let trace = witness.trace.iter().copied();
         let (actions, side, finding): (Vec<_>, _, _) = if equivalence == Equivalence::St {
             let phases = trace.flat_map(|t| [start(t), Action::End { label: label(t), rank: None }]);

@@ -128,7 +128,8 @@ impl Truth {
 pub fn assert_witnesses_hold(net: &Net, report: &Report) {
     let mut shown = Seen::default();
     for obstacle in &report.obstacles {
-        let (marking, chain) = (replay(net, &obstacle.trace), &obstacle.transitions[..]);
+        let marking = replay(net, &obstacle.trace);
+        let chain = &obstacle.transitions[..];
         let ends = [chain[0], chain[chain.len() - 1]];
         assert!(enables(net, &marking, &ends), "{obstacle:?}");
         assert_eq!(obstacle.places.len() + 1, chain.len());

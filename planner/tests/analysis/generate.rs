@@ -49,7 +49,8 @@ fn guarded_chain(rng: &mut Rng) -> Net {
     let links: Vec<_> = (1..length).map(|_| place(&mut net, 1)).collect();
     let pools: Vec<_> = (0..rng.usize(2..4)).map(|_| place(&mut net, 1)).collect();
     for position in 0..length {
-        let (guard, pool) = (place(&mut net, 0), *rng.choice(&pools).unwrap());
+        let guard = place(&mut net, 0);
+        let pool = *rng.choice(&pools).unwrap();
         transition(&mut net, vec![(pool, 1)], vec![(guard, 1)]);
         let shared: Vec<_> = links[position.saturating_sub(1)..(position + 1).min(length - 1)]
             .iter()

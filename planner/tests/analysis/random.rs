@@ -84,7 +84,8 @@ fn check_decides_every_net_as_brute_force_does() {
 
 /// How many more noes and yeses the methods give than the structure and the initial marking do.
 fn gains_alone(methods: &'static [Method]) -> (usize, usize) {
-    let (mut noes, mut yeses) = (0, 0);
+    let mut noes = 0;
+    let mut yeses = 0;
     for_each_net(|seed, net, truth| {
         let run = |net, methods, work| check_with(net, methods, &mut Budget::unlimited().with_work(work));
         let report = run(net, methods, 150_000);
@@ -206,8 +207,8 @@ fn explore_counts_as_brute_force_does_and_shows_growth() {
                 truth.markings.iter().map(|marking| marking.iter().sum()).max()
             );
         } else if let Ending::Unbounded(growth) = space.ending {
-            let (before, after) =
-                (replay(net, &growth.trace), replay(net, &[growth.trace, growth.cycle].concat()));
+            let before = replay(net, &growth.trace);
+            let after = replay(net, &[growth.trace, growth.cycle].concat());
             let richer: Vec<_> = net.place_ids().filter(|p| after[p.index()] > before[p.index()]).collect();
             assert!(before.iter().zip(&after).all(|(old, new)| old <= new) && !richer.is_empty());
             assert_eq!(growth.places, richer);

@@ -59,9 +59,11 @@ fn is_surveyed_as_sequential(net: &Net) -> bool {
 
 #[test]
 fn a_survey_settles_a_long_ring_and_one_huge_cluster() {
-    let (mut ring, mut choice) = (Net::default(), Net::default());
+    let mut ring = Net::default();
+    let mut choice = Net::default();
     let places: Vec<_> = (0..100_000).map(|k| ring.add_place(format!("p{k}"), u64::from(k == 0))).collect();
-    let (hub, busy) = (choice.add_place("hub", 1), choice.add_place("busy", 0));
+    let hub = choice.add_place("hub", 1);
+    let busy = choice.add_place("busy", 0);
     choice.add_transition("release", None, [(busy, 1)], [(hub, 1)]);
     for (k, &place) in places.iter().enumerate() {
         ring.add_transition(

@@ -15,12 +15,13 @@ fn the_store_agrees_with_a_map_while_its_places_widen() {
     for seed in 0..20 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let places = rng.usize(1..150);
-        let (mut store, mut list) = (Markings::new(places), vec![vec![0; places]]);
+        let mut store = Markings::new(places);
+        let mut list = vec![vec![0; places]];
         let mut map = HashMap::from([(list[0].clone(), store.intern(&list[0]).0)]);
         for step in 0..1500 {
             let base = MarkingId::new(rng.usize(..list.len()));
-            let (place, tokens) =
-                (PlaceId::new(rng.usize(..places)), rng.u64(..) >> rng.u32(63 - step / 24..64));
+            let place = PlaceId::new(rng.usize(..places));
+            let tokens = rng.u64(..) >> rng.u32(63 - step / 24..64);
             let mut marking = list[base.index()].clone();
             let differs = std::mem::replace(&mut marking[place.index()], tokens) != tokens;
             let (id, is_new) = if rng.bool() {
@@ -73,7 +74,8 @@ fn a_count_past_64_bits_ends_the_search() {
 }
 
 fn aut(text: &str, semantics: Semantics, silent: &str) -> String {
-    let (net, mut out) = (net(text), Vec::new());
+    let net = net(text);
+    let mut out = Vec::new();
     TransitionSystem::build(&net, semantics, &mut ample()).unwrap().write_aut(&mut out, silent).unwrap();
     String::from_utf8(out).unwrap().replace('\n', " ").replace('"', "'")
 }

@@ -12,7 +12,8 @@ use crate::generate::steered_net;
 use crate::nets::*;
 
 fn sizes(plan: &Plan) -> [usize; 6] {
-    let (net, lsga) = (&plan.net, plan.lsga_net());
+    let net = &plan.net;
+    let lsga = plan.lsga_net();
     [
         net.places.len(),
         net.transitions.len(),
@@ -199,7 +200,8 @@ fn a_stopped_plan_decodes_to_the_marking_of_its_firings() {
             continue;
         }
         let mut rng = Rng::with_seed(seed);
-        let (mut marking, mut expected) = (plan.net.initial_marking(), plan.source.initial_marking());
+        let mut marking = plan.net.initial_marking();
+        let mut expected = plan.source.initial_marking();
         let barred_from = rng.usize(..400);
         for step in 0.. {
             assert!(step < 20_000, "seed {seed}, {strategy}: the protocol does not run out");
@@ -235,7 +237,8 @@ fn the_judge_accepts_the_plans_of_the_long_m() {
     let folder = tempfile::tempdir().unwrap();
     for name in ["long-m", "long-m-cyclic"] {
         for strategy in [Strategy::Auto, Strategy::Replicate] {
-            let (source, written) = (shared(&format!("nets/{name}.pnml")), folder.path().join("plan.pnml"));
+            let source = shared(&format!("nets/{name}.pnml"));
+            let written = folder.path().join("plan.pnml");
             let plan = plan(&format::read_file(&source, None).unwrap().net, strategy);
             assert_eq!(plan.decisions[0].treatment, Treatment::Replicated);
             format::write_pnml(&plan.lsga_net(), &mut std::fs::File::create(&written).unwrap()).unwrap();

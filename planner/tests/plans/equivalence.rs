@@ -189,7 +189,9 @@ fn a_plan_that_lacks_an_arc_is_rejected_unless_the_arc_was_idle() {
         assert_eq!(damaged.arc_count() + 1, intact.arc_count());
         report(&specification, &damaged, strictly(St)).equivalent()
     };
-    let (mut rng, mut marking, mut live) = (Rng::with_seed(0), intact.initial_marking(), BTreeSet::new());
+    let mut rng = Rng::with_seed(0);
+    let mut marking = intact.initial_marking();
+    let mut live = BTreeSet::new();
     for _ in 0..5000 {
         let step = rng.choice(enabled(&intact, &marking)).unwrap();
         fire(&intact, &mut marking, step);
@@ -259,7 +261,8 @@ fn a_net_too_large_to_explore_is_decided_by_its_structure() {
     // Two tokens meet only at the end of a long way, past what a breadth-first search can reach.
     let mut place = wide.add_place("way0", 1);
     for step in 1..=30 {
-        let (next, id) = (wide.add_place(format!("way{step}"), 0), format!("go{step}"));
+        let next = wide.add_place(format!("way{step}"), 0);
+        let id = format!("go{step}");
         wide.add_transition(id.clone(), Some(id), [(place, 1)], [(next, 1 + u64::from(step == 29))]);
         place = next;
     }
@@ -270,7 +273,8 @@ fn a_net_too_large_to_explore_is_decided_by_its_structure() {
 
 #[test]
 fn a_spent_budget_or_an_overflow_leaves_the_question_open() {
-    let (ring, replicated) = (long_m(), deployed(&long_m(), Strategy::Replicate));
+    let ring = long_m();
+    let replicated = deployed(&long_m(), Strategy::Replicate);
     for (mut budget, limit) in [
         (Budget::unlimited().with_work(100_000), Exhausted::Work),
         (Budget::unlimited().with_memory(100_000), Exhausted::Memory),

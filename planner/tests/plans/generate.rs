@@ -54,7 +54,8 @@ pub fn chain_net(rng: &mut Rng, labels: bool) -> Net {
 
 /// A chain for every third seed, and labels for every other.
 pub fn steered_net(seed: u64) -> Net {
-    let (rng, labels) = (&mut Rng::with_seed(seed), seed % 2 == 1);
+    let rng = &mut Rng::with_seed(seed);
+    let labels = seed % 2 == 1;
     if seed.is_multiple_of(3) { chain_net(rng, labels) } else { any_net(rng, labels) }
 }
 

@@ -21,7 +21,8 @@ fn shares(node_of: &[usize], nodes: usize) -> Vec<usize> {
 }
 
 fn assert_even(node_of: &[usize], nodes: usize) {
-    let (shares, even) = (shares(node_of, nodes), node_of.len() / nodes);
+    let shares = shares(node_of, nodes);
+    let even = node_of.len() / nodes;
     assert!(shares.iter().all(|&share| share.abs_diff(even) <= even / 4), "{shares:?}");
 }
 
@@ -59,12 +60,14 @@ fn independent_rings_go_to_separate_nodes() {
 
 #[test]
 fn a_torus_is_cut_no_worse_than_into_bands() {
-    let (side, mut net) = (40, Net::default());
+    let side = 40;
+    let mut net = Net::default();
     (0..2 * side * side).for_each(|place| _ = net.add_place(format!("p{place}"), 1));
     let inlet =
         |x: usize, y: usize, which: usize| (PlaceId::new(2 * (x % side * side + y % side) + which), 1);
     for (x, y) in (0..side * side).map(|cell| (cell / side, cell % side)) {
-        let (pre, post) = ([inlet(x, y, 0), inlet(x, y, 1)], [inlet(x + 1, y, 0), inlet(x, y + 1, 1)]);
+        let pre = [inlet(x, y, 0), inlet(x, y, 1)];
+        let post = [inlet(x + 1, y, 0), inlet(x, y + 1, 1)];
         net.add_transition(format!("t{x}_{y}"), None, pre, post);
     }
     let plan = plan(&shuffled(net), Strategy::Serialise);
@@ -85,7 +88,8 @@ fn any_pins_are_kept_and_no_node_is_needlessly_empty() {
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let plan = plan(&steered_net(seed), Strategy::ALL[seed as usize % 5]);
-        let (components, nodes) = (plan.components.len(), rng.usize(2..9));
+        let components = plan.components.len();
+        let nodes = rng.usize(2..9);
         let pinned = rng.choose_multiple((0..components).map(ComponentId::new), seed as usize % 4);
         let pins: Vec<_> = pinned.into_iter().map(|component| (component, rng.usize(..nodes))).collect();
         let node_of = place(&plan, nodes, &pins);
@@ -99,8 +103,10 @@ fn any_pins_are_kept_and_no_node_is_needlessly_empty() {
 
 /// One message for each firing and each other node that it posts to.
 fn messages_per_action(plan: &Plan, node_of: &[usize]) -> f64 {
-    let (mut rng, mut marking) = (Rng::with_seed(7), plan.net.initial_marking());
-    let (mut messages, mut actions) = (0, 0);
+    let mut rng = Rng::with_seed(7);
+    let mut marking = plan.net.initial_marking();
+    let mut messages = 0;
+    let mut actions = 0;
     while actions < 400 {
         let step = rng.choice(enabled(&plan.net, &marking)).unwrap();
         fire(&plan.net, &mut marking, step);

@@ -41,7 +41,8 @@ fn close_pair(seed: u64) -> (Net, Net) {
 
 #[test]
 fn exact_plans_verify() {
-    let (mut exact, mut replicated) = (0, 0);
+    let mut exact = 0;
+    let mut replicated = 0;
     for seed in 0..150 {
         let plan = plan(&steered_net(seed), Strategy::Auto);
         if plan.exact() != Some(true) {
@@ -94,7 +95,8 @@ fn reduced_and_unreduced_verification_agree() {
 fn reduced_and_unreduced_verification_agree_on_the_protocol() {
     let mut tally = [0; 2];
     for text in ["tr a p ->; tr b p ->; pl p (1)", "tr a p -> q; tr b : tau q -> p; pl p (1)"] {
-        let (first, mut rng) = (net(text), Rng::with_seed(0));
+        let first = net(text);
+        let mut rng = Rng::with_seed(0);
         let intact = plan(&first, Strategy::Replicate).lsga_net();
         for (round, question) in (0..10).flat_map(|round| questions().map(move |question| (round, question)))
         {

@@ -56,7 +56,8 @@ impl Columns {
         let max_vertices = 5000 + LANE_PIECES_PER_ITEM * (blocks.len() + edges.len());
         for index in by_span {
             let Edge { from, to, offsets } = edges[index];
-            let (start, end) = (ranks[from] + margin, ranks[to] + margin);
+            let start = ranks[from] + margin;
+            let end = ranks[to] + margin;
             if this.vertices.len() + start.abs_diff(end) > max_vertices {
                 break;
             }
@@ -65,7 +66,8 @@ impl Columns {
                 (false, Style::Boxes) => (end - 1..=start + 1).rev().collect(),
                 (false, _) => (end + 1..start).rev().collect(),
             };
-            let (first_piece, mut last) = (this.vertices.len(), (from, offsets[0]));
+            let first_piece = this.vertices.len();
+            let mut last = (from, offsets[0]);
             for column in path {
                 let piece = (this.add(column, 0.0, LANE_HEIGHT), 0.0);
                 this.segment(std::mem::replace(&mut last, piece), piece);
@@ -107,7 +109,9 @@ impl Columns {
             if best.0 == 0 {
                 break;
             }
-            columns.into_iter().for_each(|column| self.sort(column, side));
+            for column in columns {
+                self.sort(column, side);
+            }
             let crossings = self.crossings();
             if crossings < best.0 {
                 best = (crossings, self.columns.clone());
@@ -195,8 +199,10 @@ impl Columns {
 
     /// Moves a whole lane towards its two ends, as far as there is room.
     fn pull_in(&mut self, lane: Range<usize>) {
-        let (mut most_up, mut most_down) = (f32::NEG_INFINITY, f32::INFINITY);
-        let (mut least_pull, mut most_pull) = (f32::INFINITY, f32::NEG_INFINITY);
+        let mut most_up = f32::NEG_INFINITY;
+        let mut most_down = f32::INFINITY;
+        let mut least_pull = f32::INFINITY;
+        let mut most_pull = f32::NEG_INFINITY;
         for piece in &self.vertices[lane.clone()] {
             let neighbour =
                 |row: usize| self.columns[piece.column].get(row).map(|&other| &self.vertices[other]);
@@ -209,7 +215,8 @@ impl Columns {
             for segment in piece.segments.iter().flatten().filter(|segment| segment.other < self.block_count)
             {
                 let pull = self.vertices[segment.other].y + segment.offsets[1] - piece.y;
-                (least_pull, most_pull) = (least_pull.min(pull), most_pull.max(pull));
+                least_pull = least_pull.min(pull);
+                most_pull = most_pull.max(pull);
             }
         }
         let shift = least_pull.max(0.0).min(most_down) + most_pull.min(0.0).max(most_up);
@@ -223,7 +230,8 @@ impl Columns {
             weight: f32,
             top: f32,
         }
-        let (mut pools, mut stacked) = (Vec::<Pool>::new(), 0.0);
+        let mut pools = Vec::<Pool>::new();
+        let mut stacked = 0.0;
         for &index in &self.columns[column] {
             let (wanted, weight) = self.wanted_y(index, sides);
             let height = self.vertices[index].height;
@@ -279,7 +287,8 @@ impl Columns {
 fn inversions(values: &[f32]) -> usize {
     let mut by_value: Vec<_> = (0..values.len()).collect();
     by_value.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    let (mut tree, mut total) = (vec![0; values.len() + 1], 0);
+    let mut tree = vec![0; values.len() + 1];
+    let mut total = 0;
     for (smaller, position) in by_value.into_iter().enumerate() {
         let prefixes = std::iter::successors(Some(position), |&at| (at > 0).then(|| at & (at - 1)));
         total += smaller - prefixes.map(|at| tree[at]).sum::<usize>();

@@ -133,7 +133,8 @@ fn connected_parts(count: usize, edges: &[Edge]) -> Vec<Part> {
         neighbours[edge.from].push(edge.to);
         neighbours[edge.to].push(edge.from);
     }
-    let (mut parts, mut part_of) = (Vec::<Part>::new(), vec![usize::MAX; count]);
+    let mut parts = Vec::<Part>::new();
+    let mut part_of = vec![usize::MAX; count];
     for block in 0..count {
         if part_of[block] == usize::MAX {
             let mut waiting = vec![block];

@@ -6,7 +6,8 @@ pub fn ranks(blocks: &[Block], edges: &[Edge]) -> Vec<usize> {
     let order = forward_order(blocks, edges);
     let mut position = vec![0; blocks.len()];
     order.iter().enumerate().for_each(|(index, &block)| position[block] = index);
-    let (mut earlier, mut later) = (vec![Vec::new(); blocks.len()], vec![Vec::new(); blocks.len()]);
+    let mut earlier = vec![Vec::new(); blocks.len()];
+    let mut later = vec![Vec::new(); blocks.len()];
     for &Edge { from, to, .. } in edges {
         let (first, second) = if position[from] < position[to] { (from, to) } else { (to, from) };
         later[first].push(second);
@@ -46,7 +47,8 @@ fn forward_order(blocks: &[Block], edges: &[Edge]) -> Vec<usize> {
     let starts = roots.partition_point(|&block| blocks[block].role <= Role::Start);
 
     let mut is_seen: Vec<_> = blocks.iter().map(|block| block.role <= Role::Start).collect();
-    let (mut finished, mut path) = (Vec::new(), Vec::new());
+    let mut finished = Vec::new();
+    let mut path = Vec::new();
     for (index, &root) in roots.iter().enumerate() {
         if !std::mem::replace(&mut is_seen[root], true) || index < starts {
             path.push(root);

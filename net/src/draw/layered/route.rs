@@ -28,7 +28,8 @@ impl Grid {
         let top = columns.vertices.iter().map(|v| v.y - v.height / 2.0).fold(f32::INFINITY, f32::min);
         let row_height = columns.vertices.iter().map(|v| v.y + v.height / 2.0 - top).fold(0.0, f32::max);
         let min_gap = if style == Style::Boxes { 56.0 } else { 30.0 };
-        let (mut slots, mut x) = (Vec::new(), 0.0);
+        let mut slots = Vec::new();
+        let mut x = 0.0;
         for (index, column) in columns.columns.iter().enumerate() {
             let half_width =
                 column.iter().map(|&vertex| columns.vertices[vertex].width / 2.0).fold(0.0, f32::max);
@@ -55,7 +56,9 @@ fn direction(row: usize) -> f32 {
 
 /// Each row starts right below the last column of the row above.
 fn fold(slots: &mut [Slot], width: f32) {
-    let (mut last_unfolded, mut x, mut row) = (0.0, 0.0, 0);
+    let mut last_unfolded = 0.0;
+    let mut x = 0.0;
+    let mut row = 0;
     for slot in slots {
         let next = x + direction(row) * (slot.x - last_unfolded);
         last_unfolded = slot.x;
@@ -64,7 +67,8 @@ fn fold(slots: &mut [Slot], width: f32) {
         } else {
             row += 1
         }
-        (slot.x, slot.row) = (x, row);
+        slot.x = x;
+        slot.row = row;
     }
 }
 
@@ -97,11 +101,15 @@ pub fn finish(columns: &Columns, block_count: usize, edges: &[Edge], style: Styl
 }
 
 fn route(columns: &Columns, grid: &Grid, edge: Edge, index: usize, style: Style) -> Vec<Point> {
-    let (from, to) = (&columns.vertices[edge.from], &columns.vertices[edge.to]);
+    let from = &columns.vertices[edge.from];
+    let to = &columns.vertices[edge.to];
     let mut lane = &columns.vertices[columns.lanes[index].clone()];
     let ahead = if from.column < to.column { 1.0 } else { -1.0 };
     let is_boxes = style == Style::Boxes;
-    if let (true, [_, middle @ .., _]) = (is_boxes && ahead < 0.0, lane) {
+    if is_boxes
+        && ahead < 0.0
+        && let [_, middle @ .., _] = lane
+    {
         lane = middle;
     }
     let side = f32::from(u8::from(is_boxes));
@@ -114,7 +122,8 @@ fn route(columns: &Columns, grid: &Grid, edge: Edge, index: usize, style: Style)
     let mut points = vec![stops[0].1];
     for (step, pair) in stops.windows(2).enumerate() {
         let [(here, a), (there, b)] = [pair[0], pair[1]];
-        let (row, next_row) = (grid.slots[here].row, grid.slots[there].row);
+        let row = grid.slots[here].row;
+        let next_row = grid.slots[there].row;
         if row != next_row && here.abs_diff(there) == 1 {
             let outward = direction(row.min(next_row));
             let clear = |column: usize, at: Point| Point {

@@ -33,7 +33,8 @@ pub fn is_arc(element: &Element) -> bool {
 }
 
 pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> Result<Arc> {
-    let (source, target) = (element.required("source")?, element.required("target")?);
+    let source = element.required("source")?;
+    let target = element.required("target")?;
     let owner = format_args!("the arc from {} to {}", Quoted(source), Quoted(target));
     let mut kind = Kind::Normal;
     for (word, line) in kind_words(element) {

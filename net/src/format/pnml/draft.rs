@@ -51,7 +51,8 @@ impl Draft {
     }
 
     pub fn add_place(&mut self, element: &Element) -> Result<()> {
-        let (id, line) = (element.required("id")?, element.line);
+        let id = element.required("id")?;
+        let line = element.line;
         let owner = format_args!("place {}", Quoted(id));
         check_uncoloured(element, owner)?;
         check_spelling(element, "initialMarking")?;
@@ -97,7 +98,8 @@ impl Draft {
     }
 
     pub fn add_transition(&mut self, element: &Element) -> Result<()> {
-        let (id, line) = (element.required("id")?, element.line);
+        let id = element.required("id")?;
+        let line = element.line;
         let owner = format_args!("transition {}", Quoted(id));
         check_uncoloured(element, owner)?;
         for guard in guards(element) {
@@ -167,8 +169,9 @@ impl Draft {
     }
 
     pub fn add_reference(&mut self, element: &Element) -> Result<()> {
-        let (id, target, line) =
-            (element.required("id")?.to_owned(), element.required("ref")?.to_owned(), element.line);
+        let id = element.required("id")?.to_owned();
+        let target = element.required("ref")?.to_owned();
+        let line = element.line;
         self.check_unused(&id, line)?;
         self.reference_index.insert(id.clone(), self.references.len());
         self.references.push(Reference {
@@ -183,7 +186,8 @@ impl Draft {
 
     pub fn add_arc(&mut self, element: &Element) -> Result<()> {
         let arc = arcs::read(element, &mut self.colours, &mut self.builder)?;
-        let (source, target) = (element.required("source")?, element.required("target")?);
+        let source = element.required("source")?;
+        let target = element.required("target")?;
         match element.attribute("transition") {
             // TAPAAL's transport arc goes from place to place, through a transition.
             Some(via) => {
@@ -221,7 +225,8 @@ impl Draft {
             (Some(Node::Transition(t)), Some(Node::Place(p))) => (p, t, Flow::Produce),
             (Some(end), Some(_)) => {
                 let kinds = if matches!(end, Node::Place(_)) { "places" } else { "transitions" };
-                let (source, target) = (Quoted(source), Quoted(target));
+                let source = Quoted(source);
+                let target = Quoted(target);
                 return Err(ParseError::at(
                     line,
                     format!("the arc from {source} to {target} joins two {kinds}"),
@@ -268,7 +273,8 @@ impl Draft {
     /// Settles each chain of references as a whole, so that long chains take linear time.
     fn resolve_references(&mut self) -> Result<()> {
         for first in 0..self.references.len() {
-            let (mut chain, mut last) = (vec![first], first);
+            let mut chain = vec![first];
+            let mut last = first;
             let node = loop {
                 let Reference { id, target, line, .. } = &self.references[last];
                 if let Some(node) = self.node(target) {

@@ -40,8 +40,8 @@ pub fn numeric_label<'e>(
         }
         let is_known =
             |part: &&Element| is_among(part.name(), &["text", "value", "graphics", "toolspecific"]);
-        if let Some(part) =
-            first.children.iter().find(|part| !is_known(part)).filter(|_| content(first).is_empty())
+        if content(first).is_empty()
+            && let Some(part) = first.children.iter().find(|part| !is_known(part))
         {
             let cause = format!("the <{}> of {owner} holds a <{}> and no number", first.name(), part.name());
             return Err(ParseError::at(part.line, cause));
@@ -136,7 +136,8 @@ impl Colours {
         if !is_colour_list(text) {
             return count(text, line, what);
         }
-        let (mut fields, mut total) = (text.split(',').map(str::trim), 0);
+        let mut fields = text.split(',').map(str::trim);
+        let mut total = 0;
         while let Some(colour) = fields.next() {
             let tokens = count(fields.next().unwrap_or(text), line, &what)?;
             if tokens == 0 {
@@ -144,7 +145,8 @@ impl Colours {
             }
             let used = self.used.get_or_insert_with(|| colour.to_owned());
             if used != colour {
-                let (colour, used) = (Quoted(colour), Quoted(used));
+                let colour = Quoted(colour);
+                let used = Quoted(used);
                 return Err(ParseError::coloured(
                     line,
                     format!("{what} uses the token colour {colour} besides {used}"),

@@ -42,7 +42,8 @@ pub fn write(net: &Net, out: &mut dyn Write) -> io::Result<Vec<String>> {
         inputs.chain(transition.post.iter().map(move |&(place, weight)| (id, &places[place.index()], weight)))
     });
     for (number, (source, target, weight)) in arcs.enumerate() {
-        let (source, target) = (xml_escape(source), xml_escape(target));
+        let source = xml_escape(source);
+        let target = xml_escape(target);
         write!(out, r#"      <arc id="{own}arc{number}" source="{source}" target="{target}""#)?;
         match weight {
             1 => writeln!(out, "/>")?,
@@ -102,7 +103,8 @@ fn own_prefix(names: &Names) -> String {
         ["net", "page", "arc"].into_iter().find_map(|word| stem.strip_suffix(word))
     });
     let taken: HashSet<&str> = stems.collect();
-    let (mut prefix, mut number) = (String::new(), 0);
+    let mut prefix = String::new();
+    let mut number = 0;
     while taken.contains(prefix.as_str()) {
         number += 1;
         prefix = format!("x{number}_");

@@ -81,16 +81,16 @@ impl<'a> Constants<'a> {
             let value = self.sum(rest, depth + 1)?;
             return if eat(rest, ')') { Ok(value) } else { Err(NOT_CONSTANT.to_owned()) };
         }
-        let word;
-        (word, *rest) = rest.split_at(rest.find(|c| !is_word_char(c) && c != '.').unwrap_or(rest.len()));
+
+        let (word, after) = rest.split_at(rest.find(|c| !is_word_char(c) && c != '.').unwrap_or(rest.len()));
+        *rest = after;
         match self.definitions.get(word).copied() {
             Some(Definition::Value(value)) => Ok(value),
             Some(Definition::Expression(expression)) => {
                 let value = self.whole(expression, depth + 1)?;
-                self.definitions
-                    .get_mut(word)
-                    .into_iter()
-                    .for_each(|known| *known = Definition::Value(value));
+                if let Some(known) = self.definitions.get_mut(word) {
+                    *known = Definition::Value(value);
+                }
                 Ok(value)
             }
             Some(Definition::Parameter) => Err(format!(

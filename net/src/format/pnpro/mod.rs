@@ -94,7 +94,8 @@ impl NetReader<'_> {
         if !node.is("place") && !node.is("transition") {
             return Ok(());
         }
-        let (id, line) = (node.required("name")?, node.line);
+        let id = node.required("name")?;
+        let line = node.line;
         let owner = format_args!("{} {}", node.name(), Quoted(id));
         let kind = node.attribute("type").unwrap_or_default();
         if kind.starts_with("CONT") {
@@ -128,7 +129,9 @@ impl NetReader<'_> {
     }
 
     fn add_arc(&mut self, arc: &Element) -> Result<()> {
-        let (tail, head, line) = (arc.required("tail")?, arc.required("head")?, arc.line);
+        let tail = arc.required("tail")?;
+        let head = arc.required("head")?;
+        let line = arc.line;
         let owner = format_args!("the arc from {} to {}", Quoted(tail), Quoted(head));
         // GreatSPN wrote `type` for `kind` before file version 110, and `multiplicity` for `mult` before 120.
         let kind =

@@ -115,7 +115,8 @@ impl<'a> Parser<'a> {
     }
 
     fn declaration(&mut self) -> Result<()> {
-        let (keyword, line) = (self.peek_word(), self.scanner.line());
+        let keyword = self.peek_word();
+        let line = self.scanner.line();
         if !KEYWORDS.contains(&keyword) {
             let mut error =
                 self.scanner.expected("`tr`, `pl`, `net`, or an indented line that goes on with the last");
@@ -213,7 +214,8 @@ impl<'a> Parser<'a> {
     }
 
     fn interval(&mut self) -> Result<()> {
-        let (start, line) = (self.scanner.take(1), self.scanner.line());
+        let start = self.scanner.take(1);
+        let line = self.scanner.line();
         let bounds = self.scanner.take_while(|c| !matches!(c, '[' | ']' | '\n'));
         let bounds = bounds.split_once(',').map(|(low, high)| (low.trim(), high.trim()));
         let is_sound = bounds.is_some_and(|(low, high)| is_digits(low) && (is_digits(high) || high == "w"));
@@ -227,7 +229,8 @@ impl<'a> Parser<'a> {
     }
 
     fn number(&mut self, what: std::fmt::Arguments) -> Result<Tokens> {
-        let (line, rest) = (self.scanner.line(), self.scanner.rest());
+        let line = self.scanner.line();
+        let rest = self.scanner.rest();
         let sign = usize::from(self.scanner.eat("-"));
         let text = &rest[..sign + self.peek_word().len()];
         if text.is_empty() {
