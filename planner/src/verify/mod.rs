@@ -1,4 +1,4 @@
-//! Decides whether two nets behave alike. `docs/planning.md` argues why each shortcut is sound.
+//! Decides whether two nets behave alike. `docs/soundness.md` argues why each shortcut is sound.
 
 mod alphabet;
 mod bisimulation;
