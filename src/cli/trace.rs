@@ -148,12 +148,12 @@ pub fn run(args: Args) -> Outcome {
     let view = |out: &mut dyn Write| {
         Viewer { source: &source, follow: args.follow, filter: &filter, net, format }.view(out)
     };
-    let verdict = match args.output.as_deref().filter(|&path| args.follow && path != Path::new("-")) {
-        Some(path) => {
+    let verdict = match args.output.as_deref() {
+        Some(path) if args.follow && path != Path::new("-") => {
             let refused = |error| RunError::Usage(format!("cannot write {}: {error}", path.display()));
             view(&mut io::BufWriter::new(std::fs::File::create(path).map_err(refused)?))
         }
-        None => {
+        _ => {
             let mut verdict = Ok(None);
             let written = write_output(args.output.as_deref(), |out| {
                 verdict = view(out);

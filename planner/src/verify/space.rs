@@ -241,7 +241,9 @@ impl<'a> Space<'a> {
                 true => edges.extend_from_slice(self.explored.edges(state)),
                 false => edges.push((Label::OPEN, state)),
             }
-            edges.extend(self.pumps.contains_key(&state).then_some((Label::SILENT, state)));
+            if self.pumps.contains_key(&state) {
+                edges.push((Label::SILENT, state));
+            }
             lts.push(&mut edges);
         }
         lts

@@ -1,9 +1,9 @@
 //! `verify` on the pairs of the paper, and on plans that are right and wrong.
 
-use lsga_net::Net;
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
+use lsga_net::Net;
 use lsga_planner::explore::{Budget, Exhausted};
 use lsga_planner::plan::Strategy;
 use lsga_planner::verify::Equivalence::{self, Interleaving, St, StepFailures};
@@ -214,7 +214,7 @@ fn a_plan_that_lacks_an_arc_is_rejected_unless_the_arc_was_idle() {
 }
 
 #[test]
-fn definition_3_7_running_namesakes_are_told_apart_by_age() {
+fn definition_3_7_running_actions_with_one_label_are_told_apart_by_age() {
     let twins = net("tr a1 : a s1 -> r; tr a2 : a s2 ->; tr b r ->; pl s1 (1); pl s2 (1)");
     let mut swapped = twins.clone();
     swapped.transitions.swap(0, 1);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use lsga_net::{Net, Tokens, TransitionId, format};
+use lsga_net::{Net, Tokens, Transition, TransitionId, format};
 use lsga_planner::plan::{Plan, Strategy};
 
 /// Reads Tina's notation, with `;` for a line break.
@@ -59,13 +59,18 @@ pub fn rings(count: usize, length: usize) -> Net {
     net
 }
 
+/// Written apart from the firing rule under test.
+fn is_enabled(transition: &Transition, marking: &[Tokens]) -> bool {
+    transition.pre.iter().all(|&(place, weight)| marking[place.index()] >= weight)
+}
+
 pub fn enabled(net: &Net, marking: &[Tokens]) -> Vec<TransitionId> {
-    net.transition_ids().filter(|&t| net.transition(t).is_enabled(marking)).collect()
+    net.transition_ids().filter(|&t| is_enabled(net.transition(t), marking)).collect()
 }
 
 pub fn fire(net: &Net, marking: &mut [Tokens], id: TransitionId) {
     let transition = net.transition(id);
-    assert!(transition.is_enabled(marking), "{} is not enabled", transition.id);
+    assert!(is_enabled(transition, marking), "{} is not enabled", transition.id);
     transition.pre.iter().for_each(|&(place, weight)| marking[place.index()] -= weight);
     transition.post.iter().for_each(|&(place, weight)| marking[place.index()] += weight);
 }

@@ -29,7 +29,9 @@ pub fn ranks(blocks: &[Block], edges: &[Edge]) -> Vec<usize> {
     let (exits, others): (Vec<_>, Vec<_>) =
         (0..blocks.len()).partition(|&block| blocks[block].role == Role::Exit);
     let last = others.iter().map(|&block| ranks[block] + 1).max().unwrap_or(0);
-    exits.into_iter().for_each(|block| ranks[block] = last);
+    for block in exits {
+        ranks[block] = last;
+    }
     ranks
 }
 

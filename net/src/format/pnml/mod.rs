@@ -118,7 +118,9 @@ impl NetReader {
         } else {
             let mut error = hidden_meaning(&element, &element);
             xml.skim(|inner| error = error.take().or_else(|| hidden_meaning(&element, inner)))?;
-            self.apply(|_| error.map_or(Ok(()), Err));
+            if let Some(error) = error {
+                self.apply(|_| Err(error));
+            }
         }
         Ok(())
     }
