@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use lsga_node::spec::{Action, Actions, Work};
+use lsga_node::spec::{Action, Actions, PostVersion, Work};
 use lsga_planner::{InputError, Net, text};
 use serde::Deserialize;
 use toml::Spanned;
@@ -11,14 +11,13 @@ use ureq::http::{HeaderName, HeaderValue, Uri};
 
 use crate::toml_file::{Time, TomlFile, unknown};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const MOST_CONCURRENCY: u32 = 4096;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
+    version: Option<u32>,
     pace: Option<Time>,
     #[serde(default)]
     actions: BTreeMap<Spanned<String>, Entry>,
@@ -54,23 +53,30 @@ pub fn bind_functions(actions: &mut Actions, net: &Net, functions: &[&str]) {
     }
 }
 
+/// Like [`read`], for text that errors call `name`.
 pub fn parse(text: &str, name: &str, net: &Net) -> Result<Actions, InputError> {
     let source = TomlFile { name, text };
     let file: File = source.parse(VERSION)?;
     let labels: BTreeSet<&str> =
         net.transitions.iter().filter_map(|transition| transition.label.as_deref()).collect();
+    let post_version = if file.version >= Some(2) { PostVersion::V2 } else { PostVersion::V1 };
     let mut by_label = BTreeMap::new();
     for (label, entry) in file.actions {
         if !labels.contains(label.get_ref().as_str()) {
             let cause = unknown("visible transition labelled", label.get_ref(), labels.iter().copied());
             return Err(source.error(label.span(), cause));
         }
-        by_label.insert(label.get_ref().clone(), action(entry, &label, source)?);
+        by_label.insert(label.get_ref().clone(), action(entry, &label, post_version, source)?);
     }
     Ok(Actions { by_label, pace: file.pace.map(|time| time.0).filter(|pace| !pace.is_zero()) })
 }
 
-fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result<Action, InputError> {
+fn action(
+    entry: Entry,
+    label: &Spanned<String>,
+    post_version: PostVersion,
+    source: TomlFile<'_>,
+) -> Result<Action, InputError> {
     let refuse =
         |cause: &str| Err(source.error(label.span(), format!("action {:?} {cause}", label.get_ref())));
     if entry == Entry::default() {
@@ -84,7 +90,7 @@ fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result
     }
     let works = [
         entry.command.map(|words| command(&words, entry.directory, source)).transpose()?,
-        entry.post.map(|url| post(url, entry.headers, source)).transpose()?,
+        entry.post.map(|url| post(url, entry.headers, post_version, source)).transpose()?,
         entry.delay.map(|time| Work::Delay(time.0)),
         (entry.function == Some(true)).then_some(Work::Function),
     ];
@@ -93,7 +99,8 @@ fn action(entry: Entry, label: &Spanned<String>, source: TomlFile<'_>) -> Result
     if works.next().is_some() {
         return refuse("may have only one of `command`, `post`, `delay` and `function`");
     }
-    if let Some(number) = entry.concurrency.as_ref().filter(|n| !(1..=MOST_CONCURRENCY).contains(n.get_ref()))
+    if let Some(number) = &entry.concurrency
+        && !(1..=MOST_CONCURRENCY).contains(number.get_ref())
     {
         return Err(
             source.error(number.span(), format!("`concurrency` must be from 1 to {MOST_CONCURRENCY}"))
@@ -129,6 +136,7 @@ fn command(
 fn post(
     url: Spanned<String>,
     headers: BTreeMap<Spanned<String>, String>,
+    version: PostVersion,
     source: TomlFile<'_>,
 ) -> Result<Work, InputError> {
     let is_web = |uri: Uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some();
@@ -141,14 +149,15 @@ fn post(
         }
     }
     let headers = headers.into_iter().map(|(name, value)| (name.into_inner(), value)).collect();
-    Ok(Work::Post { url: url.into_inner(), headers })
+    Ok(Work::Post { url: url.into_inner(), headers, version })
 }
 
 /// Makes paths absolute, so that a run resumes from any directory. Commands run in `present`. A relative
 /// program is looked for in `home` first, and a relative `directory` is always taken from there.
 pub fn anchor(actions: &mut Actions, home: &Path, present: &Path) -> std::io::Result<()> {
     let here = std::env::current_dir()?;
-    let (home, present) = (here.join(home), std::path::absolute(here.join(present))?);
+    let home = here.join(home);
+    let present = std::path::absolute(here.join(present))?;
     for action in actions.by_label.values_mut() {
         let Some(Work::Command { arguments, directory }) = &mut action.work else { continue };
         *directory =

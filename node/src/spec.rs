@@ -11,25 +11,48 @@ use crate::program::{NodeId, Program};
 /// What every connection and journal is bound to.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RunIdentity {
+    /// The run's id.
     pub run: String,
     /// The digest of the plan and its placement.
     pub plan: String,
 }
 
+/// What an action does between taking its tokens and posting them.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Work {
+    /// Only takes this long.
     Delay(Duration),
+    /// Runs a program, with no shell.
     Command {
+        /// The program, then its arguments.
         arguments: Vec<String>,
+        /// Where it runs, if not in the node's working directory.
         directory: Option<PathBuf>,
     },
+    /// Sends an HTTP POST.
     Post {
+        /// An `http` or `https` URL.
         url: String,
+        /// These replace our own of the same name.
         headers: BTreeMap<String, String>,
+        /// Files of format 1 have none.
+        #[serde(default)]
+        version: PostVersion,
     },
     /// A Rust function that the node's binary binds to the label.
     Function,
+}
+
+/// The rules that a POST follows, which the `version` of the run configuration chooses.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PostVersion {
+    /// The key is bare, the attempt is in the body, and every failure is retried.
+    #[default]
+    V1,
+    /// The key is quoted and has one body, the attempt is in a header, and a plain 4xx is not retried.
+    V2,
 }
 
 /// What a visible transition does, and when.
@@ -37,9 +60,13 @@ pub enum Work {
 pub struct Action {
     /// Without work, the firing takes no time.
     pub work: Option<Work>,
+    /// Fires only when asked.
     pub manual: bool,
+    /// How many firings may overlap.
     pub concurrency: u32,
+    /// Of one attempt.
     pub timeout: Option<Duration>,
+    /// How many attempts may follow the first.
     pub retries: u32,
     /// The wait before the first retry. It doubles each time.
     pub backoff: Duration,
@@ -52,8 +79,10 @@ impl Default for Action {
     }
 }
 
+/// The run configuration, or the part of it that one node needs.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Actions {
+    /// The actions that are configured.
     pub by_label: BTreeMap<String, Action>,
     /// How long each visible transition takes that has no work of its own.
     pub pace: Option<Duration>,
@@ -82,6 +111,7 @@ pub struct Tuning {
     pub report_bytes: u64,
     /// How long smaller news waits for more.
     pub report_delay: Duration,
+    /// The largest frame that a link accepts.
     pub frame_bytes: usize,
 }
 
@@ -98,19 +128,28 @@ impl Default for Tuning {
     }
 }
 
+/// One node's share of a run.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NodeSpec {
+    /// Its number in the run.
     pub id: NodeId,
+    /// Its name, as users see it.
     pub name: String,
     /// The digest of the plan and its placement.
     pub plan: String,
+    /// Seeds its choices among enabled transitions.
     pub seed: u64,
+    /// Whether each commit waits for the disk.
     pub fsync: bool,
+    /// Whether it obeys orders to inject faults.
     pub allow_faults: bool,
     /// Fires nothing until the coordinator says so. Otherwise it goes on without the coordinator.
     pub supervised: bool,
+    /// Its sizes and intervals.
     pub tuning: Tuning,
+    /// The work of its transitions.
     pub actions: Actions,
+    /// Its places, transitions and channels.
     pub program: Program,
 }
 

@@ -1,8 +1,9 @@
-//! Logs, on standard error.
+//! Logs, on standard error. Logging never blocks.
 
 use std::ffi::OsString;
 
 use clap::ValueEnum;
+use lsga_node::shell::output::Stream;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -33,13 +34,14 @@ pub struct LogArgs {
 }
 
 impl LogArgs {
+    /// Sets up logging for this process. `usual` is the level if none was asked for.
     pub fn install(&self, usual: Level) {
         let level = self.log.unwrap_or(usual);
         // QUIC warns of each datagram that it cannot send, which in a partition is all of them.
         let filter = Targets::new()
             .with_default(level)
             .with_target("quinn", if level >= Level::DEBUG { level } else { Level::ERROR });
-        let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+        let layer = tracing_subscriber::fmt::layer().with_writer(|| Stream::Stderr).with_target(false);
         let layer = if self.log_format == Format::Json {
             layer.json().flatten_event(true).boxed()
         } else {

@@ -27,6 +27,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use exit::{Exit, Outcome};
 use logging::LogArgs;
 use lsga_node::shell::Functions;
+use lsga_node::shell::output::Stream;
 use tracing::Level;
 
 const NAME: &str = "lsga";
@@ -78,13 +79,15 @@ enum Command {
     },
 }
 
+/// Runs the command that `arguments` name, with `functions` bound to their labels.
 pub fn main(arguments: Vec<OsString>, functions: Functions) -> ExitCode {
     let exit = dispatch(Cli::parse_from(arguments), functions).unwrap_or_else(|failure| {
         if !failure.message.is_empty() {
-            _ = writeln!(io::stderr(), "error: {}", failure.message);
+            Stream::Stderr.print(&format!("error: {}\n", failure.message));
         }
         failure.exit
     });
+    Stream::Stderr.drain();
     ExitCode::from(exit as u8)
 }
 

@@ -2,6 +2,7 @@
 
 mod actions;
 mod analysis;
+mod api_limits;
 mod browser;
 mod bundles;
 mod checkout;
@@ -17,8 +18,11 @@ mod journals;
 mod manual;
 mod members;
 mod outputs;
+mod posts;
+mod processes;
 mod run;
 mod security;
 mod stored;
+mod streams;
 mod support;
 mod traces;

@@ -22,13 +22,16 @@ const OWNER_ONLY: u32 = 0o600;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Endpoint {
     version: u32,
+    /// With a scheme, and no slash at the end.
     pub url: String,
+    /// What a request needs to change anything.
     pub token: Option<String>,
     #[serde(default)]
     directory: String,
 }
 
 impl Endpoint {
+    /// Takes a URL, a `host:port`, or the link to a dashboard.
     pub fn new(url: String, token: Option<String>) -> Self {
         let url = if url.contains("://") { url } else { format!("http://{url}") };
         // The dashboard's link serves as well, since it carries the token.
@@ -47,14 +50,16 @@ impl Endpoint {
         )
     }
 
+    /// That of the run which is going on in `directory`.
     pub fn in_directory(directory: &Path) -> Result<Self, String> {
         let path = directory.join(CONTROL_FILE);
-        if !is_held(&path) {
+        if !is_locked(&path) {
             return Err(format!("no run is going on in {}", directory.display()));
         }
         read_versioned(&path, VERSION)
     }
 
+    /// That of this user's only run on this machine. The error lists them if there are several.
     pub fn only_run() -> Result<Self, String> {
         let mut runs: Vec<Self> =
             announced_runs().iter().filter_map(|path| read_versioned(path, VERSION).ok()).collect();
@@ -70,8 +75,8 @@ impl Endpoint {
 }
 
 /// A live coordinator holds a lock on its files, so those of a killed one are known to be stale. A file that
-/// may not be opened counts as held, so that reading it gives the true cause.
-fn is_held(path: &Path) -> bool {
+/// may not be opened counts as locked, so that reading it gives the true cause.
+fn is_locked(path: &Path) -> bool {
     File::open(path)
         .map_or_else(|error| error.kind() != io::ErrorKind::NotFound, |file| file.try_lock_shared().is_err())
 }
@@ -81,14 +86,16 @@ fn announced_runs() -> Vec<PathBuf> {
     let entries = private_directory().and_then(fs::read_dir).into_iter().flatten().flatten();
     let files =
         entries.map(|entry| entry.path()).filter(|path| path.extension() == Some(RUN_EXTENSION.as_ref()));
-    let (live, stale): (Vec<_>, Vec<_>) = files.partition(|path| is_held(path));
+    let (live, stale): (Vec<_>, Vec<_>) = files.partition(|path| is_locked(path));
     // One that has just been written is not locked yet.
     let is_old = |path: &&PathBuf| {
         path.metadata()
             .and_then(|file| file.modified())
             .is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 60))
     };
-    stale.iter().filter(is_old).for_each(|path| _ = fs::remove_file(path));
+    for path in stale.iter().filter(is_old) {
+        _ = fs::remove_file(path);
+    }
     live
 }
 

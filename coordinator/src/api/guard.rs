@@ -21,6 +21,10 @@ use super::routes::ApiError;
 const CONTENT_POLICY: &str =
     "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
+/// Marks a request that came with the right token.
+#[derive(Clone, Copy)]
+pub(super) struct HasToken;
+
 struct Guard {
     token: String,
     is_public: bool,
@@ -34,8 +38,12 @@ pub(super) fn protect<S: Clone + Send + Sync + 'static>(
     router.layer(from_fn_with_state(Arc::new(Guard { token, is_public }), check))
 }
 
-async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
-    let mut response = match guard.refusal(request.method(), request.headers()) {
+async fn check(State(guard): State<Arc<Guard>>, mut request: Request, next: Next) -> Response {
+    let has_token = guard.has_token(request.headers());
+    if has_token {
+        request.extensions_mut().insert(HasToken);
+    }
+    let mut response = match guard.refusal(request.method(), request.headers(), has_token) {
         Some(refusal) => refusal.into_response(),
         None => next.run(request).await,
     };
@@ -47,7 +55,13 @@ async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) ->
 }
 
 impl Guard {
-    fn refusal(&self, method: &Method, headers: &HeaderMap) -> Option<ApiError> {
+    fn has_token(&self, headers: &HeaderMap) -> bool {
+        let offered =
+            headers.get(header::AUTHORIZATION).and_then(|value| value.as_bytes().strip_prefix(b"Bearer "));
+        offered.is_some_and(|token| token.ct_eq(self.token.as_bytes()).into())
+    }
+
+    fn refusal(&self, method: &Method, headers: &HeaderMap, has_token: bool) -> Option<ApiError> {
         let text = |name| headers.get(name).map(|value: &HeaderValue| value.to_str().unwrap_or_default());
         let host = text(header::HOST).unwrap_or_default();
         if text(header::ORIGIN)
@@ -58,9 +72,8 @@ impl Guard {
                 "requests from another site's page are refused",
             ));
         }
-        let offered = text(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
-        let has_token = offered.is_some_and(|token| token.as_bytes().ct_eq(self.token.as_bytes()).into());
-        let is_open = self.is_public && matches!(*method, Method::GET | Method::HEAD) && is_no_domain(host);
+        let is_open =
+            self.is_public && matches!(*method, Method::GET | Method::HEAD) && is_address_or_bare_name(host);
         (!has_token && !is_open).then(|| {
             ApiError::new(
                 StatusCode::UNAUTHORIZED,
@@ -70,7 +83,7 @@ impl Guard {
     }
 }
 
-fn is_no_domain(host: &str) -> bool {
+fn is_address_or_bare_name(host: &str) -> bool {
     host.parse::<Authority>().is_ok_and(|authority| {
         let name = authority.host().trim_matches(['[', ']']);
         !name.contains('.') || name.parse::<IpAddr>().is_ok()

@@ -4,10 +4,10 @@ mod client;
 mod discovery;
 mod guard;
 mod routes;
+mod server;
 mod trace;
 
-use std::io;
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 use std::time::Duration;
 
@@ -15,7 +15,9 @@ pub use client::{Client, ClientError, TracePage};
 use discovery::Announcement;
 pub(crate) use discovery::lasting_token;
 pub use discovery::{Endpoint, private_directory};
+use lsga_node::shell::{descriptors, listen};
 pub(crate) use routes::{Answer, ask};
+use server::Limits;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
@@ -26,8 +28,9 @@ use crate::live::Handle;
 /// The dashboard's port, unless it is taken or another is asked for.
 pub const DEFAULT_UI_PORT: u16 = 7480;
 /// How long the last answers get to leave when a run ends.
-const FAREWELL: Duration = Duration::from_millis(500);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_millis(500);
 
+/// Where the API listens, and for whom.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Listen {
     /// Loopback if absent.
@@ -44,18 +47,14 @@ pub(crate) struct Listener {
 impl Listen {
     pub(crate) async fn bind(self) -> Result<Listener, RunError> {
         let loopback = |port| SocketAddr::from((Ipv4Addr::LOCALHOST, port));
-        let choices = match self.address {
-            Some(address) if address.ip() == Ipv6Addr::UNSPECIFIED => {
-                vec![address, (Ipv4Addr::UNSPECIFIED, address.port()).into()]
-            }
-            Some(address) => vec![address],
-            None if self.is_public => vec![loopback(DEFAULT_UI_PORT), loopback(0)],
-            None => vec![loopback(0)],
+        let address = self.address.unwrap_or(loopback(if self.is_public { DEFAULT_UI_PORT } else { 0 }));
+        let socket = match listen::tcp(address) {
+            Err(_) if self.address.is_none() => listen::tcp(loopback(0)),
+            bound => bound,
         };
-        let socket = TcpListener::bind(choices.as_slice()).await;
-        let socket = socket.map_err(|error| {
-            RunError::Usage(format!("cannot serve the dashboard on {}: {error}", choices[0]))
-        })?;
+        let socket = socket.and_then(TcpListener::from_std);
+        let socket = socket
+            .map_err(|error| RunError::Usage(format!("cannot serve the dashboard on {address}: {error}")))?;
         Ok(Listener { socket, is_public: self.is_public })
     }
 }
@@ -63,7 +62,7 @@ impl Listen {
 pub(crate) struct Server {
     endpoint: Endpoint,
     stop: oneshot::Sender<()>,
-    task: JoinHandle<io::Result<()>>,
+    task: JoinHandle<()>,
     _announcement: Announcement,
 }
 
@@ -82,13 +81,12 @@ impl Server {
         }
         let endpoint = Endpoint::new(format!("http://{address}"), Some(token.clone()));
         let announcement = Announcement::make(&endpoint, directory)?;
-        let router =
-            guard::protect(routes::router().merge(crate::views::router()), token, listener.is_public)
-                .with_state(handle);
+        let limits = Limits::for_file_limit(descriptors::raise_limit());
+        let router = server::limit_requests(routes::router().merge(crate::views::router()), limits);
+        let router = guard::protect(router, token, listener.is_public).with_state(handle);
         let (stop, stopped) = oneshot::channel();
-        let serving =
-            axum::serve(listener.socket, router).with_graceful_shutdown(async { drop(stopped.await) });
-        Ok(Self { endpoint, stop, task: tokio::spawn(serving.into_future()), _announcement: announcement })
+        let task = tokio::spawn(server::serve(listener.socket, router, limits, stopped));
+        Ok(Self { endpoint, stop, task, _announcement: announcement })
     }
 
     pub fn url(&self) -> &str {
@@ -101,6 +99,6 @@ impl Server {
 
     pub async fn stop(self) {
         drop(self.stop);
-        _ = tokio::time::timeout(FAREWELL, self.task).await;
+        _ = tokio::time::timeout(SHUTDOWN_TIMEOUT, self.task).await;
     }
 }

@@ -10,7 +10,7 @@ use lsga_node::{Clock, NodeId, after, codec};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc;
 
-use super::children::{Children, Headway};
+use super::children::{Children, Progress};
 use super::console::Console;
 use super::core::{Call, Core};
 use crate::RunError;
@@ -186,8 +186,8 @@ impl Driver {
             self.core.mesh.forget(node);
             self.addresses[node.index()] = None;
             let run = supervisor.layout().nodes().map(|node| supervisor.events_of(node)).sum();
-            let headway = Headway { node: supervisor.events_of(node), run };
-            self.children.as_mut().map(|children| children.bury(death, headway)).transpose()?;
+            let progress = Progress { node: supervisor.events_of(node), run };
+            self.children.as_mut().map(|children| children.record_death(death, progress)).transpose()?;
             self.revive(node)?;
         }
         // One at a time, so that each call sees the step that follows the one before.

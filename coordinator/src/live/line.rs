@@ -1,4 +1,8 @@
-use std::io::{self, IsTerminal, Write};
+//! A progress line on a terminal.
+
+use std::io::{self, IsTerminal};
+
+use lsga_node::shell::output::Stream;
 
 const WIPE: &str = "\r\x1b[K";
 
@@ -16,15 +20,16 @@ impl LiveLine {
         can_wipe.then_some(Self { is_shown: false })
     }
 
+    /// Replaces the line with `text`.
     pub fn show(&mut self, text: &str) {
         self.is_shown = true;
-        // Progress that cannot be shown is no reason to stop.
-        _ = write!(io::stderr(), "{WIPE}{text}");
+        Stream::Stderr.print(&format!("{WIPE}{text}"));
     }
 
+    /// Clears the line, so that something else can be printed.
     pub fn wipe(&mut self) {
         if std::mem::take(&mut self.is_shown) {
-            _ = write!(io::stderr(), "{WIPE}");
+            Stream::Stderr.print(WIPE);
         }
     }
 }

@@ -1,12 +1,12 @@
 //! A run on this machine, whose nodes are child processes.
 
-use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use lsga_node::NodeId;
 use lsga_node::credentials::Authority;
+use lsga_node::shell::output::Stream;
 use lsga_node::shell::{Contact, Launch, NodeFile};
 use lsga_node::transport::{Mesh, MeshConfig};
 
@@ -93,16 +93,17 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
     let has_begun = driver.core.supervisor.has_started();
     driver.shut_down().await;
     server.stop().await;
+    // The summary comes after all that the run has printed.
+    Stream::Stdout.drain();
 
     let resume = format!("`lsga run --dir {}` resumes it", directory.path().display());
     match ended {
         Ok(Some(summary)) => {
             if summary.outcome == Outcome::Blocked {
                 directory.keep();
-                _ = writeln!(
-                    std::io::stderr(),
-                    "Once the cause is mended, {resume}. With --stay, it would wait for `lsga retry`."
-                );
+                Stream::Stderr.print(&format!(
+                    "Once the cause is mended, {resume}. With --stay, it would wait for `lsga retry`.\n"
+                ));
             }
             Ok(summary)
         }

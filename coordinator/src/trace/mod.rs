@@ -3,6 +3,7 @@
 mod ledger;
 mod lines;
 mod replay;
+mod split;
 mod store;
 
 pub(crate) use ledger::Ledger;

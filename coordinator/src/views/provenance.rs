@@ -38,13 +38,15 @@ impl<T: Clone> Provenance<T> {
         for &(place, weight) in &transition.pre {
             let pile = &mut self.0[place.index()];
             let from_older = pile.older.min(weight.into());
-            (pile.total, pile.older) = (pile.total - u128::from(weight), pile.older - from_older);
+            pile.total -= u128::from(weight);
+            pile.older -= from_older;
             let mut wanted = weight - from_older as Tokens;
             while wanted > 0
                 && let Some((maker, tokens)) = pile.known.front_mut()
             {
                 let taken = wanted.min(*tokens);
-                (wanted, *tokens) = (wanted - taken, *tokens - taken);
+                wanted -= taken;
+                *tokens -= taken;
                 makers.push(maker.clone());
                 pile.known.pop_front_if(|(_, tokens)| *tokens == 0);
             }

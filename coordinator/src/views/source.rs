@@ -16,13 +16,17 @@ use crate::layout::Layout;
 use crate::live::open_kept_trace;
 use crate::trace::{LineWriter, Start, TraceStore};
 
-const POLL: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How long a follower waits for a coordinator that may be restarting.
-const ABSENCE: Duration = Duration::from_secs(5);
+const RECONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// Where a trace is read from.
 pub enum Source {
+    /// A file of JSON Lines.
     File(PathBuf),
+    /// What a run has kept in its directory.
     Kept { layout: Arc<Layout>, store: Box<TraceStore>, start: Start },
+    /// The API of a run that is going on.
     Live { client: Client, start: Start },
 }
 
@@ -30,6 +34,7 @@ pub enum Source {
 pub(super) type Take<'a> = &'a mut dyn FnMut(Option<(usize, &str)>) -> Result<(), TraceError>;
 
 impl Source {
+    /// Opens the trace that the run in `directory` has kept.
     pub fn kept(directory: &Path, start: Start) -> Result<Self, RunError> {
         open_kept_trace(directory).map(|(layout, store)| Self::Kept { layout, store: Box::new(store), start })
     }
@@ -64,7 +69,8 @@ impl Source {
                 take(Some((line.number, &line.text))).and_then(|()| if follow { take(None) } else { Ok(()) })
             }),
             Self::Kept { layout, store, start } => {
-                let (mut writer, mut lines) = (LineWriter::new(layout.clone()), Vec::new());
+                let mut writer = LineWriter::new(layout.clone());
+                let mut lines = Vec::new();
                 store.read_all(*start, |chunk| {
                     lines.clear();
                     writer.write(chunk, with_protocol, &mut lines)?;
@@ -83,10 +89,11 @@ type TakeBytes<'a> = &'a mut dyn FnMut(&[u8]) -> Result<(), TraceError>;
 /// A file that is still being written is lsga's own, so it is plain UTF-8.
 fn follow_file(path: &Path, take: TakeBytes<'_>) -> Result<(), TraceError> {
     let failed = |error| InputError::new(path.display(), None, error);
-    let (mut file, mut line) = (BufReader::new(File::open(path).map_err(failed)?), Vec::new());
+    let mut file = BufReader::new(File::open(path).map_err(failed)?);
+    let mut line = Vec::new();
     loop {
         file.read_until(b'\n', &mut line).map_err(failed)?;
-        if line.ends_with(b"\n") { take(&std::mem::take(&mut line))? } else { sleep(POLL) }
+        if line.ends_with(b"\n") { take(&std::mem::take(&mut line))? } else { sleep(POLL_INTERVAL) }
     }
 }
 
@@ -108,10 +115,10 @@ fn read_live(
     loop {
         let page = match client.trace(&cursor, with_protocol) {
             Err(ClientError::Unreachable { .. } | ClientError::Refused { status: 503, .. }) if follow => {
-                if last_heard.elapsed() > ABSENCE {
+                if last_heard.elapsed() > RECONNECT_TIMEOUT {
                     return Ok(());
                 }
-                sleep(POLL);
+                sleep(POLL_INTERVAL);
                 continue;
             }
             page => page?,
@@ -122,7 +129,7 @@ fn read_live(
             return Ok(());
         }
         if std::mem::replace(&mut cursor, page.cursor.to_string()) == cursor {
-            sleep(POLL);
+            sleep(POLL_INTERVAL);
         }
     }
 }

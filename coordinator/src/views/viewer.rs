@@ -18,14 +18,19 @@ use crate::api::ClientError;
 use crate::summary::{NamedMarking, name_marking};
 use crate::wording::{self, count};
 
+/// Why a trace could not be shown to its end.
 #[derive(Debug, thiserror::Error)]
 pub enum TraceError {
+    /// It is not a firing sequence of the net.
     #[error(transparent)]
     Illegal(InputError),
+    /// It could not be read.
     #[error(transparent)]
     Run(#[from] RunError),
+    /// The live run could not be asked.
     #[error(transparent)]
     Client(#[from] ClientError),
+    /// The output could not be written.
     #[error(transparent)]
     Output(#[from] io::Error),
 }
@@ -42,6 +47,7 @@ impl From<JournalError> for TraceError {
     }
 }
 
+/// Which lines are shown, by wildcard patterns.
 #[derive(Debug)]
 pub struct Filter {
     labels: Vec<WildMatch>,
@@ -85,11 +91,17 @@ impl fmt::Display for Verdict {
     }
 }
 
+/// One pass over a trace.
 pub struct Viewer<'a> {
+    /// Where the lines come from.
     pub source: &'a Source,
+    /// Whether to wait for more at the end.
     pub follow: bool,
+    /// Which lines are shown. All are checked.
     pub filter: &'a Filter,
+    /// The net to check the trace against.
     pub net: Option<&'a Net>,
+    /// Without one, the trace is only checked.
     pub format: Option<Format>,
 }
 
@@ -109,7 +121,8 @@ impl Viewer<'_> {
         let by_id: HashMap<&str, _> =
             transitions.map(|transition| (transition.id.as_str(), transition)).collect();
         let mut tokens = Provenance::new(&self.net.map(Net::initial_marking).unwrap_or_default());
-        let (mut firings, mut has_begun) = (0, false);
+        let mut firings = 0;
+        let mut has_begun = false;
         self.source.read(self.follow, self.filter.with_protocol, &mut |line| {
             if !std::mem::replace(&mut has_begun, true) {
                 export.begin(out)?;
@@ -118,13 +131,16 @@ impl Viewer<'_> {
             if line.trim().is_empty() {
                 return Ok(());
             }
-            let fault = |cause: String| InputError::new(self.source.name(), Some(number), cause);
-            let record = Record::parse(line).map_err(fault)?;
-            let (mut fired, mut makers) = (None, Vec::new());
-            if let Some(net) = self.net.filter(|_| !record.protocol) {
+            let at_line = |cause: String| InputError::new(self.source.name(), Some(number), cause);
+            let record = Record::parse(line).map_err(at_line)?;
+            let mut fired = None;
+            let mut makers = Vec::new();
+            if let Some(net) = self.net
+                && !record.protocol
+            {
                 firings += 1;
                 let illegal =
-                    |cause| TraceError::Illegal(fault(format!("firing {firings} is illegal: {cause}")));
+                    |cause| TraceError::Illegal(at_line(format!("firing {firings} is illegal: {cause}")));
                 if let Some(found) = record.seq.filter(|&found| found != firings) {
                     return Err(illegal(format!(
                         "it is numbered {found}, so firings are missing or repeated"
@@ -145,10 +161,12 @@ impl Viewer<'_> {
                 is_shown: self.filter.shows(&record),
             };
             let origin = export.entry(entry, out).map_err(|error| match error {
-                ExportError::Record(cause) => fault(cause).into(),
+                ExportError::Record(cause) => at_line(cause).into(),
                 ExportError::Output(error) => TraceError::Output(error),
             })?;
-            fired.into_iter().for_each(|transition| tokens.post(transition, &origin));
+            if let Some(transition) = fired {
+                tokens.post(transition, &origin);
+            }
             Ok(())
         })?;
         if !has_begun {

@@ -2,21 +2,29 @@
 
 mod child;
 mod clock;
+pub mod descriptors;
 pub mod health;
+mod http_client;
 mod launch;
+pub mod listen;
+pub mod output;
+mod process_group;
 mod work;
 
+use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-pub use child::{LAST_WORDS, run_as_child};
+pub use child::{EXIT_MARKER, run_as_child};
 pub use clock::RealClock;
+pub use http_client::http_client;
 pub use launch::{Contact, Launch, NODE_FILE, NodeFile, read_versioned};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
-pub use work::{ActionResult, Firing, Function, Functions, http_client};
+use work::Executor;
+pub use work::{ActionResult, Firing, Function, Functions};
 
 use crate::events::Step;
 use crate::journal::{DirectoryLock, FileDisk};
@@ -26,6 +34,7 @@ use crate::transport::{Mesh, MeshConfig, MeshEvent};
 use crate::wire::ShellOrder;
 use crate::{Clock, Failure, Job, Node, NodeError};
 
+/// The name of the journal in a member's directory.
 pub const JOURNAL_FILE: &str = "journal";
 /// What a shell reports for a process that SIGKILL ended.
 const KILLED_EXIT: i32 = 137;
@@ -33,12 +42,16 @@ const KILLED_EXIT: i32 = 137;
 const INPUTS_PER_BATCH: usize = 128;
 const LOGGED_FIRINGS_PER_SECOND: u32 = 10;
 
+/// Why a node could not start, or could not go on.
 #[derive(Debug, thiserror::Error)]
 pub enum ShellError {
+    /// Its journal or its spec is at fault.
     #[error(transparent)]
     Node(#[from] NodeError),
+    /// The system refused something, such as its port.
     #[error(transparent)]
     Io(#[from] io::Error),
+    /// The configuration has `function = true` for this label, and the program has no such function.
     #[error("the action {0:?} is a Rust function, but this program binds none to it")]
     UnboundFunction(String),
 }
@@ -50,7 +63,8 @@ pub async fn run(
     functions: Functions,
     parent_gone: impl Future<Output = ()>,
 ) -> Result<(), ShellError> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let _lock = DirectoryLock::acquire(&launch.directory).map_err(NodeError::from)?;
     let mut shell = Shell::start(launch, functions)?;
     // As a task of its own, the loop is woken without polling the signals, and without a trip through epoll.
@@ -87,11 +101,13 @@ struct Shell {
     node: Node<FileDisk>,
     mesh: Mesh,
     clock: RealClock,
-    functions: Functions,
-    jobs: JoinSet<Result<(), String>>,
-    job_serials: std::collections::HashMap<tokio::task::Id, u64>,
-    /// The second of the last logged firing, and how many were logged in it.
-    logged: (Clock, u32),
+    executor: Arc<Executor>,
+    jobs: JoinSet<Result<(), Failure>>,
+    job_serials: HashMap<tokio::task::Id, u64>,
+    /// The second in which a firing was last logged.
+    log_second: u64,
+    /// How many were logged in that second.
+    logged_firings: u32,
 }
 
 impl Shell {
@@ -104,8 +120,8 @@ impl Shell {
             }
         }
         let clock = RealClock::start();
-        let (disk, nonce) =
-            (FileDisk::reserving(directory.join(JOURNAL_FILE)), RandomState::new().hash_one(clock.now()));
+        let disk = FileDisk::reserving(directory.join(JOURNAL_FILE));
+        let nonce = RandomState::new().hash_one(clock.now());
         let node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;
         let mut mesh = Mesh::bind(MeshConfig {
             id: spec.id,
@@ -125,8 +141,17 @@ impl Shell {
             tokio::spawn(health::keep_alive(directory));
         }
         tracing::info!(node = spec.name, address = %mesh.local_address()?, "started");
-        let (jobs, job_serials) = Default::default();
-        Ok(Self { spec, node, mesh, clock, functions, jobs, job_serials, logged: (0, 0) })
+        Ok(Self {
+            spec,
+            node,
+            mesh,
+            clock,
+            executor: Arc::new(Executor::new(functions, descriptors::raise_limit())),
+            jobs: JoinSet::new(),
+            job_serials: HashMap::new(),
+            log_second: 0,
+            logged_firings: 0,
+        })
     }
 
     async fn drive(&mut self) -> Result<std::convert::Infallible, NodeError> {
@@ -170,9 +195,9 @@ impl Shell {
         while !self.job_serials.is_empty()
             && let Poll::Ready(Some(joined)) = self.jobs.poll_join_next_with_id(cx)
         {
-            let (task, result) = joined.unwrap_or_else(|error| (error.id(), Err(error.to_string())));
+            let (task, result) = joined.unwrap_or_else(|error| (error.id(), Err(error.to_string().into())));
             if let Some(serial) = self.job_serials.remove(&task) {
-                self.node.handle_result(serial, result.map_err(Failure::from), *now.insert(self.clock.now()));
+                self.node.handle_result(serial, result, *now.insert(self.clock.now()));
             }
         }
         Ok(now.is_some())
@@ -181,9 +206,9 @@ impl Shell {
     fn obey(&mut self, order: ShellOrder) {
         match order {
             ShellOrder::Addresses { peers, dial_now } => {
-                peers
-                    .iter()
-                    .for_each(|(peer, address)| self.mesh.set_address(*peer, address.to_string(), dial_now));
+                for (peer, address) in peers {
+                    self.mesh.set_address(peer, address.to_string(), dial_now);
+                }
             }
             ShellOrder::Faults(faults) => self.mesh.set_faults(faults),
             // The first process of a container cannot send itself SIGKILL. This runs no destructor either.
@@ -205,12 +230,16 @@ impl Shell {
             node: self.spec.name.clone(),
             attempt: job.attempt,
         };
-        let (action, function) =
-            (self.spec.actions.of(label).unwrap_or_default(), self.functions.get(label).cloned());
+        let action = self.spec.actions.of(label).unwrap_or_default();
+        let executor = self.executor.clone();
+        let label = label.clone();
+        let attempt = job.attempt;
         let task = self.jobs.spawn(async move {
-            let (label, attempt) = (firing.label.clone(), firing.attempt);
-            let result = work::perform(action, firing, function).await;
-            result.inspect_err(|error| tracing::warn!(label, attempt, error, "an action failed"))
+            let result = executor.attempt(&action, firing).await;
+            if let Err(Failure { error, .. }) = &result {
+                tracing::warn!(label, attempt, error, "an action failed");
+            }
+            result
         });
         self.job_serials.insert(task.id(), job.serial);
     }
@@ -220,17 +249,18 @@ impl Shell {
             return;
         }
         let second = now / 1_000_000_000;
-        if second != self.logged.0 {
-            self.logged = (second, 0);
+        if second != self.log_second {
+            self.log_second = second;
+            self.logged_firings = 0;
         }
         for step in self.node.last_steps() {
-            if self.logged.1 == LOGGED_FIRINGS_PER_SECOND {
+            if self.logged_firings == LOGGED_FIRINGS_PER_SECOND {
                 return;
             }
             let (Step::Fire(transition) | Step::Finish { transition, .. }) = step else { continue };
             if let Kind::User { id, label } = &self.spec.program.transitions[transition.index()].kind {
                 tracing::info!(transition = label.as_ref().unwrap_or(id), node = self.spec.name, "fired");
-                self.logged.1 += 1;
+                self.logged_firings += 1;
             }
         }
     }

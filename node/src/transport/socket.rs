@@ -5,7 +5,7 @@
 //! takes a short read for an empty queue, instead of reading again to be told so.
 
 use std::io::{self, IoSliceMut};
-use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
+use std::net::{SocketAddr, UdpSocket};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -33,13 +33,7 @@ pub(super) struct Socket {
 impl Socket {
     /// Listening on all IPv6 addresses takes in IPv4 as well, and falls back to it on a host without IPv6.
     pub fn bind(address: SocketAddr) -> io::Result<Self> {
-        let bound = match UdpSocket::bind(address) {
-            Err(error) if address.ip().is_unspecified() && error.kind() != io::ErrorKind::AddrInUse => {
-                UdpSocket::bind((Ipv4Addr::UNSPECIFIED, address.port()))
-            }
-            bound => bound,
-        };
-        let socket = bound
+        let socket = crate::shell::listen::udp(address)
             .map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))?;
         let state = UdpSocketState::new((&socket).into())?;
         // Room for the reports that come while a batch is merged. The system may grant less.
@@ -120,7 +114,8 @@ impl UdpPoller for Backoff {
                     .as_mut()
                     .poll(cx)
             );
-            (self.refusals, self.wait) = (refusals, None);
+            self.refusals = refusals;
+            self.wait = None;
         }
         Poll::Ready(Ok(()))
     }
@@ -129,6 +124,7 @@ impl UdpPoller for Backoff {
 #[cfg(test)]
 mod tests {
     use std::future::poll_fn;
+    use std::net::Ipv4Addr;
 
     use super::*;
 

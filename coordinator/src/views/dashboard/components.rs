@@ -14,7 +14,8 @@ pub(super) fn describe(layout: &Layout) -> Value {
     if plan.components.len() > MOST_COMPONENTS {
         return json!({ "components": [], "links": [] });
     }
-    let (mut links, mut has_actions) = (BTreeSet::new(), vec![false; plan.components.len()]);
+    let mut links = BTreeSet::new();
+    let mut has_actions = vec![false; plan.components.len()];
     for id in plan.net.transition_ids() {
         let from = plan.component_of_transition[id.index()];
         has_actions[from.index()] |= layout.users_transition(id).is_some();

@@ -15,7 +15,8 @@ const PART_TRANSITIONS: usize = 24;
 const PART_ARCS_PER_SIDE: usize = 12;
 
 pub(super) fn describe(layout: &Layout, around: Option<&str>) -> Value {
-    let (plan, net) = (&layout.plan, &layout.plan.source);
+    let plan = &layout.plan;
+    let net = &layout.plan.source;
     let is_whole =
         net.arc_count() <= WHOLE_ARCS && net.places.len() + net.transitions.len() <= WHOLE_ELEMENTS;
     let focus = around.and_then(|text| find(net, text));
@@ -24,7 +25,8 @@ pub(super) fn describe(layout: &Layout, around: Option<&str>) -> Value {
         _ => net.transition_ids().collect(),
     };
     let (part, places) = cut(net, &transitions, is_whole);
-    let (positions, firing) = (draw::layout(&part), plan.components_firing());
+    let positions = draw::layout(&part);
+    let firing = plan.components_firing();
     let mut holders = vec![BTreeSet::new(); places.len()];
     let transitions: Vec<Value> = (transitions.iter().zip(&part.transitions).zip(&positions.transitions))
         .map(|((&id, shown), at)| {
@@ -70,8 +72,10 @@ fn find(net: &Net, text: &str) -> Option<TransitionId> {
 fn neighbourhood(net: &Net, centre: TransitionId) -> Vec<TransitionId> {
     /// So that one busy place does not fill the figure.
     const PER_PLACE: usize = 3;
-    let (consumers, producers) = (net.consumers(), net.producers());
-    let (mut found, mut queue) = (BTreeSet::from([centre]), VecDeque::from([centre]));
+    let consumers = net.consumers();
+    let producers = net.producers();
+    let mut found = BTreeSet::from([centre]);
+    let mut queue = VecDeque::from([centre]);
     while let Some(transition) = queue.pop_front().map(|id| net.transition(id)) {
         for (place, _) in transition
             .pre
@@ -96,7 +100,9 @@ fn cut(net: &Net, transitions: &[TransitionId], is_whole: bool) -> (Net, Vec<Pla
     if is_whole {
         return (net.clone(), net.place_ids().collect());
     }
-    let (mut part, mut places, mut indices) = (Net::default(), Vec::new(), BTreeMap::new());
+    let mut part = Net::default();
+    let mut places = Vec::new();
+    let mut indices = BTreeMap::new();
     for transition in transitions.iter().map(|&id| net.transition(id)) {
         let [pre, post]: [Bag; 2] = [&transition.pre, &transition.post].map(|side| {
             let shown = side.iter().take(PART_ARCS_PER_SIDE).map(|&(place, weight)| {

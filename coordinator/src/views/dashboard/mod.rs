@@ -13,6 +13,7 @@ use axum::routing::get;
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::Value;
+use tokio::sync::Mutex;
 
 use crate::RunError;
 use crate::api::{Answer, ask};
@@ -57,7 +58,14 @@ pub(super) fn router() -> Router<Handle> {
 /// Works on another thread, since laying out a net must not hold up the trace.
 async fn draw(handle: &Handle, drawing: impl FnOnce(&Layout) -> Value + Send + 'static) -> Answer {
     let layout = ask(handle, |core| Ok(core.supervisor.layout().clone())).await?;
-    let drawn = tokio::task::spawn_blocking(move || drawing(&layout)).await;
+    // One at a time, so that many requests cannot start many threads.
+    static TURN: Mutex<()> = Mutex::const_new(());
+    let turn = TURN.lock().await;
+    let drawn = tokio::task::spawn_blocking(move || {
+        let _turn = turn;
+        drawing(&layout)
+    })
+    .await;
     Ok(Json(drawn.map_err(|error| RunError::Failed(error.to_string()))?).into_response())
 }
 

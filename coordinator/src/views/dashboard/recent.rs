@@ -11,7 +11,8 @@ const FIRINGS: usize = 48;
 
 pub(super) fn describe(core: &Core) -> Value {
     let layout = core.supervisor.layout();
-    let (net, end) = (&layout.plan.source, core.store.end().firings);
+    let net = &layout.plan.source;
+    let end = core.store.end().firings;
     let mut latest = VecDeque::new();
     for chunk in core.store.recent().filter(|chunk| chunk.end.firings + FIRINGS as u64 > end) {
         let events = chunk.events(layout).filter(|event| event.sequence + FIRINGS as u64 > end);

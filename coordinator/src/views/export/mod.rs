@@ -14,6 +14,7 @@ pub(super) use xes::Xes;
 
 use super::record::Record;
 
+/// What a trace can be written as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     Text,

@@ -30,7 +30,10 @@ impl Export for Rows {
         Entry { record, line, is_shown, .. }: Entry<'_, ()>,
         out: &mut dyn Write,
     ) -> Result<(), ExportError> {
-        let Some(format) = self.0.filter(|_| is_shown) else { return Ok(()) };
+        let Some(format) = self.0 else { return Ok(()) };
+        if !is_shown {
+            return Ok(());
+        }
         let seq = record.seq.map(|seq| seq.to_string()).unwrap_or_default();
         let kind = if record.protocol {
             "protocol"
