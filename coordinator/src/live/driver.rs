@@ -119,7 +119,8 @@ impl Driver {
             self.console.note(&comment);
         }
         *said = comment;
-        false
+        // A local run that has ended only waits for a reader of its trace, who may never come back.
+        self.children.is_some() && self.core.supervisor.summary().is_some()
     }
 
     fn order(&mut self, node: NodeId, order: ShellOrder) {
