@@ -62,7 +62,7 @@ impl<'a> FiringRule<'a> {
     /// Whether the transition may fire.
     #[inline]
     pub fn is_enabled<C: Count>(self, marking: &[C]) -> bool {
-        self.shortfalls(marking).next().is_none()
+        self.pre.iter().all(|&(place, weight)| marking[place.index()] >= C::from(weight))
     }
 
     /// What keeps the transition from firing, in the order of its arcs.

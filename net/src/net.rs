@@ -16,12 +16,14 @@ macro_rules! index_type {
 
         impl $name {
             /// The id of the item at this position.
-pub fn new(index: usize) -> Self {
+#[inline]
+            pub fn new(index: usize) -> Self {
                 Self(u32::try_from(index).expect("the limits on input keep indices below 2^32"))
             }
 
             /// The position of the item.
-pub fn index(self) -> usize {
+#[inline]
+            pub fn index(self) -> usize {
                 self.0 as usize
             }
         }
@@ -107,11 +109,13 @@ pub struct Net {
 
 impl Net {
     /// The place with this index, which must be of this net.
+    #[inline]
     pub fn place(&self, id: PlaceId) -> &Place {
         &self.places[id.index()]
     }
 
     /// The transition with this index, which must be of this net.
+    #[inline]
     pub fn transition(&self, id: TransitionId) -> &Transition {
         &self.transitions[id.index()]
     }
