@@ -9,7 +9,7 @@ use std::time::Duration;
 use lsga_node::NodeId;
 use lsga_node::program::{self, Channel, Kind, LocalPlace, Program};
 use lsga_node::spec::{Actions, NodeSpec, Tuning};
-use lsga_planner::plan::{Plan, Role};
+use lsga_planner::plan::{PassRule, Plan, Role};
 use lsga_planner::{Bag, PlaceId, TransitionId};
 use sha2::{Digest, Sha256};
 
@@ -48,7 +48,8 @@ impl Layout {
         for &number in [nodes].iter().chain(&setup.node_of_component) {
             digest.update((number as u64).to_le_bytes());
         }
-        let (digest, tuning) = (hex(&digest.finalize()), Tuning::default());
+        let digest = hex(&digest.finalize());
+        let tuning = Tuning::default();
         let mut layout = Self { plan, setup, shares: Vec::new(), digest, tuning };
         layout.shares = layout.cut(nodes);
         let largest = layout.shares.iter().map(|share| share.places.len() + share.transitions.len()).max();
@@ -126,9 +127,9 @@ impl Layout {
 
     /// Each node gets only the actions that it may run.
     pub fn specs(&self, supervised: bool) -> Vec<NodeSpec> {
-        let pass_ranks = self.pass_ranks();
+        let pass_rules = self.plan.pass_rules();
         let spec = |id: NodeId| {
-            let program = self.program(id, &pass_ranks);
+            let program = self.program(id, &pass_rules);
             let Actions { by_label, pace } = &self.setup.actions;
             let bound = program
                 .transitions
@@ -151,8 +152,9 @@ impl Layout {
         self.nodes().map(spec).collect()
     }
 
-    fn program(&self, node: NodeId, pass_ranks: &[(usize, usize)]) -> Program {
-        let (share, net) = (&self.shares[node.index()], &self.plan.net);
+    fn program(&self, node: NodeId, pass_rules: &BTreeMap<TransitionId, PassRule>) -> Program {
+        let share = &self.shares[node.index()];
+        let net = &self.plan.net;
         let local = |place: &PlaceId| LocalPlace(share.places.partition_point(|other| other < place) as u32);
         let local_bag = |bag: &Bag| bag.iter().map(|(place, weight)| (local(place), *weight)).collect();
         let transition = |&id: &TransitionId| {
@@ -163,16 +165,9 @@ impl Layout {
                     let users = self.plan.source.transition(users);
                     Kind::User { id: users.id.clone(), label: users.label.clone() }
                 }
-                Role::Pass { consumer } => {
-                    let rank = arcs.pre.first().map(|(place, _)| pass_ranks[place.index()]);
-                    let needs = net.transition(consumer).pre.iter().copied();
-                    let rank_of = |&(place, _): &(PlaceId, u64)| Some(pass_ranks[place.index()]);
-                    let keeps =
-                        needs.clone().find(|arc| rank_of(arc) == rank).map_or(0, |(_, weight)| weight);
-                    Kind::Pass {
-                        keeps,
-                        waits_for: local_bag(&needs.filter(|arc| rank_of(arc) < rank).collect()),
-                    }
+                Role::Pass { .. } => {
+                    let rule = &pass_rules[&id];
+                    Kind::Pass { keeps: rule.keeps, waits_for: local_bag(&rule.waits_for) }
                 }
             };
             let component = self.plan.component_of_transition[id.index()].0;
@@ -190,18 +185,6 @@ impl Layout {
             transitions: share.transitions.iter().map(transition).collect(),
             channels: share.feeds.iter().map(channel).collect(),
         }
-    }
-
-    /// The order in which busy-wait consumers gather their tokens. One order for all keeps two of them from
-    /// each holding what the other waits for, and the most widely shared token, coming last, idles least.
-    fn pass_ranks(&self) -> Vec<(usize, usize)> {
-        let mut ranks = vec![(0, 0); self.plan.net.places.len()];
-        for (users_place, sums) in self.plan.decodings.iter().enumerate() {
-            for copies in sums {
-                copies.iter().for_each(|(copy, _)| ranks[copy.index()] = (copies.len(), users_place));
-            }
-        }
-        ranks
     }
 
     pub fn is_busy_wait(&self) -> bool {

@@ -1,12 +1,17 @@
 //! The choices that are made when a run is created, and stored with it.
 
 use std::fmt;
+use std::path::Path;
 use std::str::FromStr;
+use std::time::Duration;
 
 use lsga_node::spec::Actions;
 use lsga_planner::placement;
 use lsga_planner::plan::Plan;
 use serde::{Deserialize, Serialize};
+
+use crate::layout::Layout;
+use crate::{RunError, actions};
 
 /// Without `--nodes`, components share processes past this many.
 pub const DEFAULT_MOST_NODES: usize = 64;
@@ -94,6 +99,36 @@ impl Setup {
             keep: Keep::default(),
             actions: Actions::default(),
         }
+    }
+}
+
+/// The choices that may differ each time a local run starts. Where one is absent, the stored one holds.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Overrides<'a> {
+    /// The run configuration, which replaces all actions.
+    pub config: Option<&'a Path>,
+    /// The labels that this program binds to Rust functions.
+    pub functions: &'a [&'a str],
+    /// Of the nodes' choices.
+    pub seed: Option<u64>,
+    /// Once on, it stays on.
+    pub fsync: bool,
+    /// Zero turns it off.
+    pub pace: Option<Duration>,
+}
+
+impl Overrides<'_> {
+    /// Lays the plan out with these choices on top of `setup`.
+    pub fn apply(&self, plan: Plan, mut setup: Setup) -> Result<Layout, RunError> {
+        if let Some(config) = self.config {
+            setup.actions = actions::read(config, &plan.source)?;
+            actions::anchor(&mut setup.actions, config.parent().unwrap_or(config), ".".as_ref())?;
+        }
+        actions::bind_functions(&mut setup.actions, &plan.source, self.functions);
+        setup.seed = self.seed.unwrap_or(setup.seed);
+        setup.fsync |= self.fsync;
+        setup.actions.pace = self.pace.or(setup.actions.pace).filter(|pace| !pace.is_zero());
+        Layout::new(plan, setup).map_err(RunError::Failed)
     }
 }
 

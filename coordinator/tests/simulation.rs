@@ -8,7 +8,7 @@ use lsga_coordinator::RunError;
 use lsga_coordinator::faults::{Faults, Horizon, Script, Stage};
 use lsga_coordinator::layout::Layout;
 use lsga_coordinator::setup::Setup;
-use lsga_coordinator::simulation::{Scenario, Simulation, sweep};
+use lsga_coordinator::simulation::{Scenario, Simulation, Workload, sweep};
 use lsga_coordinator::summary::{Outcome, Summary};
 use lsga_node::sabotage::{Bug, plant};
 use lsga_planner::format;
@@ -66,6 +66,56 @@ fn a_thousand_chaos_seeds_are_safe_and_make_progress() {
         first += seeds;
     }
     assert_eq!(first, 1000);
+}
+
+fn with_actions(mut layout: Layout, config: &str) -> Layout {
+    layout.setup.actions =
+        lsga_coordinator::actions::parse(config, "test.toml", &layout.plan.source).unwrap();
+    layout
+}
+
+const STEERED_RING: &str =
+    "[actions.a]\nmanual = true\n[actions.b]\ncommand = ['x']\nretries = 2\nbackoff = '2ms'\n";
+/// `b` is replicated, so several nodes offer it.
+const STEERED_LONG_M: &str =
+    "pace = '1ms'\n[actions.b]\nmanual = true\n[actions.c]\nmanual = true\ncommand = ['x']
+[actions.a]\ncommand = ['x']\nretries = 1\nbackoff = '1ms'\n";
+const POOL: &str = "[actions.a]\ncommand = ['x']\nconcurrency = 4\nretries = 1\nbackoff = '20ms'\n[actions.b]\ndelay = '9ms'\n";
+
+fn steered(deployed: bool, retries_failures: bool) -> Scenario {
+    let workload = Workload { longest: Duration::from_millis(4), failure_rate: 0.4 };
+    Scenario { deployed, workload, retries_failures, ..chaos(60) }
+}
+
+#[test]
+fn requests_and_failing_work_survive_chaos_both_local_and_deployed() {
+    let cases = [
+        (with_actions(layout(RING, Strategy::Auto, 3, 0), STEERED_RING), true),
+        (with_actions(layout(LONG_M, Strategy::Auto, 4, 0), STEERED_LONG_M), true),
+        (with_actions(layout(FINITE, Strategy::Auto, 3, 0), POOL), true),
+        (with_actions(layout(FINITE, Strategy::Auto, 3, 0), POOL), false),
+    ];
+    for (layout, retries_failures) in cases {
+        for deployed in [false, true] {
+            let scenario = steered(deployed, retries_failures);
+            let result = sweep(&layout, &scenario, 0..50, &AtomicBool::new(false), |_| {});
+            assert!(result.failed.is_empty() && result.restarts >= 50, "deployed: {deployed}\n{result}");
+            assert!(result.firings >= 50 * if retries_failures { 60 } else { 20 }, "{result}");
+        }
+    }
+}
+
+#[test]
+fn the_simulator_catches_a_node_that_forgets_requests_or_attempts() {
+    for bug in [Bug::ForgetRequests, Bug::ForgetAttempts] {
+        plant(Some(bug));
+        let fails = |&seed: &u64| {
+            let layout = with_actions(layout(RING, Strategy::Auto, 3, seed), STEERED_RING);
+            simulate(layout, &steered(true, true)).is_err()
+        };
+        assert!((0..60).filter(fails).count() >= 3, "{bug:?} was not caught");
+    }
+    plant(None);
 }
 
 #[test]

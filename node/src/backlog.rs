@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::events::Batch;
 
+/// The events that their reader has not yet released.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Backlog {
     /// The offset of `bytes[0]`.
@@ -15,23 +16,33 @@ pub struct Backlog {
 }
 
 impl Backlog {
+    /// An empty window, whose first byte will have this offset.
+    pub fn starting_at(offset: u64) -> Self {
+        Self { base: offset, ..Self::default() }
+    }
+
+    /// The offset of the first byte that is not released.
     pub fn start(&self) -> u64 {
         self.base.saturating_add(self.released as u64)
     }
 
+    /// The offset of the next byte to come.
     pub fn end(&self) -> u64 {
         self.base.saturating_add(self.bytes.len() as u64)
     }
 
+    /// The size of the window.
     pub fn held_bytes(&self) -> u64 {
         self.end().saturating_sub(self.start())
     }
 
+    /// Appends one batch.
     pub fn push(&mut self, batch: Batch<'_>) {
         self.trim_if_cheap();
         batch.write(&mut self.bytes);
     }
 
+    /// Appends whole batches that are encoded already.
     pub fn extend(&mut self, batches: &[u8]) {
         self.trim_if_cheap();
         self.bytes.extend_from_slice(batches);

@@ -3,9 +3,9 @@
 //! A batch is a clock (8 bytes), a length (4 bytes) and that many bytes of LEB128 numbers. All steps of
 //! a batch share its clock: nothing leaves a node in mid-batch, so sorting whole batches is enough.
 
-use crate::Clock;
 use crate::codec::Malformed;
 use crate::program::LocalTransition;
+use crate::{Clock, Serial};
 
 const HEADER_BYTES: usize = 12;
 const LONGEST_NUMBER: usize = 10;
@@ -17,7 +17,7 @@ pub enum Step {
     /// An action takes its tokens.
     Start(LocalTransition),
     /// An action posts its tokens. This is when it counts as a firing.
-    Finish { transition: LocalTransition, serial: u64, started: Clock },
+    Finish { transition: LocalTransition, serial: Serial, started: Clock },
 }
 
 impl Step {
@@ -30,8 +30,8 @@ impl Step {
             }
             Self::Finish { transition, serial, started } => {
                 write_number(u64::from(transition.0) << 1 | 1, out);
-                write_number(serial + 1, out);
-                write_number(started, out);
+                write_number(serial.0 + 1, out);
+                write_number(started.0, out);
             }
         }
     }
@@ -45,7 +45,9 @@ impl Step {
         }
         Some(match read_number(bytes)?.checked_sub(1) {
             None => Self::Start(transition),
-            Some(serial) => Self::Finish { transition, serial, started: read_number(bytes)? },
+            Some(serial) => {
+                Self::Finish { transition, serial: Serial(serial), started: Clock(read_number(bytes)?) }
+            }
         })
     }
 }
@@ -61,7 +63,8 @@ impl ReadyStep {
     pub const ROOM: usize = 8;
 
     pub fn fire(transition: LocalTransition) -> Self {
-        let (mut encoded, mut bytes) = (Vec::new(), [0; Self::ROOM]);
+        let mut encoded = Vec::new();
+        let mut bytes = [0; Self::ROOM];
         Step::Fire(transition).write(&mut encoded);
         bytes[..encoded.len()].copy_from_slice(&encoded);
         Self { bytes, len: encoded.len() as u8 }
@@ -130,7 +133,7 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn write(self, out: &mut Vec<u8>) {
         let length = u32::try_from(self.steps.len()).expect("a batch has a bounded number of steps");
-        out.extend_from_slice(&self.clock.to_le_bytes());
+        out.extend_from_slice(&self.clock.0.to_le_bytes());
         out.extend_from_slice(&length.to_le_bytes());
         out.extend_from_slice(self.steps);
     }
@@ -141,7 +144,7 @@ impl<'a> Batch<'a> {
         let (length, rest) = rest.split_first_chunk()?;
         let (steps, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
         *bytes = rest;
-        Some(Self { clock: Clock::from_le_bytes(*clock), steps })
+        Some(Self { clock: Clock(u64::from_le_bytes(*clock)), steps })
     }
 
     pub fn encoded_len(self) -> usize {

@@ -71,17 +71,17 @@ mod tests {
     fn a_copy_that_overtakes_the_original_is_still_rolled_back() {
         let mut copy = History::default();
         let first = copy.next_epoch(7);
-        copy.begin(first, 0);
+        copy.begin(first, Clock(0));
         let mut original = copy.clone();
         let second = original.next_epoch(8);
-        original.begin(second, 200);
-        copy.begin(copy.next_epoch(9), 100);
+        original.begin(second, Clock(200));
+        copy.begin(copy.next_epoch(9), Clock(100));
 
-        for mark in [Mark { epoch: first, clock: 150 }, Mark { epoch: second, clock: 250 }] {
-            assert_eq!(original.check(mark, 300), Ok(()));
-            assert_eq!(copy.check(mark, 900), Err(Mismatch::RolledBack));
-            assert_eq!(History::default().check(mark, 900), Err(Mismatch::Wiped));
+        for mark in [Mark { epoch: first, clock: Clock(150) }, Mark { epoch: second, clock: Clock(250) }] {
+            assert_eq!(original.check(mark, Clock(300)), Ok(()));
+            assert_eq!(copy.check(mark, Clock(900)), Err(Mismatch::RolledBack));
+            assert_eq!(History::default().check(mark, Clock(900)), Err(Mismatch::Wiped));
         }
-        assert_eq!(copy.check(Mark { epoch: first, clock: 100 }, 900), Ok(()));
+        assert_eq!(copy.check(Mark { epoch: first, clock: Clock(100) }, Clock(900)), Ok(()));
     }
 }

@@ -2,18 +2,30 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::program::LocalTransition;
+
+/// Numbers the actions that one node begins.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Serial(pub u64);
+
+impl Serial {
+    pub(crate) fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+}
 
 /// An attempt at an action, whose start is in the journal.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Job {
     /// The same for every attempt at one firing, also across restarts.
-    pub serial: u64,
+    pub serial: Serial,
     /// The transition whose work it is.
     pub transition: LocalTransition,
     /// The idempotency key.
     pub key: String,
-    /// Counts from 1.
+    /// Counts from 1. An attempt that a crash cut short is made again under its number.
     pub attempt: u32,
 }
 

@@ -4,9 +4,11 @@
 //! simulator with virtual ones. The stable API is that of the `lsga` crate.
 
 mod backlog;
+mod clock_check;
 pub mod codec;
 pub mod credentials;
 mod engine;
+mod error;
 pub mod events;
 mod history;
 mod job;
@@ -15,24 +17,26 @@ mod links;
 mod node;
 pub mod program;
 mod reporter;
+pub mod request;
 #[cfg(feature = "sabotage")]
 pub mod sabotage;
 pub mod shell;
 pub mod spec;
 mod state;
+mod store;
+mod time;
 pub mod transport;
 pub mod wire;
 
 pub use backlog::Backlog;
+pub use error::NodeError;
 pub use history::{Epoch, Mark};
-pub use job::{Failure, Job, Retry};
-pub use node::{Node, NodeError};
+pub use job::{Failure, Job, Retry, Serial};
+pub use node::{Node, labels_with_held_work};
 pub use program::NodeId;
+pub use time::{Clock, WallTime, earliest};
 
-/// Nanoseconds since 1970. As a hybrid logical clock it never falls, and it passes every clock heard of.
-pub type Clock = u64;
-
-/// The time that `duration` after `clock` is.
-pub fn after(clock: Clock, duration: std::time::Duration) -> Clock {
-    clock.saturating_add(u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX))
+/// Frozen types of format 1 that the coordinator's journal holds too.
+pub mod format1 {
+    pub use crate::state::format1::{Backlog, Mark, RunIdentity};
 }

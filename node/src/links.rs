@@ -1,7 +1,8 @@
 //! What a node owes each peer: one number per place, however long the peer is out of reach.
 
-use crate::engine::Engine;
-use crate::program::Program;
+use crate::program::{ChannelId, Program, Slot, Total};
+use crate::state::State;
+use crate::store::Committed;
 use crate::wire::{ChannelStatus, Network, Totals};
 use crate::{Epoch, codec};
 
@@ -10,18 +11,20 @@ struct Link {
     /// The peer's life, once its greeting is accepted.
     epoch: Option<Epoch>,
     /// Slots whose present total the peer has not been sent on this connection.
-    owed: Vec<u32>,
+    owed: Vec<Slot>,
     is_owed: Vec<bool>,
+    /// By slot, the last total that was sent in this life.
+    sent: Vec<Total>,
 }
 
 #[derive(Debug)]
 pub(crate) struct Links {
     /// By channel.
     links: Vec<Link>,
-    /// The channel and slot of each output place.
-    routes: Vec<(u32, u32)>,
+    /// By place, where an output place's tokens go.
+    routes: Vec<Option<(ChannelId, Slot)>>,
     /// The channels that owe something.
-    owing: Vec<usize>,
+    owing: Vec<ChannelId>,
     message: Totals,
     frame: Vec<u8>,
     pub messages_sent: u64,
@@ -29,13 +32,14 @@ pub(crate) struct Links {
 
 impl Links {
     pub fn new(program: &Program) -> Self {
-        let mut routes = vec![(0, 0); program.marking.len()];
+        let mut routes = vec![None; program.marking.len()];
         let mut links = Vec::new();
-        for (index, channel) in (0..).zip(&program.channels) {
-            for (slot, place) in (0..).zip(&channel.outbound) {
-                routes[place.index()] = (index, slot);
+        for (id, channel) in (0..).map(ChannelId).zip(&program.channels) {
+            for (slot, place) in (0..).map(Slot).zip(&channel.outbound) {
+                routes[place.index()] = Some((id, slot));
             }
-            links.push(Link { is_owed: vec![false; channel.outbound.len()], ..Link::default() });
+            let slots = channel.outbound.len();
+            links.push(Link { is_owed: vec![false; slots], sent: vec![0; slots], ..Link::default() });
         }
         Self {
             links,
@@ -47,8 +51,8 @@ impl Links {
         }
     }
 
-    pub fn peer_epoch(&self, channel: usize) -> Option<Epoch> {
-        self.links[channel].epoch
+    pub fn peer_epoch(&self, channel: ChannelId) -> Option<Epoch> {
+        self.links[channel.index()].epoch
     }
 
     pub fn are_all_open(&self) -> bool {
@@ -56,18 +60,21 @@ impl Links {
     }
 
     /// Nothing is known of what earlier connections delivered, so every total is owed again.
-    pub fn open(&mut self, channel: usize, epoch: Epoch) {
-        self.links[channel].epoch = Some(epoch);
-        (0..self.links[channel].is_owed.len()).for_each(|slot| self.owe(channel, slot as u32));
+    pub fn open(&mut self, channel: ChannelId, epoch: Epoch) {
+        let link = &mut self.links[channel.index()];
+        link.epoch = Some(epoch);
+        for slot in 0..link.is_owed.len() as u32 {
+            self.owe(channel, Slot(slot));
+        }
     }
 
-    pub fn close(&mut self, channel: usize) {
-        self.links[channel].epoch = None;
+    pub fn close(&mut self, channel: ChannelId) {
+        self.links[channel.index()].epoch = None;
     }
 
-    fn owe(&mut self, channel: usize, slot: u32) {
-        let link = &mut self.links[channel];
-        if !std::mem::replace(&mut link.is_owed[slot as usize], true) {
+    fn owe(&mut self, channel: ChannelId, slot: Slot) {
+        let link = &mut self.links[channel.index()];
+        if !std::mem::replace(&mut link.is_owed[slot.index()], true) {
             if link.owed.is_empty() {
                 self.owing.push(channel);
             }
@@ -76,21 +83,26 @@ impl Links {
     }
 
     /// Sends each peer that has room one message, with all the totals that it is owed.
-    pub fn send(&mut self, engine: &mut Engine, program: &Program, network: &mut impl Network) {
-        while let Some(place) = engine.pop_changed_output() {
-            let (channel, slot) = self.routes[place.index()];
-            self.owe(channel as usize, slot);
+    pub fn send(&mut self, committed: &mut Committed<'_>, program: &Program, network: &mut impl Network) {
+        for place in committed.outputs().risen_totals.drain(..) {
+            if let Some((channel, slot)) = self.routes[place.index()] {
+                self.owe(channel, slot);
+            }
         }
-        self.message.clock = engine.state.clock;
-        self.owing.retain(|&index| {
-            let (link, channel) = (&mut self.links[index], &program.channels[index]);
+        let state = committed.state();
+        self.message.clock = state.clock;
+        self.owing.retain(|&id| {
+            let link = &mut self.links[id.index()];
+            let channel = program.channel(id);
             if link.epoch.is_none() || !network.has_room(channel.peer) {
                 return true;
             }
             self.message.totals.clear();
             for slot in link.owed.drain(..) {
-                link.is_owed[slot as usize] = false;
-                let total = engine.tokens(channel.outbound[slot as usize]);
+                link.is_owed[slot.index()] = false;
+                let total = state.marking[channel.outbound[slot.index()].index()];
+                let earlier = std::mem::replace(&mut link.sent[slot.index()], total);
+                assert!(total >= earlier, "a total only rises");
                 if total > 0 {
                     self.message.totals.push((slot, total));
                 }
@@ -105,14 +117,18 @@ impl Links {
         });
     }
 
-    pub fn status(&self, engine: &Engine, program: &Program) -> Vec<ChannelStatus> {
-        let channels = program.channels.iter().zip(&self.links).zip(&engine.state.inboxes);
+    pub fn status(&self, state: &State, program: &Program) -> Vec<ChannelStatus> {
+        let channels = program.channels.iter().zip(&self.links).zip(&state.inboxes);
         channels
             .map(|((channel, link), inbox)| ChannelStatus {
                 connected: link.epoch.is_some(),
-                sent: channel.outbound.iter().map(|&place| u128::from(engine.tokens(place))).sum(),
-                received: inbox.totals.iter().map(|&total| u128::from(total)).sum(),
+                sent: sum(channel.outbound.iter().map(|place| state.marking[place.index()])),
+                received: sum(inbox.totals.iter().copied()),
             })
             .collect()
     }
+}
+
+fn sum(totals: impl Iterator<Item = Total>) -> Total {
+    totals.fold(0, Total::saturating_add)
 }

@@ -3,57 +3,65 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::clock_check::ClockCheck;
 use crate::codec::{self, Malformed};
 use crate::engine::Engine;
 use crate::events::Steps;
 use crate::history::Mismatch;
-use crate::journal::{Disk, Journal, JournalError, Kind};
+use crate::journal::Disk;
 use crate::links::Links;
 use crate::reporter::Reporter;
-use crate::spec::{NodeSpec, RunIdentity};
-use crate::state::{Record, State};
+use crate::spec::NodeSpec;
+use crate::store::Store;
 use crate::wire::{Hello, Network, Notice, Order, ShellOrder, Status};
-use crate::{Clock, Epoch, Failure, Job, NodeId, after};
-
-const JOURNAL: Kind = Kind { magic: *b"LSGANODE", version: 1, name: "node journal" };
+use crate::{Epoch, Failure, Job, NodeError, NodeId, Serial, WallTime, earliest};
 
 /// How long a node that may go on alone first waits for the others to vouch for its journal.
 const CONTACT_GRACE: Duration = Duration::from_secs(1);
+/// The year 2200, which leaves logical clocks room to rise.
+const LAST_BELIEVABLE_TIME: WallTime = WallTime::from_nanos(7_258_118_400_000_000_000);
 
-/// Why a node cannot go on. Starting it again does not help until the cause is mended.
-#[derive(Debug, thiserror::Error)]
-pub enum NodeError {
-    #[error(transparent)]
-    Journal(#[from] JournalError),
-    #[error("{journal} belongs to another {what}; give this node its own directory, or a new one")]
-    Foreign { journal: String, what: &'static str },
-    #[error(
-        "{journal} was wiped or replaced: {witness} has heard from an earlier journal of this node. {}",
-        REMEDY
-    )]
-    Wiped { journal: String, witness: String },
-    #[error("{journal} was rolled back: {witness} has seen later firings than it holds. {}", REMEDY)]
-    RolledBack { journal: String, witness: String },
-    #[error("a place would hold more than {} tokens", u64::MAX)]
-    Overflow,
-    #[error("the node's program is not valid: {0}")]
-    Program(String),
-}
-
-const REMEDY: &str = "Going on could double tokens; put the latest journal back, or start a new run";
-
+/// One process of a run, as a state machine that has no sockets and reads no clock.
+///
+/// A shell drives it in this order:
+///
+/// 1. [`Node::recover`], once.
+/// 2. The `handle_*` methods, for whatever has come. They send nothing but greetings.
+/// 3. [`Node::step`]. Start the jobs that it returns, and give each one's result to [`Node::handle_result`].
+/// 4. Wait for an input, for room on a connection, or until [`Node::next_due`]. Go on at 2.
+///
+/// After an error the node must be dropped. It may be dropped at any other moment too, as by a crash.
 pub struct Node<D> {
     spec: Arc<NodeSpec>,
     engine: Engine,
-    journal: Journal<D>,
+    store: Store<D>,
     links: Links,
     reporter: Reporter,
+    clock_check: ClockCheck,
     epoch: Epoch,
     /// Until it wakes, a node writes and posts nothing, so a journal that proves wrong is left as it was.
     awake: bool,
-    wakes_alone_at: Option<Clock>,
-    request: Option<(u64, String)>,
-    last_steps: Vec<u8>,
+    /// By the system clock.
+    wakes_alone_at: Option<WallTime>,
+}
+
+/// Why a frame was not taken.
+enum FrameError {
+    /// It closes the connection, and nothing else.
+    Malformed(Malformed),
+    Fatal(NodeError),
+}
+
+impl From<Malformed> for FrameError {
+    fn from(cause: Malformed) -> Self {
+        Self::Malformed(cause)
+    }
+}
+
+/// The labels of the actions in a node's journal that have work of their own and have not ended.
+pub fn labels_with_held_work(spec: &NodeSpec, run: &str, disk: impl Disk) -> Result<Vec<String>, NodeError> {
+    let (_, state) = Store::open(spec, run, disk)?;
+    Ok(state.labels_with_held_work(&spec.program).map(str::to_owned).collect())
 }
 
 impl<D: Disk> Node<D> {
@@ -63,128 +71,123 @@ impl<D: Disk> Node<D> {
         run: &str,
         disk: D,
         nonce: u64,
-        now: Clock,
+        now: WallTime,
     ) -> Result<Self, NodeError> {
-        spec.validate().map_err(NodeError::Program)?;
-        let identity = RunIdentity { run: run.to_owned(), plan: spec.plan.clone() };
-        let (journal, contents) = Journal::open(disk, JOURNAL, spec.tuning.compact_bytes)?;
-        let mut records = contents.records();
-        let mut state = match records.next() {
-            None => State::initial(identity.clone(), spec.id, &spec.program),
-            Some((offset, bytes)) => codec::decode(bytes).map_err(|cause| journal.damaged(offset, cause))?,
-        };
-        let foreign = |what| Err(NodeError::Foreign { journal: journal.name(), what });
-        if state.identity.plan != identity.plan || !state.fits(&spec.program) && state.node == spec.id {
-            return foreign("plan");
-        } else if state.identity.run != identity.run {
-            return foreign("run");
-        } else if state.node != spec.id {
-            return foreign("node");
-        }
-        for (offset, bytes) in records {
-            let replayed =
-                codec::decode(bytes).and_then(|record: Record| state.replay(&record, &spec.program));
-            replayed.map_err(|cause| journal.damaged(offset, cause))?;
-        }
+        let (store, state) = Store::open(&spec, run, disk)?;
         let epoch = state.history.next_epoch(nonce);
         Ok(Self {
-            engine: Engine::new(spec.clone(), state, epoch, now),
+            clock_check: ClockCheck::new((epoch.number > 0).then(|| state.clock.wall_time())),
+            engine: Engine::new(spec.clone(), state, epoch),
             links: Links::new(&spec.program),
             reporter: Reporter::default(),
             awake: false,
-            wakes_alone_at: (!spec.supervised).then(|| after(now, CONTACT_GRACE)),
-            request: None,
-            last_steps: Vec::new(),
+            wakes_alone_at: (!spec.supervised).then(|| now + CONTACT_GRACE),
             spec,
-            journal,
+            store,
             epoch,
         })
     }
 
+    /// Lets the held actions with these labels count as fired without their work. Call it before the first
+    /// step.
+    pub fn skip_held(&mut self, labels: Vec<String>) {
+        self.engine.skipped_labels = labels;
+    }
+
     /// A new connection replaces any earlier one.
-    pub fn handle_connected(&mut self, peer: NodeId, now: Clock, network: &mut impl Network) {
+    pub fn handle_connected(&mut self, peer: NodeId, now: WallTime, network: &mut impl Network) {
         self.handle_disconnected(peer, now);
-        let state = &self.engine.state;
-        let seen = self.spec.program.channel_to(peer).and_then(|channel| state.inboxes[channel].seen);
-        let hello = Hello { identity: state.identity.clone(), epoch: Some(self.epoch), seen };
+        let state = self.engine.state();
+        let seen = self.spec.program.channel_to(peer).and_then(|channel| state.inboxes[channel.index()].seen);
+        let hello = Hello { identity: state.identity.clone(), epoch: Some(self.epoch), seen, time: now };
         network.send(peer, &codec::encode(&hello));
     }
 
-    pub fn handle_disconnected(&mut self, peer: NodeId, now: Clock) {
+    /// The connection to `peer` has ended.
+    pub fn handle_disconnected(&mut self, peer: NodeId, now: WallTime) {
         if let Some(channel) = self.spec.program.channel_to(peer) {
             self.links.close(channel);
             self.reporter.note_change(now, &self.spec.tuning);
         } else if peer == NodeId::COORDINATOR {
-            (self.reporter, self.request) = (Reporter::default(), None);
+            self.reporter = Reporter::default();
+            self.engine.forget_requests();
         }
     }
 
-    /// A frame that makes no sense closes its connection and nothing else.
+    /// Takes one frame, and returns it if it is an order for the shell. A frame that makes no sense closes
+    /// its connection and nothing else.
     pub fn handle_frame(
         &mut self,
         peer: NodeId,
         frame: &[u8],
-        now: Clock,
+        now: WallTime,
         network: &mut impl Network,
     ) -> Result<Option<ShellOrder>, NodeError> {
-        let channel = self.spec.program.channel_to(peer);
-        let handled = match (channel, channel.and_then(|channel| self.links.peer_epoch(channel))) {
-            (Some(channel), Some(epoch)) => codec::decode(frame)
-                .and_then(|totals| self.engine.handle_totals(channel, epoch, totals))
-                .map(|()| None),
-            (None, _) if peer != NodeId::COORDINATOR => Err(Malformed::new("the plan has no such channel")),
-            (None, _) if self.reporter.greeted => {
-                codec::decode(frame).and_then(|order| self.obey(order, now))
+        match self.dispatch(peer, frame, now) {
+            Ok(order) => Ok(order),
+            Err(FrameError::Fatal(error)) => Err(error),
+            Err(FrameError::Malformed(cause)) => {
+                self.handle_disconnected(peer, now);
+                network.close(peer, &cause.0);
+                Ok(None)
             }
-            _ => self.handle_hello(peer, frame, now)?.map(|()| None),
-        };
-        Ok(handled.unwrap_or_else(|cause| {
-            self.handle_disconnected(peer, now);
-            network.close(peer, &cause.0);
-            None
-        }))
+        }
     }
 
-    fn handle_hello(
+    fn dispatch(
         &mut self,
         peer: NodeId,
         frame: &[u8],
-        now: Clock,
-    ) -> Result<Result<(), Malformed>, NodeError> {
-        let state = &self.engine.state;
-        let hello = match codec::decode::<Hello>(frame) {
-            Ok(hello) => hello,
-            Err(cause) => return Ok(Err(cause)),
-        };
-        if let Some(refusal) = hello.refusal(&state.identity) {
-            return Ok(Err(Malformed::new(refusal)));
+        now: WallTime,
+    ) -> Result<Option<ShellOrder>, FrameError> {
+        if peer == NodeId::COORDINATOR {
+            if self.reporter.greeted {
+                return Ok(self.handle_order(codec::decode(frame)?, now)?);
+            }
+            self.check_hello(&codec::decode(frame)?, "the coordinator", now)?;
+            self.reporter.greeted = true;
+            return Ok(None);
         }
-        if let Some(Err(mismatch)) = hello.seen.map(|mark| state.history.check(mark, state.clock)) {
-            let journal = self.journal.name();
-            let witness =
-                if peer == NodeId::COORDINATOR { "the coordinator" } else { "another node" }.to_owned();
-            return Err(match mismatch {
-                Mismatch::Wiped => NodeError::Wiped { journal, witness },
-                Mismatch::RolledBack => NodeError::RolledBack { journal, witness },
-            });
+        let channel = self.spec.program.channel_to(peer);
+        let channel = channel.ok_or_else(|| Malformed::new("the plan has no such channel"))?;
+        if let Some(epoch) = self.links.peer_epoch(channel) {
+            self.engine.handle_totals(channel, epoch, codec::decode(frame)?)?;
+            return Ok(None);
         }
-        match (self.spec.program.channel_to(peer), hello.epoch) {
-            (Some(channel), Some(epoch)) => self.links.open(channel, epoch),
-            (Some(_), None) => return Ok(Err(Malformed::new("its greeting names no journal"))),
-            (None, _) => self.reporter.greeted = true,
-        }
-        self.reporter.note_change(now, &self.spec.tuning);
-        Ok(Ok(()))
+        let hello: Hello = codec::decode(frame)?;
+        self.check_hello(&hello, "another node", now)?;
+        self.links.open(channel, hello.epoch.ok_or_else(|| Malformed::new("its greeting names no journal"))?);
+        Ok(None)
     }
 
-    fn obey(&mut self, order: Order, now: Clock) -> Result<Option<ShellOrder>, Malformed> {
-        let backlog = &mut self.engine.state.backlog;
+    /// Compares the sender's run, its memory of this node's journal, and its clock with this node's own.
+    fn check_hello(&mut self, hello: &Hello, witness: &'static str, now: WallTime) -> Result<(), FrameError> {
+        let state = self.engine.state();
+        if let Some(refusal) = hello.refusal(&state.identity) {
+            return Err(Malformed::new(refusal).into());
+        }
+        if let Some(mark) = hello.seen
+            && let Err(mismatch) = state.history.check(mark, state.clock)
+        {
+            let journal = self.store.name();
+            return Err(FrameError::Fatal(match mismatch {
+                Mismatch::Wiped => NodeError::Wiped { journal, witness },
+                Mismatch::RolledBack => NodeError::RolledBack { journal, witness },
+            }));
+        }
+        self.clock_check.hear(now, hello.time);
+        self.reporter.note_change(now, &self.spec.tuning);
+        Ok(())
+    }
+
+    fn handle_order(&mut self, order: Order, now: WallTime) -> Result<Option<ShellOrder>, Malformed> {
+        let corrected_now = self.clock_check.correct(now);
         match order {
-            Order::Welcome { offset } => self.reporter.welcome(offset, backlog),
+            Order::Welcome { offset } => self.reporter.welcome(offset, &self.engine.state().backlog),
             Order::Ack { offset } => {
-                backlog.release(offset);
+                self.engine.handle_ack(offset);
                 self.reporter.note_ack(now);
-                if !self.reporter.has_unsent(backlog) {
+                if !self.reporter.has_unsent(&self.engine.state().backlog) {
                     return Ok(None);
                 }
             }
@@ -193,8 +196,11 @@ impl<D: Disk> Node<D> {
                 self.engine.handle_gate(gate);
             }
             Order::Probe { clock } => self.engine.handle_probe(clock),
-            Order::Fire { attempt, label } => self.request = Some((attempt, label)),
-            Order::Retry { label } => self.engine.handle_retry(label.as_deref(), now),
+            Order::Fire(request) => {
+                self.engine.handle_request(request, corrected_now);
+                return Ok(None);
+            }
+            Order::Retry { label } => self.engine.handle_retry(label.as_deref(), corrected_now),
             Order::Shell(order @ ShellOrder::Addresses { .. }) => return Ok(Some(order)),
             Order::Shell(order) if self.spec.allow_faults => return Ok(Some(order)),
             Order::Shell(_) => return Err(Malformed::new("this node does not allow faults")),
@@ -203,121 +209,137 @@ impl<D: Disk> Node<D> {
         Ok(None)
     }
 
-    pub fn handle_result(&mut self, serial: u64, result: Result<(), Failure>, now: Clock) {
-        self.engine.handle_result(serial, result, now);
+    /// A job that [`Node::step`] returned has ended.
+    pub fn handle_result(&mut self, serial: Serial, result: Result<(), Failure>, now: WallTime) {
+        self.engine.handle_result(serial, result, self.clock_check.correct(now));
         self.reporter.note_change(now, &self.spec.tuning);
     }
 
     /// Fires one batch, journals it with one write, and only then sends what it made. Returns the jobs
     /// to start.
-    pub fn step(&mut self, now: Clock, network: &mut impl Network) -> Result<Vec<Job>, NodeError> {
-        self.last_steps.clear();
-        if !self.awake {
-            let is_vouched_for =
-                self.reporter.gate_version > 0 && (self.spec.supervised || self.links.are_all_open());
-            self.awake = is_vouched_for || self.wakes_alone_at.is_some_and(|time| now >= time);
+    pub fn step(&mut self, now: WallTime, network: &mut impl Network) -> Result<Vec<Job>, NodeError> {
+        if !self.awake && self.may_wake(now) {
+            self.wake(now)?;
         }
         let mut jobs = Vec::new();
         if self.awake {
-            let answer = self.fire(now)?;
-            self.commit(now, network)?;
-            self.links.send(&mut self.engine, &self.spec.program, network);
-            jobs = self.engine.take_jobs();
-            if let Some(answer) = answer {
-                network.send(NodeId::COORDINATOR, &codec::encode(&answer));
-            }
+            self.fire(now)?;
+            jobs = self.commit_and_send(network)?;
         }
         self.report(now, network);
         Ok(jobs)
     }
 
-    fn fire(&mut self, now: Clock) -> Result<Option<Notice>, NodeError> {
-        self.engine.open(now);
-        let may_fire = self.may_fire_from().is_some_and(|time| time <= now);
-        if may_fire {
-            let was_due = self.engine.next_due().is_some_and(|due| due <= now);
-            let was_free = self.engine.state.gate.cap.is_some_and(|cap| self.engine.state.begun < cap);
-            self.engine.fire(now);
-            if was_free && self.engine.state.gate.cap == Some(self.engine.state.begun) {
-                self.reporter.hurry();
-            } else if was_due {
-                self.reporter.note_change(now, &self.spec.tuning);
-            }
-        }
-        let has_room = !self.backlog_is_full();
-        let answer = self.request.take_if(|_| has_room).map(|(attempt, label)| {
-            self.reporter.hurry();
-            Notice::Answer { attempt, fired: self.engine.fire_manual(attempt, &label, now) }
-        });
-        if self.engine.has_overflowed() { Err(NodeError::Overflow) } else { Ok(answer) }
+    fn may_wake(&self, now: WallTime) -> bool {
+        let is_vouched_for =
+            self.reporter.gate_version > 0 && (self.spec.supervised || self.links.are_all_open());
+        is_vouched_for || self.wakes_alone_at.is_some_and(|time| now >= time)
     }
 
-    #[cfg_attr(not(feature = "sabotage"), expect(unused_variables))]
-    fn commit(&mut self, now: Clock, network: &mut impl Network) -> Result<(), NodeError> {
-        if !self.engine.has_record() {
-            return Ok(());
+    fn wake(&mut self, now: WallTime) -> Result<(), NodeError> {
+        if let Some(label) = self.engine.dropped_work() {
+            return Err(NodeError::DroppedWork(label.to_owned()));
         }
-        self.engine.seal();
-        #[cfg(feature = "sabotage")]
-        if crate::sabotage::is_planted(crate::sabotage::Bug::SendBeforeJournalling) {
-            self.links.send(&mut self.engine, &self.spec.program, network);
-        }
-        if self.journal.wants_snapshot() {
-            self.journal.replace(self.engine.snapshot(), self.spec.fsync)?;
-        } else {
-            self.journal.append(&self.engine.record, self.spec.fsync)?;
-        }
-        std::mem::swap(&mut self.last_steps, &mut self.engine.record.steps);
-        self.engine.record.clear();
-        self.reporter.note_change(now, &self.spec.tuning);
+        self.clock_check.settle(now);
+        self.engine.wake(self.clock_check.correct(now));
+        self.awake = true;
+        self.reporter.hurry();
         Ok(())
     }
 
-    fn report(&mut self, now: Clock, network: &mut impl Network) {
+    fn fire(&mut self, now: WallTime) -> Result<(), NodeError> {
+        let corrected_now = self.clock_check.correct(now);
+        if corrected_now > LAST_BELIEVABLE_TIME {
+            return Err(NodeError::ClockOutOfRange);
+        }
+        self.engine.open(corrected_now);
+        let was_due = self.engine.next_due().is_some_and(|due| due <= corrected_now);
+        if self.may_fire_from().is_some_and(|time| time <= now) {
+            let was_capped = self.engine.is_capped();
+            self.engine.fire(corrected_now);
+            if self.engine.is_capped() && !was_capped {
+                self.reporter.hurry();
+            }
+        }
+        self.engine.seal()?;
+        if was_due || self.engine.is_sealed() {
+            self.reporter.note_change(now, &self.spec.tuning);
+        }
+        Ok(())
+    }
+
+    fn commit_and_send(&mut self, network: &mut impl Network) -> Result<Vec<Job>, NodeError> {
+        #[cfg(feature = "sabotage")]
+        if crate::sabotage::is_planted(crate::sabotage::Bug::SendBeforeJournalling) {
+            let mut forged = crate::store::Committed::forged(&mut self.engine);
+            self.links.send(&mut forged, &self.spec.program, network);
+        }
+        let mut committed = self.store.commit(&mut self.engine)?;
+        self.links.send(&mut committed, &self.spec.program, network);
+        let outputs = committed.outputs();
+        for answer in outputs.answers.drain(..) {
+            if answer.fired {
+                self.reporter.hurry();
+            }
+            network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Answer(answer)));
+        }
+        Ok(std::mem::take(&mut outputs.jobs))
+    }
+
+    fn report(&mut self, now: WallTime, network: &mut impl Network) {
         if self.next_report(network).is_none_or(|due| due > now) {
             return;
         }
+        let state = self.engine.state();
         let engine_status = self.engine.status();
         let status = Status {
-            gate_version: self.reporter.gate_version,
+            // Until it wakes, the gate is not in the journal, and a restart would forget it.
+            gate_version: if self.awake { self.reporter.gate_version } else { 0 },
             settled: engine_status.settled && self.awake,
             backlog_full: self.backlog_is_full(),
             messages: self.links.messages_sent,
-            channels: self.links.status(&self.engine, &self.spec.program),
+            channels: self.links.status(state, &self.spec.program),
             ..engine_status
         };
-        let state = &self.engine.state;
         let durable = self.awake.then_some(state.clock);
         let report = self.reporter.report(&state.backlog, durable, status, &self.spec.tuning);
         network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Report(report)));
     }
 
-    fn next_report(&self, network: &impl Network) -> Option<Clock> {
-        let backlog = self.awake.then_some(&self.engine.state.backlog);
-        self.reporter.next_due(backlog, &self.spec.tuning).filter(|_| network.has_room(NodeId::COORDINATOR))
+    fn next_report(&self, network: &impl Network) -> Option<WallTime> {
+        let backlog = self.awake.then_some(&self.engine.state().backlog);
+        let due = self.reporter.next_due(backlog, &self.spec.tuning)?;
+        network.has_room(NodeId::COORDINATOR).then_some(due)
     }
 
     /// `None` while only an acknowledgement can let firing go on.
-    fn may_fire_from(&self) -> Option<Clock> {
-        (!self.backlog_is_full())
-            .then(|| self.reporter.holds_firing_until(&self.engine.state.backlog, &self.spec.tuning))
+    fn may_fire_from(&self) -> Option<WallTime> {
+        if self.backlog_is_full() {
+            return None;
+        }
+        Some(self.reporter.holds_firing_until(&self.engine.state().backlog, &self.spec.tuning))
     }
 
     fn backlog_is_full(&self) -> bool {
-        self.engine.state.backlog.held_bytes() >= self.spec.tuning.backlog_bytes
+        self.engine.state().backlog.held_bytes() >= self.spec.tuning.backlog_bytes
     }
 
     /// When [`Node::step`] next has something to do, if no input comes and no connection gains room.
-    pub fn next_due(&self, network: &impl Network) -> Option<Clock> {
-        let firing = match self.awake {
-            true => self.engine.next_due().zip(self.may_fire_from()).map(|(due, time)| due.max(time)),
-            false => self.wakes_alone_at,
+    pub fn next_due(&self, network: &impl Network) -> Option<WallTime> {
+        let firing = if self.awake { self.next_firing() } else { self.wakes_alone_at };
+        earliest([firing, self.next_report(network)])
+    }
+
+    fn next_firing(&self) -> Option<WallTime> {
+        let due = match self.engine.next_due()? {
+            WallTime::MIN => WallTime::MIN,
+            due => self.clock_check.to_system(due),
         };
-        firing.into_iter().chain(self.next_report(network)).min()
+        Some(due.max(self.may_fire_from()?))
     }
 
     /// The steps of the last call of [`Node::step`].
     pub fn last_steps(&self) -> Steps<'_> {
-        Steps(&self.last_steps)
+        self.engine.last_steps()
     }
 }

@@ -4,42 +4,56 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+/// A number of tokens in a place, or on an arc.
 pub type Tokens = u64;
+/// The tokens that were ever sent to a place. It is wider than a place, which a cycle may fill many times.
+pub type Total = u128;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct NodeId(pub u32);
+/// Declares an index type, so that one kind of index cannot stand in for another.
+macro_rules! index_type {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            /// For indexing a list.
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+
+index_type!(
+    /// A member of a run: a node by its number, or the coordinator.
+    NodeId
+);
+index_type!(
+    /// An index into [`Program::marking`].
+    LocalPlace
+);
+index_type!(
+    /// An index into [`Program::transitions`].
+    LocalTransition
+);
+index_type!(
+    /// An index into [`Program::channels`].
+    ChannelId
+);
+index_type!(
+    /// An index into a [`Channel`]'s `outbound` or `inbound`.
+    Slot
+);
 
 impl NodeId {
+    /// The one member that is not a node.
     pub const COORDINATOR: Self = Self(u32::MAX);
-
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
 }
 
 impl fmt::Display for NodeId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if *self == Self::COORDINATOR { f.write_str("coordinator") } else { write!(f, "node-{}", self.0) }
-    }
-}
-
-/// An index into [`Program::marking`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct LocalPlace(pub u32);
-
-impl LocalPlace {
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// An index into [`Program::transitions`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct LocalTransition(pub u32);
-
-impl LocalTransition {
-    pub fn index(self) -> usize {
-        self.0 as usize
     }
 }
 
@@ -104,8 +118,47 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn channel_to(&self, peer: NodeId) -> Option<usize> {
-        self.channels.binary_search_by_key(&peer, |channel| channel.peer).ok()
+    /// The channel that this node shares with `peer`, if the plan gives them one.
+    pub fn channel_to(&self, peer: NodeId) -> Option<ChannelId> {
+        let index = self.channels.binary_search_by_key(&peer, |channel| channel.peer).ok()?;
+        Some(ChannelId(index as u32))
+    }
+
+    /// The channel with this index.
+    pub fn channel(&self, id: ChannelId) -> &Channel {
+        &self.channels[id.index()]
+    }
+
+    /// The transition with this index.
+    pub fn transition(&self, id: LocalTransition) -> &Transition {
+        &self.transitions[id.index()]
+    }
+
+    /// The index of each transition.
+    pub fn transition_ids(&self) -> impl Iterator<Item = LocalTransition> + use<> {
+        (0..self.transitions.len() as u32).map(LocalTransition)
+    }
+
+    /// By place, whether it is an output place.
+    pub(crate) fn output_flags(&self) -> Vec<bool> {
+        let mut flags = vec![false; self.marking.len()];
+        for place in self.channels.iter().flat_map(|channel| &channel.outbound) {
+            flags[place.index()] = true;
+        }
+        flags
+    }
+
+    /// Names a place by a user's transition next to it.
+    pub(crate) fn describe_place(&self, place: LocalPlace) -> String {
+        let has_place = |bag: &Bag| bag.iter().any(|&(other, _)| other == place);
+        let described = self.transitions.iter().find_map(|transition| match &transition.kind {
+            Kind::User { id, .. } if has_place(&transition.post) => {
+                Some(format!("a place that {id:?} fills"))
+            }
+            Kind::User { id, .. } if has_place(&transition.pre) => Some(format!("a preplace of {id:?}")),
+            _ => None,
+        });
+        described.unwrap_or_else(|| "a place".into())
     }
 
     pub(crate) fn validate(&self) -> Result<(), String> {

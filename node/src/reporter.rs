@@ -6,7 +6,7 @@ use crate::backlog::Backlog;
 use crate::events::Batch;
 use crate::spec::Tuning;
 use crate::wire::{Report, Status};
-use crate::{Clock, after};
+use crate::{Clock, WallTime};
 
 /// How many full reports may go unacknowledged. By withholding acknowledgements, the coordinator
 /// bounds its own spool.
@@ -21,8 +21,8 @@ pub(crate) struct Reporter {
     pub gate_version: u64,
     /// The offset of the next event to send, once the coordinator has said.
     next: Option<u64>,
-    due: Option<Clock>,
-    last_ack: Option<Clock>,
+    due: Option<WallTime>,
+    last_ack: Option<WallTime>,
 }
 
 impl Reporter {
@@ -33,20 +33,20 @@ impl Reporter {
     }
 
     pub fn hurry(&mut self) {
-        self.due = Some(0);
+        self.due = Some(WallTime::MIN);
     }
 
-    pub fn note_change(&mut self, now: Clock, tuning: &Tuning) {
-        self.due.get_or_insert_with(|| after(now, tuning.report_delay));
+    pub fn note_change(&mut self, now: WallTime, tuning: &Tuning) {
+        self.due.get_or_insert_with(|| now + tuning.report_delay);
     }
 
     /// `backlog` is absent while no events may be sent.
-    pub fn next_due(&self, backlog: Option<&Backlog>, tuning: &Tuning) -> Option<Clock> {
+    pub fn next_due(&self, backlog: Option<&Backlog>, tuning: &Tuning) -> Option<WallTime> {
         let next = self.next?;
         let is_urgent = |backlog: &Backlog| {
             backlog.end().saturating_sub(next) >= tuning.report_bytes && window_is_open(next, backlog, tuning)
         };
-        if backlog.is_some_and(is_urgent) { Some(0) } else { self.due }
+        if backlog.is_some_and(is_urgent) { Some(WallTime::MIN) } else { self.due }
     }
 
     /// `durable` is the journal's clock, if this life has written to it.
@@ -59,7 +59,8 @@ impl Reporter {
     ) -> Report {
         let offset = self.next.unwrap_or_default().max(backlog.start());
         let unsent = backlog.from(offset);
-        let (mut rest, mut last_clock) = (unsent, None);
+        let mut rest = unsent;
+        let mut last_clock = None;
         if durable.is_some() && window_is_open(offset, backlog, tuning) {
             while ((unsent.len() - rest.len()) as u64) < tuning.report_bytes * 2
                 && let Some(batch) = Batch::read(&mut rest)
@@ -70,19 +71,22 @@ impl Reporter {
         let events = unsent[..unsent.len() - rest.len()].to_vec();
         self.next = Some(offset + events.len() as u64);
         // With the window shut, it is the next acknowledgement that makes a report due.
-        self.due = (!rest.is_empty() && !events.is_empty()).then_some(0);
+        self.due = (!rest.is_empty() && !events.is_empty()).then_some(WallTime::MIN);
         Report { offset, events, watermark: if rest.is_empty() { durable } else { last_clock }, status }
     }
 
-    pub fn note_ack(&mut self, now: Clock) {
+    pub fn note_ack(&mut self, now: WallTime) {
         self.last_ack = Some(now);
     }
 
     /// Until when firing waits for the next acknowledgement. Running far ahead of a coordinator that is
     /// merely slower would gain nothing, and cost memory and a long drain.
-    pub fn holds_firing_until(&self, backlog: &Backlog, tuning: &Tuning) -> Clock {
+    pub fn holds_firing_until(&self, backlog: &Backlog, tuning: &Tuning) -> WallTime {
         let is_ahead = backlog.held_bytes() > tuning.report_bytes * WINDOW_REPORTS;
-        self.last_ack.filter(|_| is_ahead).map_or(0, |time| after(time, ACK_PATIENCE))
+        match self.last_ack {
+            Some(time) if is_ahead => time + ACK_PATIENCE,
+            _ => WallTime::MIN,
+        }
     }
 
     pub fn has_unsent(&self, backlog: &Backlog) -> bool {

@@ -2,12 +2,17 @@
 
 use std::cell::Cell;
 
-use crate::program::Tokens;
+use crate::program::Total;
+use crate::state::{Phase, State};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Bug {
     SendBeforeJournalling,
     CountResentTotal,
+    /// A restart forgets which manual requests have fired.
+    ForgetRequests,
+    /// A restart forgets how a held action's attempts went.
+    ForgetAttempts,
 }
 
 thread_local! {
@@ -23,6 +28,18 @@ pub(crate) fn is_planted(bug: Bug) -> bool {
     PLANTED.get() == Some(bug)
 }
 
-pub(crate) fn recount(excess: Tokens, total: Tokens) -> Tokens {
+pub(crate) fn recount(excess: Total, total: Total) -> Total {
     if excess == 0 && is_planted(Bug::CountResentTotal) { total.min(1) } else { excess }
+}
+
+pub(crate) fn forget(state: &mut State) {
+    if is_planted(Bug::ForgetRequests) {
+        state.fired_requests = Default::default();
+    }
+    for action in state.held.values_mut() {
+        if is_planted(Bug::ForgetAttempts) {
+            action.phase = Phase::Working;
+            action.failures = 0;
+        }
+    }
 }

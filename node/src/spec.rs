@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::program::{NodeId, Program};
 
+/// A backoff doubles up to this, unless it began longer.
+pub const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
+
 /// What every connection and journal is bound to.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RunIdentity {
@@ -89,6 +92,11 @@ pub struct Actions {
 }
 
 impl Actions {
+    /// Whether the configuration gives this label work of its own, apart from the pace.
+    pub fn has_work(&self, label: &str) -> bool {
+        self.by_label.get(label).is_some_and(|action| action.work.is_some())
+    }
+
     /// The action of a transition with this label, or `None` if it just fires.
     pub fn of(&self, label: &str) -> Option<Action> {
         let mut action =

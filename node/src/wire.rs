@@ -1,16 +1,14 @@
-//! The messages of wire format 1. Each is one frame; the first on a connection is a [`Hello`].
+//! The messages of wire format 2. Each is one frame; the first on a connection is a [`Hello`].
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::program::{LocalPlace, LocalTransition, NodeId, Tokens};
+use crate::program::{LocalPlace, LocalTransition, NodeId, Slot, Tokens, Total};
+use crate::request::{Answer, Request};
 use crate::spec::RunIdentity;
-use crate::{Clock, Epoch, Mark};
-
-/// The year 2262. A later clock is refused, so that adding to a clock cannot overflow.
-pub const LAST_CLOCK: Clock = i64::MAX as Clock;
+use crate::{Clock, Epoch, Mark, WallTime};
 
 /// Reliable, ordered connections, at most one to each peer.
 pub trait Network {
@@ -29,6 +27,8 @@ pub struct Hello {
     pub epoch: Option<Epoch>,
     /// The latest point that the sender has seen of the receiver's journal.
     pub seen: Option<Mark>,
+    /// What the sender's system clock says.
+    pub time: WallTime,
 }
 
 impl Hello {
@@ -49,7 +49,7 @@ impl Hello {
 pub struct Totals {
     pub clock: Clock,
     /// By slot in the channel.
-    pub totals: Vec<(u32, Tokens)>,
+    pub totals: Vec<(Slot, Total)>,
 }
 
 /// How far a node may go. It is journalled, so that a paused node stays paused when it restarts alone.
@@ -80,11 +80,8 @@ pub enum Order {
     Probe {
         clock: Clock,
     },
-    /// Fire a manual action if it is on offer now. Repeating an `attempt` never fires twice.
-    Fire {
-        attempt: u64,
-        label: String,
-    },
+    /// Fire a manual action.
+    Fire(Request),
     /// Run failed actions again: those with this label, or all.
     Retry {
         label: Option<String>,
@@ -119,7 +116,7 @@ pub enum Effect {
     Block,
     /// The one fault on incoming datagrams. The coordinator cuts itself off with it, so that it can
     /// also lift the cut.
-    Deafen,
+    DropIncoming,
     Lose {
         rate: f64,
     },
@@ -141,10 +138,7 @@ pub enum Effect {
 pub enum Notice {
     Report(Report),
     /// The answer to [`Order::Fire`], sent once the firing is durable.
-    Answer {
-        attempt: u64,
-        fired: bool,
-    },
+    Answer(Answer),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -171,7 +165,6 @@ pub struct Status {
     pub backlog_full: bool,
     /// Firings of user's transitions, running actions included.
     pub begun: u64,
-    pub last_attempt: u64,
     pub events_end: u64,
     /// Token messages sent in this life.
     pub messages: u64,
@@ -179,7 +172,11 @@ pub struct Status {
     pub channels: Vec<ChannelStatus>,
     pub running: Vec<LocalTransition>,
     /// The first of the running actions whose last attempt failed.
-    pub troubles: Vec<Trouble>,
+    pub failed: Vec<FailedAttempt>,
+    /// How many of the running actions have run out of retries.
+    pub given_up: u64,
+    /// Transitions that cannot fire until someone retries a given-up action of their component.
+    pub blocked: Vec<LocalTransition>,
     /// The node's own tokens, with those of running actions put back. Sent when settled and stopping.
     pub marking: Option<Vec<(LocalPlace, Tokens)>>,
 }
@@ -187,12 +184,12 @@ pub struct Status {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ChannelStatus {
     pub connected: bool,
-    pub sent: u128,
-    pub received: u128,
+    pub sent: Total,
+    pub received: Total,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Trouble {
+pub struct FailedAttempt {
     pub transition: LocalTransition,
     pub attempts: u32,
     /// Its retries have run out.

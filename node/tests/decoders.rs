@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use lsga_node::events::{Batch, Step, Steps};
 use lsga_node::journal::{Disk, Journal, JournalError, Kind};
-use lsga_node::program::{self, Channel, LocalPlace, LocalTransition, Program, Transition};
+use lsga_node::program::{self, Channel, LocalPlace, LocalTransition, Program, Slot, Transition};
 use lsga_node::spec::{Actions, NodeSpec, RunIdentity, Tuning};
 use lsga_node::wire::{Gate, Hello, Network, Notice, Order, Report, Status, Totals};
-use lsga_node::{Epoch, Node, NodeId, codec};
+use lsga_node::{Clock, Epoch, Node, NodeId, Serial, WallTime, codec};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
 const KIND: Kind = Kind { magic: *b"TESTTEST", version: 1, name: "test journal" };
+const NOW: WallTime = WallTime::from_nanos(1);
 const PEER: NodeId = NodeId(1);
 
 struct Memory<'a>(&'a mut Option<Vec<u8>>);
@@ -97,7 +98,7 @@ fn echo(file: &mut Option<Vec<u8>>) -> Result<Node<Memory<'_>>, lsga_node::NodeE
         actions,
         program,
     };
-    Node::recover(Arc::new(spec), "run", Memory(file), 7, 1)
+    Node::recover(Arc::new(spec), "run", Memory(file), 7, NOW)
 }
 
 fn greet(node: &mut Node<Memory<'_>>, wire: &mut Wire) {
@@ -106,13 +107,14 @@ fn greet(node: &mut Node<Memory<'_>>, wire: &mut Wire) {
         identity,
         epoch: Some(Epoch { journal: 1, number: 0, nonce: 1 }),
         seen: None,
+        time: NOW,
     });
     for peer in [PEER, NodeId::COORDINATOR] {
-        node.handle_connected(peer, 1, wire);
-        node.handle_frame(peer, &hello, 1, wire).unwrap();
+        node.handle_connected(peer, NOW, wire);
+        node.handle_frame(peer, &hello, NOW, wire).unwrap();
     }
     for order in [Order::Welcome { offset: 0 }, Order::Gate { version: 1, gate: Gate::default() }] {
-        node.handle_frame(NodeId::COORDINATOR, &codec::encode(&order), 1, wire).unwrap();
+        node.handle_frame(NodeId::COORDINATOR, &codec::encode(&order), NOW, wire).unwrap();
     }
 }
 
@@ -152,7 +154,7 @@ proptest! {
     #[test]
     fn any_bytes_decode_or_are_refused(bytes in frames(), keep: Index) {
         _ = (codec::decode::<Hello>(&bytes), codec::decode::<Notice>(&bytes), Batch::read(&mut &bytes[..]), Steps(&bytes).count());
-        let report = codec::encode(&Notice::Report(Report { offset: 3, events: bytes.clone(), watermark: Some(9), status: Status::default() }));
+        let report = codec::encode(&Notice::Report(Report { offset: 3, events: bytes.clone(), watermark: Some(Clock(9)), status: Status::default() }));
         let cut = keep.index(report.len());
         _ = codec::decode::<Notice>(&[&report[..cut], &bytes].concat());
         prop_assert!(codec::decode::<Notice>(&report).is_ok() && codec::decode::<Notice>(&report[..cut]).is_err());
@@ -161,7 +163,7 @@ proptest! {
     #[test]
     fn steps_read_back_as_written(transition: u32, serial in 0..u64::MAX, started: u64) {
         let transition = LocalTransition(transition);
-        let steps = [Step::Fire(transition), Step::Start(transition), Step::Finish { transition, serial, started }];
+        let steps = [Step::Fire(transition), Step::Start(transition), Step::Finish { transition, serial: Serial(serial), started: Clock(started) }];
         let mut bytes = Vec::new();
         steps.iter().for_each(|step| step.write(&mut bytes));
         prop_assert_eq!(Steps(&bytes).collect::<Vec<_>>(), steps);
@@ -173,25 +175,65 @@ proptest! {
         let mut node = echo(&mut file).unwrap();
         for (is_peer, frame) in frames {
             greet(&mut node, &mut wire);
-            node.handle_frame(if is_peer { PEER } else { NodeId::COORDINATOR }, &frame, 2, &mut wire).unwrap();
-            node.step(2, &mut wire).unwrap();
+            node.handle_frame(if is_peer { PEER } else { NodeId::COORDINATOR }, &frame, NOW, &mut wire).unwrap();
+            node.step(NOW, &mut wire).unwrap();
         }
         drop(node);
         prop_assert!(echo(&mut file).is_ok());
     }
 
     #[test]
-    fn totals_in_any_order_and_across_restarts_count_once(lives in vec(vec(1..50u64, 1..6), 1..4)) {
+    fn totals_in_any_order_and_across_restarts_count_once(lives in vec(vec(1..50u128, 1..6), 1..4)) {
         let (mut file, mut wire) = (None, Wire::default());
         for totals in &lives {
             let mut node = echo(&mut file).unwrap();
             greet(&mut node, &mut wire);
             for &total in totals {
-                node.handle_frame(PEER, &codec::encode(&Totals { clock: 5, totals: vec![(0, total)] }), 2, &mut wire).unwrap();
-                node.step(2, &mut wire).unwrap();
+                node.handle_frame(PEER, &codec::encode(&Totals { clock: Clock(5), totals: vec![(Slot(0), total)] }), NOW, &mut wire).unwrap();
+                node.step(NOW, &mut wire).unwrap();
             }
         }
         let (_, last) = wire.0.iter().rfind(|(to, _)| *to == PEER).unwrap();
-        prop_assert_eq!(codec::decode::<Totals>(last).unwrap().totals, [(0, *lives.iter().flatten().max().unwrap())]);
+        prop_assert_eq!(codec::decode::<Totals>(last).unwrap().totals, [(Slot(0), *lives.iter().flatten().max().unwrap())]);
     }
+}
+
+#[test]
+fn the_first_write_of_a_life_replaces_the_file_and_is_synced() {
+    /// Shows a record that never reached the medium, as Linux does after a failed sync.
+    struct Cached<'a> {
+        visible: Vec<u8>,
+        durable: &'a mut Vec<u8>,
+    }
+    impl Disk for Cached<'_> {
+        fn name(&self) -> String {
+            "cached".into()
+        }
+        fn read(&mut self) -> io::Result<Option<Vec<u8>>> {
+            Ok(Some(self.visible.clone()))
+        }
+        fn append(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+            self.durable.resize(offset as usize, 0);
+            self.durable.extend(bytes);
+            Ok(())
+        }
+        fn sync(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+        fn truncate(&mut self, _: u64) -> io::Result<()> {
+            unreachable!()
+        }
+        fn replace(&mut self, bytes: &[u8], sync: bool) -> io::Result<()> {
+            assert!(sync);
+            *self.durable = bytes.to_vec();
+            Ok(())
+        }
+    }
+    let records = [vec![1], vec![2], vec![3]];
+    let (visible, ends) = write(&records[..2]);
+    let mut durable = visible[..ends[0]].to_vec();
+    let (mut journal, _) = Journal::open(Cached { visible, durable: &mut durable }, KIND, u64::MAX).unwrap();
+    assert!(journal.wants_snapshot());
+    journal.append(&records[2], false).unwrap();
+    assert_eq!(read(&durable).unwrap(), records);
 }

@@ -3,9 +3,11 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use lsga_coordinator::api::messages::{FireBody, RetryBody};
 use lsga_coordinator::api::{Client, ClientError, Endpoint};
+use lsga_coordinator::setup::random_hex;
 use lsga_planner::text::{self, printable};
-use serde_json::Value;
+use serde::Serialize;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::print_answer;
@@ -41,7 +43,7 @@ impl From<ClientError> for Failure {
         let exit = match error {
             ClientError::Refused { status: 409, .. } => Exit::No,
             ClientError::Refused { status: 400..500, .. } => Exit::BadInput,
-            ClientError::Refused { status: 504, .. } => Exit::Undecided,
+            ClientError::Undecided(_) => Exit::Undecided,
             _ => Exit::RunFailed,
         };
         Self::new(exit, error)
@@ -71,6 +73,9 @@ pub enum Command {
     Fire {
         /// The action's label
         label: String,
+        /// Fire at most once for this id, however often it is given [default: a fresh one]
+        #[arg(long, value_name = "ID")]
+        request: Option<String>,
         #[command(flatten)]
         args: Args,
     },
@@ -99,80 +104,75 @@ pub enum Command {
 }
 
 pub fn run(command: Command) -> Outcome {
+    let waiting = |cause: &str| _ = writeln!(io::stderr(), "Waiting for {cause}.");
     match command {
         Command::Status { link: true, args } => {
-            writeln!(io::stdout(), "{}", args.target.client()?.endpoint.link())?
+            writeln!(io::stdout(), "{}", args.target.client()?.endpoint.link())?;
+            Ok(Exit::Yes)
         }
-        Command::Status { args, .. } => print_answer(&args.target.client()?.status()?, args.json)?,
-        Command::Stop(args) => {
-            let summary =
-                args.target.client()?.stop(|cause| _ = writeln!(io::stderr(), "Waiting for {cause}."))?;
-            return report(&summary, args.json);
+        Command::Status { args, .. } => {
+            print_answer(&args.target.client()?.status()?, args.json)?;
+            Ok(Exit::Yes)
         }
-        Command::Fire { label, args } => {
-            return args.send(
-                |client| client.command("fire", Some(&label)),
-                |answer| {
-                    Ok(format!(
-                        "Fired {} on {}.",
-                        printable(&label),
-                        printable(answer["node"].as_str().unwrap_or_default())
-                    ))
-                },
-            );
+        Command::Stop(args) => report(&args.target.client()?.stop(waiting)?, args.json),
+        Command::Fire { label, request, args } => {
+            let request = request.map_or_else(random_hex::<16>, Ok)?;
+            let body = FireBody { label: Some(label), request: Some(request) };
+            let reply = args.call(|client| client.fire(&body))?;
+            args.say(Exit::Yes, format!("Fired {} on {}.", printable(&reply.fired), printable(&reply.node)))
         }
         Command::Retry { label, args } => {
-            return args.send(
-                |client| client.command("retry", label.as_deref()),
-                |answer| match answer["retried"].as_u64() {
-                    Some(count @ 1..) => Ok(format!("Failed actions that run again: {count}.")),
-                    _ => Err("No such action has run out of retries."),
-                },
-            );
+            match args.call(|client| client.retry(&RetryBody { label }))?.retried {
+                0 => args.say(Exit::No, "No such action has run out of retries."),
+                count => args.say(Exit::Yes, format!("Failed actions that run again: {count}.")),
+            }
         }
         Command::Pause(args) => {
-            return args.send(|client| client.command("pause", None), |_| Ok("Paused.".into()));
+            args.call(|client| client.pause(waiting))?;
+            args.say(Exit::Yes, "Paused.")
         }
         Command::Resume(args) => {
-            return args.send(|client| client.command("resume", None), |_| Ok("Resumed.".into()));
+            args.call(Client::resume)?;
+            args.say(Exit::Yes, "Resumed.")
         }
-        Command::Step(args) => {
-            return args.send(
-                |client| client.command("step", None),
-                |answer| match answer["stepped"].as_bool() {
-                    Some(true) => Ok("One transition may fire.".into()),
-                    _ => Err("No transition is ready to fire."),
-                },
-            );
-        }
+        Command::Step(args) => match args.call(Client::step)?.stepped {
+            true => args.say(Exit::Yes, "One transition may fire."),
+            false => args.say(Exit::No, "No transition is ready to fire."),
+        },
         Command::Inject { script, args } => {
-            let (text, name) = (text::read_text(&script)?, script.display().to_string());
-            return args.send(
-                |client| client.inject(&text, &name),
-                |answer| {
-                    Ok(format!("Faults scheduled: {}. `lsga status` reports on them.", answer["scheduled"]))
-                },
-            );
+            let text = text::read_text(&script)?;
+            let count = args.call(|client| client.inject(&text, &script.display().to_string()))?.scheduled;
+            args.say(Exit::Yes, format!("Faults scheduled: {count}. `lsga status` reports on them."))
         }
     }
-    Ok(Exit::Yes)
 }
 
 impl Args {
-    /// `word` puts the answer into a sentence, which is an error if the answer is no.
-    fn send(
+    /// Makes one call. With `--json` it prints the reply, also when that is a refusal.
+    pub fn call<T: Serialize>(
         &self,
-        request: impl FnOnce(&Client) -> Result<Value, ClientError>,
-        word: impl FnOnce(&Value) -> Result<String, &'static str>,
-    ) -> Outcome {
-        let answer = request(&self.target.client()?);
-        if let (true, Ok(body) | Err(ClientError::Refused { body, .. })) = (self.json, &answer) {
-            writeln!(io::stdout(), "{body}")?;
+        call: impl FnOnce(&Client) -> Result<T, ClientError>,
+    ) -> Result<T, Failure> {
+        let reply = call(&self.target.client()?);
+        match &reply {
+            Ok(body) if self.json => print_json(body)?,
+            Err(ClientError::Refused { body, .. } | ClientError::Undecided(body)) if self.json => {
+                print_json(body)?
+            }
+            _ => {}
         }
-        let sentence = word(&answer?);
-        if !self.json {
-            writeln!(io::stdout(), "{}", sentence.as_deref().unwrap_or_else(|&no| no))?;
-        }
-        Ok(if sentence.is_ok() { Exit::Yes } else { Exit::No })
+        Ok(reply?)
     }
+
+    /// Tells a person the outcome, unless `--json` has taken standard output.
+    pub fn say(&self, exit: Exit, sentence: impl std::fmt::Display) -> Outcome {
+        if !self.json {
+            writeln!(io::stdout(), "{sentence}")?;
+        }
+        Ok(exit)
+    }
+}
+
+fn print_json(body: &impl Serialize) -> io::Result<()> {
+    writeln!(io::stdout(), "{}", serde_json::to_string(body)?)
 }

@@ -53,6 +53,9 @@ impl MemberArgs {
 pub struct NodeArgs {
     #[command(flatten)]
     member: MemberArgs,
+    /// Count the actions with this label that have begun and not ended as fired, without their work
+    #[arg(long, value_name = "LABEL")]
+    skip_held: Vec<String>,
     /// Started by `lsga run`, which pipes in the rest. The name is for those who list processes
     #[arg(long, value_name = "NAME", hide = true)]
     pub child: Option<String>,
@@ -94,7 +97,7 @@ pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
     if args.child.is_some() {
         return Ok(if block_on(shell::run_as_child(functions))? { Exit::Yes } else { Exit::RunFailed });
     }
-    let args = args.member;
+    let NodeArgs { member: args, skip_held, .. } = args;
     let mut file = NodeFile::read(&args.folder).map_err(|cause| Failure::new(Exit::BadInput, cause))?;
     file.listen = args.listen.unwrap_or(file.listen);
     file.gso &= !args.gso.no_gso;
@@ -103,7 +106,7 @@ pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
     let work = prepare_working_directory(&args.folder, &args.directory())
         .map_err(|error| member_failure(error, Failure::from))?;
     actions::anchor(&mut file.spec.actions, &work, &work)?;
-    let launch = Launch { file, credentials, directory: args.directory() };
+    let launch = Launch { file, credentials, directory: args.directory(), skip_held };
     block_on(shell::run(launch, functions, std::future::pending()))
         .map_err(try_again)?
         .map_err(|error| member_failure(error, |error| Failure::new(Exit::RunFailed, error)))?;

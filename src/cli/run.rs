@@ -3,11 +3,10 @@
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
-use lsga_coordinator::actions;
 use lsga_coordinator::api::Listen;
 use lsga_coordinator::faults::{Horizon, Stage};
-use lsga_coordinator::live::{LocalRun, NodeCommand, RunDirectory, Wishes, run_local};
-use lsga_coordinator::setup::Keep;
+use lsga_coordinator::live::{FixedChoices, LocalRun, NodeCommand, RunDirectory, run_local};
+use lsga_coordinator::setup::{Keep, Overrides};
 use lsga_coordinator::supervisor::Rules;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -38,6 +37,10 @@ pub struct Args {
     /// Bind labels to commands, HTTP requests, delays or manual approval, as this TOML file says
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// When resuming, count the actions with this label that have begun and not ended as fired, without
+    /// their work
+    #[arg(long, value_name = "LABEL", requires = "dir")]
+    skip_held: Vec<String>,
     /// Serve the dashboard and metrics, on a port or at host:port [default: 127.0.0.1:7480]
     #[arg(long, value_name = "ADDRESS", num_args = 0..=1)]
     ui: Option<Option<String>>,
@@ -91,45 +94,52 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         return Err(no_net());
     }
     let directory = RunDirectory::open(args.dir.as_deref())?;
-    let (resumes, trace_file, plan, mut setup) = match directory.stored()? {
+    let overrides = Overrides { config: args.config.as_deref(), functions, ..scenario.overrides() };
+    let mut trace_file = scenario.trace.clone();
+    let mut resumes = None;
+    let layout = match directory.stored()? {
         Some(stored) => {
-            let (strategy, most_nodes) = (scenario.strategy.strategy, scenario.nodes.map(usize::from));
-            stored.check(
-                &Wishes { net: net.as_ref(), strategy, most_nodes, keep: args.keep_trace },
-                directory.path(),
-            )?;
-            if scenario.trace.is_none() {
+            let fixed = FixedChoices {
+                net: net.as_ref(),
+                strategy: scenario.strategy.strategy,
+                most_nodes: scenario.nodes.map(usize::from),
+                keep: args.keep_trace,
+            };
+            let layout = stored.resume(&directory, &fixed, &overrides, &args.skip_held)?;
+            if trace_file.is_none() {
                 // The stored trace file is written on, so it is an output too.
                 scenario.protect(&[stored.trace_file.as_deref()], None)?;
+                trace_file = stored.trace_file;
             }
-            scenario.strategy.admit(&stored.layout.plan)?;
-            print_notices(&stored.layout.plan.losses());
-            (
-                Some(stored.run),
-                scenario.trace.clone().or(stored.trace_file),
-                stored.layout.plan,
-                stored.layout.setup,
-            )
+            scenario.strategy.admit(&layout.plan)?;
+            print_notices(&layout.plan.losses());
+            resumes = Some(stored.run);
+            layout
         }
         None => {
-            let (plan, mut setup) = scenario.new_layout(net.ok_or_else(no_net)?)?;
-            setup.keep = args.keep_trace.or(scenario.trace.as_ref().map(|_| Keep::All)).unwrap_or_default();
-            (None, scenario.trace.clone(), plan, setup)
+            let mut layout = scenario.new_layout(net.ok_or_else(no_net)?, &overrides)?;
+            let usual_keep = if trace_file.is_some() { Keep::All } else { Keep::default() };
+            layout.setup.keep = args.keep_trace.unwrap_or(usual_keep);
+            layout
         }
     };
-    if let Some(config) = &args.config {
-        setup.actions = actions::read(config, &plan.source)?;
-        actions::anchor(&mut setup.actions, config.parent().unwrap_or(config), ".".as_ref())?;
-    }
-    actions::bind_functions(&mut setup.actions, &plan.source, functions);
-    let layout = scenario.adjust(plan, setup)?;
 
     let script = scenario.script(&layout, Stage::Real, args.dir.as_deref())?;
     let Horizon { firings, duration } = scenario.horizon();
     let rules = Rules { deployed: false, stay: args.stay, paused: args.paused, firings, duration, script };
     let arguments = [vec!["node".into()], logging.arguments(), vec!["--child".into()]].concat();
     let node_command = NodeCommand { program: std::env::current_exe()?, arguments };
-    let (show, gso) = (scenario.show(), !args.gso.no_gso);
-    let run = LocalRun { directory, resumes, layout, rules, trace_file, listen, show, gso, node_command };
+    let run = LocalRun {
+        directory,
+        resumes,
+        layout,
+        rules,
+        trace_file,
+        listen,
+        show: scenario.show(),
+        gso: !args.gso.no_gso,
+        node_command,
+        skip_held: args.skip_held.clone(),
+    };
     report(&block_on(run_local(run))??, scenario.json)
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use lsga_coordinator::faults::{Faults, Horizon, Script, Stage};
 use lsga_coordinator::layout::Layout;
 use lsga_coordinator::live::Show;
-use lsga_coordinator::setup::{Setup, fresh_seed};
+use lsga_coordinator::setup::{Overrides, Setup, fresh_seed};
 use lsga_coordinator::summary::{self, Summary};
 use lsga_coordinator::{api, parse_duration};
 use lsga_planner::Net;
@@ -69,18 +69,15 @@ pub fn runnable_plan(strategy: &StrategyArgs, net: Net) -> Result<Plan, Failure>
 }
 
 impl ScenarioArgs {
-    pub fn new_layout(&self, net: Net) -> Result<(Plan, Setup), Failure> {
+    /// The layout of a run that begins now.
+    pub fn new_layout(&self, net: Net, overrides: &Overrides<'_>) -> Result<Layout, Failure> {
         let plan = runnable_plan(&self.strategy, net)?;
         let setup = Setup::local(&plan, self.nodes.map(usize::from), fresh_seed());
-        Ok((plan, setup))
+        Ok(overrides.apply(plan, setup)?)
     }
 
-    /// Applies the flags that may differ each time a run is resumed.
-    pub fn adjust(&self, plan: Plan, mut setup: Setup) -> Result<Layout, Failure> {
-        setup.seed = self.seed.unwrap_or(setup.seed);
-        setup.fsync |= self.fsync;
-        setup.actions.pace = self.pace.or(setup.actions.pace).filter(|pace| !pace.is_zero());
-        Layout::new(plan, setup).map_err(|cause| Failure::new(Exit::RunFailed, cause))
+    pub fn overrides(&self) -> Overrides<'static> {
+        Overrides { seed: self.seed, fsync: self.fsync, pace: self.pace, ..Overrides::default() }
     }
 
     /// Refuses an output that would overwrite an input, another output or a file of the run.

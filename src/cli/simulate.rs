@@ -39,12 +39,11 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let flags = &args.scenario;
     flags.protect(&[Some(&args.net.path)], None)?;
-    let (plan, setup) = flags.new_layout(args.net.load()?)?;
-    let layout = flags.adjust(plan, setup)?;
+    let layout = flags.new_layout(args.net.load()?, &flags.overrides())?;
     let mut scenario = Scenario {
         horizon: flags.horizon(),
         latency: args.latency.unwrap_or(DEFAULT_LATENCY),
-        faults: Faults::None,
+        ..Scenario::default()
     };
     watch_for_interrupts()?;
     if let Some(seeds) = args.seeds {

@@ -1,5 +1,9 @@
 //! Steering a run, by command and over HTTP.
 
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::deploy::{MEMBERS, start_member};
 use crate::support::{Sandbox, endpoint, http};
 
 #[test]
@@ -80,4 +84,31 @@ fn prometheus_reads_the_metrics_whatever_the_names() {
         ),
         "{samples}"
     );
+}
+
+#[test]
+fn a_pause_is_complete_only_when_every_node_has_confirmed_it() {
+    let sandbox = crate::restarts::deploy("pl p (1)\ntr send p -> p job\ntr use job ->\n", "pace = '5ms'\n");
+    let [east, _west, _coordinator] = MEMBERS.map(|name| start_member(&sandbox, name));
+    sandbox.wait_for_firings(2);
+    east.signal(Signal::STOP);
+    let pause = sandbox.start("pause");
+    pause.wait_to_say("Waiting for word from east");
+    assert_eq!(pause.stdout(), "");
+    sandbox.status_when("the pause to be pending", |status| status["state"] == "pausing");
+    east.signal(Signal::CONT);
+    assert_eq!(pause.wait().ok().stdout, "Paused.\n");
+    sandbox.status_when("the pause", |status| status["state"] == "paused");
+}
+
+#[test]
+fn a_failed_action_blocks_a_busy_wait_run_but_not_its_rivals() {
+    let sandbox = Sandbox::new();
+    let rivals = "pl p (3)\npl u (2)\npl v (2)\ntr a p u -> x\ntr b p v -> y\ntr never p w ->\n";
+    sandbox.write("net.net", &format!("{rivals}pl jobs (2)\ntr work jobs -> done\n"));
+    sandbox.write("run.toml", "[actions.work]\ncommand = ['false']\n[actions.a]\ncommand = ['false']\n");
+    let ended = sandbox.lsga("run net.net --strategy busy-wait --config run.toml --json").fails(4, "resumes");
+    let summary: Value = serde_json::from_str(&ended.stdout).unwrap();
+    assert_eq!((&summary["outcome"], &summary["marking"]["y"]), (&json!("blocked"), &json!(2)));
+    assert_eq!(summary["held"], json!({"jobs": 1, "p": 1, "u": 1}));
 }

@@ -62,7 +62,8 @@ fn a_rolled_back_node_is_refused_until_its_journal_is_put_back() {
     let old = fs::read(sandbox.path(JOURNAL)).unwrap();
     sandbox.lsga("run --dir run --firings 30").ok();
     let new = fs::read(sandbox.path(JOURNAL)).unwrap();
-    for earlier in [&old[..], &new[..(old.len() + new.len()) / 2]] {
+    let snapshot_end = 24 + u32::from_le_bytes(new[12..16].try_into().unwrap()) as usize;
+    for earlier in [&old[..], &new[..(snapshot_end + new.len()) / 2]] {
         fs::write(sandbox.path(JOURNAL), earlier).unwrap();
         assert_refused(&sandbox, "", 4, "journal was rolled back");
     }
@@ -109,9 +110,9 @@ fn a_journal_of_another_plan_run_or_node_is_refused() {
 #[test]
 fn a_newer_format_is_refused() {
     let sandbox = with_a_run();
-    edit(&sandbox.path(JOURNAL), |bytes| bytes[8] = 2);
-    assert_refused(&sandbox, "", 4, "format version 2");
-    sandbox.write("run/run.json", &sandbox.read("run/run.json").replace("\"version\":1", "\"version\":7"));
+    edit(&sandbox.path(JOURNAL), |bytes| bytes[8] = 3);
+    assert_refused(&sandbox, "", 4, "format version 3");
+    sandbox.write("run/run.json", &sandbox.read("run/run.json").replace("\"version\":2", "\"version\":7"));
     assert_refused(&sandbox, "", 2, "format version 7");
 }
 

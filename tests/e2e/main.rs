@@ -20,6 +20,7 @@ mod members;
 mod outputs;
 mod posts;
 mod processes;
+mod restarts;
 mod run;
 mod security;
 mod stored;

@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use lsga_node::credentials::{Authority, Credentials};
+use lsga_node::program::Slot;
 use lsga_node::shell::NodeFile;
 use lsga_node::spec::RunIdentity;
 use lsga_node::transport::{Mesh, MeshConfig, MeshEvent};
 use lsga_node::wire::{Hello, Network, Totals};
-use lsga_node::{Epoch, NodeId, codec};
+use lsga_node::{Clock, Epoch, NodeId, WallTime, codec};
 
 use crate::deploy::{deploy_to_hosts, loopback_addresses, start_member, write_topology};
 use crate::support::{Process, Sandbox};
@@ -74,6 +75,7 @@ impl Scene {
             identity: identity.clone(),
             epoch: Some(Epoch { journal: 1, number: 0, nonce: 1 }),
             seen: None,
+            time: WallTime::MIN + std::time::UNIX_EPOCH.elapsed().unwrap(),
         })
     }
 
@@ -89,7 +91,7 @@ impl Scene {
         let heard = self.talk(&self.credentials, &[self.hello(&self.identity)], 2);
         assert_eq!(
             codec::decode::<Totals>(&heard[1]).unwrap().totals,
-            [(0, 1)],
+            [(Slot(0), 1)],
             "one token, and no more, was ever sent"
         );
     }
@@ -114,7 +116,7 @@ fn a_wrong_plan_and_a_wrong_run_are_refused() {
     let wrong_plan = RunIdentity { plan: "0".repeat(64), ..scene.identity.clone() };
     let wrong_run = RunIdentity { run: "another".into(), ..scene.identity.clone() };
     for (identity, reason) in [(wrong_plan, "different plans"), (wrong_run, "different runs")] {
-        let token = codec::encode(&Totals { clock: 1, totals: vec![(0, 5)] });
+        let token = codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5)] });
         assert!(
             scene.assert_refuses(&[scene.hello(&identity), token], reason).len() <= 1,
             "it gets a greeting at most"
@@ -127,9 +129,18 @@ fn a_wrong_plan_and_a_wrong_run_are_refused() {
 fn a_bad_frame_closes_its_connection_and_nothing_else() {
     let scene = Scene::new();
     let cases = [
-        (codec::encode(&Totals { clock: 1, totals: vec![(0, 5), (1, 1)] }), "does not let it feed"),
-        (codec::encode(&Totals { clock: u64::MAX, totals: vec![(0, 5)] }), "clock is out of range"),
-        ([codec::encode(&Totals { clock: 1, totals: vec![(0, 5)] }), vec![0; 3]].concat(), "3 bytes follow"),
+        (
+            codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5), (Slot(1), 1)] }),
+            "does not let it feed",
+        ),
+        (
+            codec::encode(&Totals { clock: Clock(u64::MAX), totals: vec![(Slot(0), 5)] }),
+            "clock is out of range",
+        ),
+        (
+            [codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5)] }), vec![0; 3]].concat(),
+            "3 bytes follow",
+        ),
         (vec![0; 3 << 20], "over the limit"),
     ];
     for (frame, reason) in cases {

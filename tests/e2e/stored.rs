@@ -1,7 +1,10 @@
 //! What users stored with a release opens in every later one. A fixture is never made again: a new format
 //! gets one of its own.
 
+use std::collections::BTreeSet;
 use std::fs;
+
+use serde_json::json;
 
 use crate::deploy::{MEMBERS, loopback_addresses, start_member};
 use crate::support::{Sandbox, files_in, repository};
@@ -13,6 +16,18 @@ fn with_fixture(name: &str) -> Sandbox {
         fs::create_dir_all(copy.parent().unwrap()).and_then(|()| fs::write(copy, bytes)).unwrap();
     }
     sandbox
+}
+
+/// Gives a stored bundle free ports, and keys.
+fn make_runnable(sandbox: &Sandbox) {
+    let addresses = loopback_addresses();
+    for file in ["east/node.json", "west/node.json", "coordinator/coordinator.json"]
+        .map(|file| format!("bundle/{file}"))
+    {
+        let moves = ["127.0.0.1:7401", "127.0.0.1:7402", "127.0.0.1:7400"].into_iter().zip(&addresses);
+        sandbox.write(&file, &moves.fold(sandbox.read(&file), |text, (old, new)| text.replace(old, new)));
+    }
+    sandbox.lsga("credentials bundle").ok();
 }
 
 /// The run was killed with actions under way, after one of its nodes had restarted.
@@ -33,14 +48,43 @@ fn a_run_in_format_1_resumes_whole() {
 fn a_bundle_and_a_topology_in_format_1_run() {
     let sandbox = with_fixture("format-1");
     sandbox.lsga("deploy net.net --topology topology.toml --target hosts --binary net.net -o again").ok();
-    let addresses = loopback_addresses();
-    for file in ["east/node.json", "west/node.json", "coordinator/coordinator.json"]
-        .map(|file| format!("bundle/{file}"))
-    {
-        let moves = ["127.0.0.1:7401", "127.0.0.1:7402", "127.0.0.1:7400"].into_iter().zip(&addresses);
-        sandbox.write(&file, &moves.fold(sandbox.read(&file), |text, (old, new)| text.replace(old, new)));
-    }
-    sandbox.lsga("credentials bundle").ok();
+    make_runnable(&sandbox);
     let _members = MEMBERS.map(|name| start_member(&sandbox, name));
     sandbox.wait_for_firings(10);
+}
+
+/// The keys that the actions had when the fixture's processes were killed, and those that they have had since.
+fn keys_then_and_now(sandbox: &Sandbox, then: &str) -> [BTreeSet<String>; 2] {
+    [then, "keys"].map(|file| sandbox.read(file).lines().map(str::to_owned).collect())
+}
+
+/// It was killed with one action given up, and two commands running.
+#[test]
+fn a_run_killed_in_mid_action_in_format_1_keeps_its_keys() {
+    let sandbox = with_fixture("format-1-held");
+    sandbox.write("go", "");
+    // As if an earlier upgrade had died while it wrote.
+    sandbox.write("run/nodes/n0/journal.new", "LSGANODE");
+    let summary = sandbox.lsga("run --dir run --trace trace --json").json();
+    sandbox.assert_whole("net.net", "trace", &summary);
+    assert_eq!(summary["marking"], json!({"done": 3, "mended": 1}));
+    let [then, now] = keys_then_and_now(&sandbox, "run-keys");
+    assert!(then.len() == 3 && now.len() == 4 && now.is_superset(&then), "{then:?} {now:?}");
+    assert_eq!(fs::read(sandbox.path("run/nodes/n0/journal")).unwrap()[8], 2);
+    assert_eq!(sandbox.lsga("run --dir run --json").json()["firings"], summary["firings"]);
+}
+
+#[test]
+fn a_deployment_killed_in_mid_action_in_format_1_keeps_its_keys() {
+    let sandbox = with_fixture("format-1-held");
+    sandbox.write("go", "");
+    make_runnable(&sandbox);
+    for member in MEMBERS {
+        sandbox.write(&format!("bundle/{member}/credentials/run-id"), &sandbox.read("bundle-run-id"));
+    }
+    let _members = MEMBERS.map(|name| start_member(&sandbox, name));
+    sandbox.status_when("the end", |status| status["state"] == "quiescent");
+    assert_eq!(sandbox.lsga("stop --json").json()["marking"], json!({"done": 3, "mended": 1}));
+    let [then, now] = keys_then_and_now(&sandbox, "bundle-keys");
+    assert!(then.len() == 3 && now.len() == 4 && now.is_superset(&then), "{then:?} {now:?}");
 }

@@ -1,27 +1,50 @@
 //! The control commands' side of the API.
 
-use std::time::Duration;
+use std::io::ErrorKind;
+use std::time::{Duration, Instant};
 
 use lsga_planner::text::printable;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
 use ureq::Body;
-use ureq::http::Response;
+use ureq::http::{Response, StatusCode};
 
 use super::Endpoint;
+use super::messages::{ErrorBody, FireBody, Fired, Progress, Retried, RetryBody, Scheduled, Stepped};
 use super::routes::CURSOR_HEADER;
 use crate::summary::Summary;
 use crate::supervisor::{FIRE_PATIENCE, RunStatus};
 
+/// How long a pause waits for every node to confirm it.
+const PAUSE_PATIENCE: Duration = Duration::from_secs(12);
+
+/// Why a call has no answer, or a negative one.
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
+    /// No answer came.
     #[error("cannot reach the run at {url}: {cause}")]
-    Unreachable { url: String, cause: String },
-    /// The coordinator answered, with an HTTP status and a JSON body.
-    #[error("{}", printable(.body["error"].as_str().unwrap_or("the request was refused")))]
-    Refused { status: u16, body: Value },
+    Unreachable {
+        /// The run's address.
+        url: String,
+        /// For a person.
+        cause: String,
+        /// The request may have arrived all the same.
+        may_have_arrived: bool,
+    },
+    /// The coordinator answered, and not with a success.
+    #[error("{}", printable(&.body.error))]
+    Refused {
+        /// The HTTP status.
+        status: u16,
+        /// What it said.
+        body: ErrorBody,
+    },
+    /// What was asked for may have happened, or may still.
+    #[error("{}", printable(&.0.error))]
+    Undecided(ErrorBody),
 }
 
+/// One answer of `GET /api/trace`.
 #[derive(Debug)]
 pub struct TracePage {
     /// Whole lines. There may be none even where the cursor has moved, since protocol steps move it too.
@@ -30,12 +53,15 @@ pub struct TracePage {
     pub cursor: u64,
 }
 
+/// Calls the API of one run.
 pub struct Client {
+    /// Where the run is.
     pub endpoint: Endpoint,
     agent: ureq::Agent,
 }
 
 impl Client {
+    /// Connects anew as each call needs.
     pub fn new(endpoint: Endpoint) -> Self {
         // A proxy would see the token.
         Self {
@@ -45,7 +71,25 @@ impl Client {
     }
 
     fn unreachable(&self, cause: impl ToString) -> ClientError {
-        ClientError::Unreachable { url: self.endpoint.url.clone(), cause: cause.to_string() }
+        ClientError::Unreachable {
+            url: self.endpoint.url.clone(),
+            cause: cause.to_string(),
+            may_have_arrived: true,
+        }
+    }
+
+    fn failed(&self, error: ureq::Error) -> ClientError {
+        let was_not_sent = match &error {
+            ureq::Error::Io(error) => error.kind() == ErrorKind::ConnectionRefused,
+            error => {
+                matches!(error, ureq::Error::HostNotFound | ureq::Error::BadUri(_) | ureq::Error::Http(_))
+            }
+        };
+        ClientError::Unreachable {
+            url: self.endpoint.url.clone(),
+            cause: error.to_string(),
+            may_have_arrived: !was_not_sent,
+        }
     }
 
     /// A request with a body is a POST.
@@ -55,17 +99,18 @@ impl Client {
         query: &[(&str, &str)],
         body: Option<&[u8]>,
     ) -> Result<Response<Vec<u8>>, ClientError> {
-        let (url, query) = (format!("{}/api/{route}", self.endpoint.url), query.iter().copied());
+        let url = format!("{}/api/{route}", self.endpoint.url);
+        let query = query.iter().copied();
         let bearer = format!("Bearer {}", self.endpoint.token.as_deref().unwrap_or_default());
         let sent = match body {
             Some(body) => self.agent.post(url).query_pairs(query).header("Authorization", bearer).send(body),
             None => self.agent.get(url).query_pairs(query).header("Authorization", bearer).call(),
         };
-        let (head, body): (_, Body) = sent.map_err(|error| self.unreachable(error))?.into_parts();
+        let (head, body): (_, Body) = sent.map_err(|error| self.failed(error))?.into_parts();
         let body = body.into_with_config().read_to_vec().map_err(|error| self.unreachable(error))?;
         if !head.status.is_success() {
             let body = serde_json::from_slice(&body)
-                .unwrap_or_else(|_| json!({ "error": format!("HTTP {}", head.status) }));
+                .unwrap_or_else(|_| ErrorBody::new(format!("HTTP {}", head.status)));
             return Err(ClientError::Refused { status: head.status.as_u16(), body });
         }
         Ok(Response::from_parts(head, body))
@@ -76,6 +121,7 @@ impl Client {
             .map_err(|error| self.unreachable(format!("its answer makes no sense ({error})")))
     }
 
+    /// The run as it is now.
     pub fn status(&self) -> Result<RunStatus, ClientError> {
         self.parse(&self.call("status", &[], None)?)
     }
@@ -90,26 +136,77 @@ impl Client {
         Ok(TracePage { lines: response.into_body(), cursor })
     }
 
-    /// For `pause`, `resume`, `step`, `fire` and `retry`.
-    pub fn command(&self, route: &str, label: Option<&str>) -> Result<Value, ClientError> {
-        self.parse(&self.call(route, &[], Some(json!({ "label": label }).to_string().as_bytes()))?)
+    fn post<T: DeserializeOwned>(&self, route: &str, body: &impl Serialize) -> Result<T, ClientError> {
+        let body = serde_json::to_vec(body).map_err(|error| self.unreachable(error))?;
+        self.parse(&self.call(route, &[], Some(&body))?)
     }
 
-    pub fn inject(&self, script: &str, name: &str) -> Result<Value, ClientError> {
+    /// Fires a manual action. If the outcome is not known, the error says how to ask again safely.
+    pub fn fire(&self, body: &FireBody) -> Result<Fired, ClientError> {
+        let request = body.request.as_deref().unwrap_or_default();
+        self.post("fire", body).map_err(|error| match error {
+            ClientError::Unreachable { may_have_arrived: true, .. }
+            | ClientError::Refused { status: 504, .. } => {
+                let cause = format!("{error}. It may have fired; ask again with --request {request:?}");
+                ClientError::Undecided(ErrorBody { request: body.request.clone(), ..ErrorBody::new(cause) })
+            }
+            error => error,
+        })
+    }
+
+    /// Runs given-up actions again.
+    pub fn retry(&self, body: &RetryBody) -> Result<Retried, ClientError> {
+        self.post("retry", body)
+    }
+
+    /// Lets one transition of a paused run fire.
+    pub fn step(&self) -> Result<Stepped, ClientError> {
+        self.post("step", &())
+    }
+
+    /// Lets a paused or stopped run go on.
+    pub fn resume(&self) -> Result<Progress, ClientError> {
+        self.post("resume", &())
+    }
+
+    /// Starts a fault script. `name` is for error messages.
+    pub fn inject(&self, script: &str, name: &str) -> Result<Scheduled, ClientError> {
         self.parse(&self.call("faults", &[("name", name)], Some(script.as_bytes()))?)
     }
 
+    /// Waits until every node has confirmed the pause, and tells `waiting` what holds it up meanwhile.
+    pub fn pause(&self, waiting: impl FnMut(&str)) -> Result<Progress, ClientError> {
+        self.complete("pause", Some(PAUSE_PATIENCE), waiting)
+    }
+
     /// Waits until the run has drained, and tells `waiting` what holds it up whenever that changes.
-    pub fn stop(&self, mut waiting: impl FnMut(&str)) -> Result<Summary, ClientError> {
-        let mut last_cause = Value::Null;
+    pub fn stop(&self, waiting: impl FnMut(&str)) -> Result<Summary, ClientError> {
+        self.complete("stop", None, waiting)
+    }
+
+    /// Asks for a change of mode again for as long as the answer is that it is under way.
+    fn complete<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        patience: Option<Duration>,
+        mut waiting: impl FnMut(&str),
+    ) -> Result<T, ClientError> {
+        let began = Instant::now();
+        let mut last_cause = String::new();
         loop {
-            let response = self.call("stop", &[], Some(b""))?;
-            let mut answer: Value = self.parse(&response)?;
-            let Some(cause) = answer.get_mut("waiting_for").map(Value::take) else {
+            let response = self.call(route, &[], Some(b""))?;
+            if response.status() != StatusCode::ACCEPTED {
                 return self.parse(&response);
-            };
+            }
+            let cause = self.parse::<Progress>(&response)?.waiting_for.unwrap_or_default();
+            if patience.is_some_and(|patience| began.elapsed() >= patience) {
+                let cause = format!(
+                    "the {route} is not complete: it still waits for {cause}, and takes hold there on contact"
+                );
+                return Err(ClientError::Undecided(ErrorBody::new(cause)));
+            }
             if cause != last_cause {
-                waiting(&printable(cause.as_str().unwrap_or_default()));
+                waiting(&printable(&cause));
             }
             last_cause = cause;
         }

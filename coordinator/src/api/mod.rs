@@ -3,6 +3,7 @@
 mod client;
 mod discovery;
 mod guard;
+pub mod messages;
 mod routes;
 mod server;
 mod trace;

@@ -10,26 +10,29 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use lsga_planner::text;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::de::DeserializeOwned;
 
+use super::messages::{ErrorBody, FireBody, Fired, Progress, Retried, RetryBody, Scheduled, Stepped};
 use crate::RunError;
 use crate::faults::{Script, Stage};
 use crate::live::{Core, Handle};
-use crate::supervisor::{FireResult, Mode};
+use crate::setup::random_hex;
+use crate::supervisor::{FireResult, Mode, RunState};
 
 pub(super) const CURSOR_HEADER: &str = "lsga-cursor";
-/// After this long, a stop that is held up answers with what it waits for.
-const STOP_PATIENCE: Duration = Duration::from_secs(3);
+/// After this long, a pause or a stop that is held up answers with what it waits for.
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(3);
+const LONGEST_REQUEST_ID_BYTES: usize = 256;
 
 #[derive(Debug)]
 pub(crate) struct ApiError {
     status: StatusCode,
-    body: Value,
+    body: ErrorBody,
 }
 
 impl ApiError {
     pub fn new(status: StatusCode, message: impl ToString) -> Self {
-        Self { status, body: json!({ "error": message.to_string() }) }
+        Self { status, body: ErrorBody::new(message) }
     }
 
     fn over() -> Self {
@@ -68,8 +71,8 @@ pub(super) fn router() -> Router<Handle> {
     Router::new()
         .route("/api/status", get(status))
         .route("/api/trace", get(super::trace::page))
-        .route("/api/pause", post(|State(handle)| set_mode(handle, Mode::Paused)))
-        .route("/api/resume", post(|State(handle)| set_mode(handle, Mode::Running)))
+        .route("/api/pause", post(pause))
+        .route("/api/resume", post(resume))
         .route("/api/step", post(step))
         .route("/api/stop", post(stop))
         .route("/api/fire", post(fire))
@@ -81,9 +84,29 @@ async fn status(State(handle): State<Handle>) -> Answer {
     Ok(Json(ask(&handle, |core| Ok(core.supervisor.status())).await?).into_response())
 }
 
-async fn set_mode(handle: Handle, mode: Mode) -> Answer {
-    let state = ask(&handle, move |core| core.set_mode(mode).map(|()| core.supervisor.state())).await?;
-    Ok(Json(json!({ "state": state })).into_response())
+async fn progress(handle: &Handle) -> Answer {
+    let progress = ask(handle, |core| {
+        let state = core.supervisor.state();
+        let is_held_up = matches!(state, RunState::Starting | RunState::Pausing | RunState::Stopping);
+        Ok(Progress { state: Some(state), waiting_for: is_held_up.then(|| core.supervisor.waiting_for()) })
+    });
+    let progress = progress.await?;
+    let status = if progress.waiting_for.is_some() { StatusCode::ACCEPTED } else { StatusCode::OK };
+    Ok((status, Json(progress)).into_response())
+}
+
+async fn pause(State(handle): State<Handle>) -> Answer {
+    match tokio::time::timeout(PROGRESS_INTERVAL, ask(&handle, Core::pause).await?).await {
+        Ok(Err(_)) => {
+            Err(ApiError::new(StatusCode::CONFLICT, "the run was resumed or stopped before it had paused"))
+        }
+        _ => progress(&handle).await,
+    }
+}
+
+async fn resume(State(handle): State<Handle>) -> Answer {
+    let state = ask(&handle, |core| core.set_mode(Mode::Running).map(|()| core.supervisor.state())).await?;
+    Ok(Json(Progress { state: Some(state), waiting_for: None }).into_response())
 }
 
 async fn step(State(handle): State<Handle>) -> Answer {
@@ -91,59 +114,72 @@ async fn step(State(handle): State<Handle>) -> Answer {
         Mode::Paused => Ok(core.supervisor.allow_one_firing()),
         _ => Err(RunError::Usage("the run is not paused".into())),
     });
-    Ok(Json(json!({ "stepped": stepped.await? })).into_response())
+    Ok(Json(Stepped { stepped: stepped.await? }).into_response())
 }
 
 async fn stop(State(handle): State<Handle>) -> Answer {
-    match tokio::time::timeout(STOP_PATIENCE, ask(&handle, Core::stop).await?).await {
+    match tokio::time::timeout(PROGRESS_INTERVAL, ask(&handle, Core::stop).await?).await {
         Ok(Ok(summary)) => Ok(Json(summary).into_response()),
         Ok(Err(_)) => {
             Err(ApiError::new(StatusCode::CONFLICT, "the run was resumed or left before it had drained"))
         }
         Err(_) => {
             let cause = ask(&handle, |core| Ok(core.supervisor.waiting_for())).await?;
-            Ok((StatusCode::ACCEPTED, Json(json!({ "waiting_for": cause }))).into_response())
+            Ok((
+                StatusCode::ACCEPTED,
+                Json(Progress { state: Some(RunState::Stopping), waiting_for: Some(cause) }),
+            )
+                .into_response())
         }
     }
 }
 
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Labelled {
-    label: Option<String>,
-}
-
-fn label_in(body: &[u8]) -> Result<Option<String>, ApiError> {
-    let parsed = if body.is_empty() { Ok(Labelled::default()) } else { serde_json::from_slice(body) };
-    let refusal = |error| {
+/// No body at all stands for an empty object.
+fn parse_body<T: DeserializeOwned + Default>(body: &[u8]) -> Result<T, ApiError> {
+    if body.is_empty() {
+        return Ok(T::default());
+    }
+    serde_json::from_slice(body).map_err(|error| {
         ApiError::new(
             StatusCode::BAD_REQUEST,
             format!("the body is not like {{\"label\": \"pack\"}}: {error}"),
         )
-    };
-    Ok(parsed.map_err(refusal)?.label)
+    })
 }
 
 async fn fire(State(handle): State<Handle>, body: Bytes) -> Answer {
-    let label =
-        label_in(&body)?.ok_or_else(|| ApiError::new(StatusCode::BAD_REQUEST, "the body needs a `label`"))?;
-    let asked = label.clone();
-    match ask(&handle, move |core| Ok(core.fire(&asked))).await?.await.map_err(|_| ApiError::over())? {
-        FireResult::Fired { node } => Ok(Json(json!({ "fired": label, "node": node })).into_response()),
+    let FireBody { label, request } = parse_body(&body)?;
+    let label = label.ok_or_else(|| ApiError::new(StatusCode::BAD_REQUEST, "the body needs a `label`"))?;
+    let request = request.map_or_else(random_hex::<16>, Ok).map_err(RunError::from)?;
+    if !(1..=LONGEST_REQUEST_ID_BYTES).contains(&request.len()) {
+        let cause = format!("a request id has 1 to {LONGEST_REQUEST_ID_BYTES} bytes");
+        return Err(ApiError::new(StatusCode::BAD_REQUEST, cause));
+    }
+    let result = {
+        let label = label.clone();
+        let request = request.clone();
+        ask(&handle, move |core| Ok(core.fire(&label, &request))).await?
+    };
+    let left = |_| FireResult::Unknown("the coordinator left before a node had answered".into());
+    match result.await.unwrap_or_else(left) {
+        FireResult::Fired { node } => Ok(Json(Fired { fired: label, node }).into_response()),
         FireResult::Invalid(cause) => Err(ApiError::new(StatusCode::NOT_FOUND, cause)),
-        FireResult::Unknown(cause) => Err(ApiError::new(StatusCode::GATEWAY_TIMEOUT, cause)),
+        FireResult::Unknown(cause) => Err(ApiError {
+            status: StatusCode::GATEWAY_TIMEOUT,
+            body: ErrorBody { request: Some(request), ..ErrorBody::new(cause) },
+        }),
         FireResult::Refused { reason, missing } => Err(ApiError {
             status: StatusCode::CONFLICT,
-            body: json!({ "error": reason, "missing": missing }),
+            body: ErrorBody { missing: Some(missing), ..ErrorBody::new(reason) },
         }),
     }
 }
 
 async fn retry(State(handle): State<Handle>, body: Bytes) -> Answer {
-    let label = label_in(&body)?;
+    let RetryBody { label } = parse_body(&body)?;
     let retried =
         ask(&handle, move |core| Ok(core.supervisor.retry(label.as_deref(), &mut core.mesh))).await?;
-    Ok(Json(json!({ "retried": retried })).into_response())
+    Ok(Json(Retried { retried }).into_response())
 }
 
 #[derive(Deserialize)]
@@ -159,5 +195,5 @@ async fn faults(State(handle): State<Handle>, Query(query): Query<FaultsQuery>, 
         let count = script.faults.len();
         core.supervisor.add_script(script, core.clock.now()).map(|()| count)
     });
-    Ok(Json(json!({ "scheduled": added.await? })).into_response())
+    Ok(Json(Scheduled { scheduled: added.await? }).into_response())
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lsga_node::wire::{Effect, LinkFault};
-use lsga_node::{Clock, NodeId, after};
+use lsga_node::{NodeId, WallTime};
 
 use super::report::Observer;
 use super::{Fault, Harm, Script, Trigger};
@@ -24,7 +24,7 @@ pub enum Injection {
 
 #[derive(Debug, Clone, Copy)]
 enum Due {
-    At(Clock),
+    At(WallTime),
     AtFirings(u64),
 }
 
@@ -38,7 +38,7 @@ struct Pending {
 #[derive(Debug)]
 struct Active {
     fault: Fault,
-    ends: Clock,
+    ends: WallTime,
     number: u64,
 }
 
@@ -53,25 +53,25 @@ pub(crate) struct Experiment {
 }
 
 impl Experiment {
-    pub fn add(&mut self, script: Script, now: Clock, firings: u64) {
+    pub fn add(&mut self, script: Script, now: WallTime, firings: u64) {
         self.observer.begin(now);
         for fault in script.faults {
             let (due, repeat) = match fault.trigger {
-                Trigger::Time(time) => (Due::At(after(now, time)), script.repeat),
+                Trigger::Time(time) => (Due::At(now + time), script.repeat),
                 Trigger::Firings(more) => (Due::AtFirings(firings.saturating_add(more)), None),
             };
             self.pending.push(Pending { fault, due, repeat });
         }
     }
 
-    pub fn advance(&mut self, layout: &Layout, now: Clock, firings: u64) {
+    pub fn advance(&mut self, layout: &Layout, now: WallTime, firings: u64) {
         let mut starting = Vec::new();
         self.pending.retain_mut(|pending| match pending.due {
             Due::At(time) if time > now => true,
             Due::AtFirings(count) if count > firings => true,
             Due::At(time) if let Some(repeat) = pending.repeat => {
                 starting.push(pending.fault.clone());
-                pending.due = Due::At(after(time, repeat).max(now));
+                pending.due = Due::At((time + repeat).max(now));
                 true
             }
             _ => {
@@ -91,18 +91,18 @@ impl Experiment {
                 }
             }
             let number = self.observer.fault_started(layout, &fault, now, firings);
-            self.active.push(Active { ends: after(now, fault.lasts), fault, number });
+            self.active.push(Active { ends: now + fault.lasts, fault, number });
         }
         self.end_faults(now, now);
     }
 
     /// Ends every fault, and starts no more.
-    pub fn lift(&mut self, now: Clock) {
+    pub fn lift(&mut self, now: WallTime) {
         self.pending.clear();
-        self.end_faults(Clock::MAX, now);
+        self.end_faults(WallTime::MAX, now);
     }
 
-    fn end_faults(&mut self, ending_by: Clock, now: Clock) {
+    fn end_faults(&mut self, ending_by: WallTime, now: WallTime) {
         let ended: Vec<Active> = self.active.extract_if(.., |active| active.ends <= ending_by).collect();
         for Active { fault, number, .. } in ended {
             self.observer.fault_ended(number, now);
@@ -126,13 +126,14 @@ impl Experiment {
 
     /// The faults that `member` applies to its own socket. A cut from the coordinator is applied there
     /// alone, since a node that was cut off could not hear that it is lifted.
-    pub fn link_faults(&self, member: NodeId, now: Clock) -> Vec<LinkFault> {
+    pub fn link_faults(&self, member: NodeId, now: WallTime) -> Vec<LinkFault> {
         let mut faults = Vec::new();
         for Active { fault, ends, .. } in &self.active {
             let Harm::Network { effect, peers, one_way } = &fault.harm else { continue };
-            let remaining = Duration::from_nanos(ends.saturating_sub(now));
+            let remaining = ends.since(now);
             let directions = [(&fault.nodes, peers), (peers, &fault.nodes)];
-            let (mut outgoing, mut unheard) = (Vec::new(), Vec::new());
+            let mut outgoing = Vec::new();
+            let mut unheard = Vec::new();
             for (senders, receivers) in directions.into_iter().take(if *one_way { 1 } else { 2 }) {
                 let is_cut_from_coordinator =
                     |node: NodeId| *effect == Effect::Block && node == NodeId::COORDINATOR;
@@ -143,7 +144,7 @@ impl Experiment {
                     unheard.extend(senders);
                 }
             }
-            let rules = [(outgoing, *effect), (unheard, Effect::Deafen)];
+            let rules = [(outgoing, *effect), (unheard, Effect::DropIncoming)];
             let rules = rules.into_iter().filter(|(peers, _)| !peers.is_empty());
             faults.extend(rules.map(|(peers, effect)| LinkFault { peers, effect, remaining }));
         }
@@ -165,7 +166,7 @@ impl Experiment {
             .min()
     }
 
-    pub fn next_due(&self) -> Option<Clock> {
+    pub fn next_due(&self) -> Option<WallTime> {
         let starts = self
             .pending
             .iter()

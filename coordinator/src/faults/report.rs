@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lsga_node::events::Batch;
 use lsga_node::wire::Effect;
-use lsga_node::{Clock, NodeId, after};
+use lsga_node::{NodeId, WallTime};
 use lsga_planner::TransitionId;
 use serde::{Deserialize, Serialize};
 
@@ -49,13 +49,13 @@ pub struct FaultReport {
 #[derive(Debug)]
 struct Watch {
     number: u64,
-    started: Clock,
-    ended: Option<Clock>,
+    started: WallTime,
+    ended: Option<WallTime>,
     /// The nodes that were killed or paused.
     victims: Vec<NodeId>,
     /// A killed node is of no use until it is back, which may be after the fault's end.
     absent: Vec<NodeId>,
-    back: Clock,
+    back: WallTime,
     went_on: BTreeSet<TransitionId>,
     /// Known once the merge has passed the fault.
     stalled: Option<BTreeSet<TransitionId>>,
@@ -63,14 +63,14 @@ struct Watch {
 
 #[derive(Debug, Default)]
 pub(crate) struct Observer {
-    origin: Option<Clock>,
+    origin: Option<WallTime>,
     injected: u64,
     outcomes: VecDeque<FaultOutcome>,
     watches: Vec<Watch>,
 }
 
-fn seconds(from: Clock, to: Clock) -> f64 {
-    (to.saturating_sub(from) / 1000) as f64 / 1e6
+fn seconds(from: WallTime, to: WallTime) -> f64 {
+    to.since(from).as_micros() as f64 / 1e6
 }
 
 fn outcome_of(
@@ -83,16 +83,23 @@ fn outcome_of(
 }
 
 impl Observer {
-    pub fn begin(&mut self, now: Clock) {
+    pub fn begin(&mut self, now: WallTime) {
         self.origin.get_or_insert(now);
     }
 
-    pub fn fault_started(&mut self, layout: &Layout, fault: &Fault, now: Clock, after_firings: u64) -> u64 {
+    pub fn fault_started(
+        &mut self,
+        layout: &Layout,
+        fault: &Fault,
+        now: WallTime,
+        after_firings: u64,
+    ) -> u64 {
         if self.outcomes.len() == REPORTED_FAULTS {
             self.outcomes.pop_front();
             self.watches.retain(|watch| watch.number + REPORTED_FAULTS as u64 > self.injected);
         }
-        let (at, number) = (seconds(self.origin.unwrap_or(now), now), self.injected);
+        let at = seconds(self.origin.unwrap_or(now), now);
+        let number = self.injected;
         self.outcomes.push_back(FaultOutcome {
             fault: fault.describe(layout),
             at,
@@ -111,22 +118,23 @@ impl Observer {
             ended: None,
             victims,
             absent,
-            back: 0,
+            back: WallTime::MIN,
             went_on,
             stalled: None,
         });
         number
     }
 
-    pub fn fault_ended(&mut self, number: u64, now: Clock) {
+    pub fn fault_ended(&mut self, number: u64, now: WallTime) {
         let Some(watch) = self.watches.iter_mut().find(|watch| watch.number == number) else { return };
-        (watch.ended, watch.back) = (Some(now), now);
+        watch.ended = Some(now);
+        watch.back = now;
         if let Some(outcome) = outcome_of(&mut self.outcomes, self.injected, number) {
             outcome.lasted = Some(seconds(watch.started, now));
         }
     }
 
-    pub fn node_returned(&mut self, node: NodeId, now: Clock) {
+    pub fn node_returned(&mut self, node: NodeId, now: WallTime) {
         for watch in self.watches.iter_mut().filter(|watch| watch.absent.contains(&node)) {
             watch.absent.retain(|&other| other != node);
             watch.back = now;
@@ -135,14 +143,15 @@ impl Observer {
 
     /// `tally` already counts the batch.
     pub fn observe(&mut self, layout: &Layout, node: NodeId, batch: Batch<'_>, tally: &Tally) {
+        let time = batch.clock.wall_time();
         let fired = || events_of(layout, node, batch).filter_map(|event| event.fired);
         self.watches.retain_mut(|watch| {
             let Some(outcome) = outcome_of(&mut self.outcomes, self.injected, watch.number) else {
                 return false;
             };
-            let Some(ended) = watch.ended.filter(|_| watch.absent.is_empty() && batch.clock > watch.back)
-            else {
-                if batch.clock > after(watch.started, GRACE) && !watch.victims.contains(&node) {
+            let is_all_back = watch.absent.is_empty() && time > watch.back;
+            let (Some(ended), true) = (watch.ended, is_all_back) else {
+                if time > watch.started + GRACE && !watch.victims.contains(&node) {
                     fired().for_each(|transition| _ = watch.went_on.insert(transition));
                 }
                 return true;
@@ -151,11 +160,10 @@ impl Observer {
             if watch.victims.contains(&node)
                 || watch.victims.is_empty() && fired().any(|id| stalled.contains(&id))
             {
-                outcome.recovery = Some(seconds(ended, batch.clock));
+                outcome.recovery = Some(seconds(ended, time));
                 return false;
             }
-            (!watch.victims.is_empty() || !stalled.is_empty())
-                && batch.clock < after(ended, RECOVERY_PATIENCE)
+            (!watch.victims.is_empty() || !stalled.is_empty()) && time < ended + RECOVERY_PATIENCE
         });
     }
 
@@ -205,7 +213,7 @@ impl Fault {
             Harm::Network { effect, peers, one_way } => (effect, peers, one_way),
         };
         let what = match *effect {
-            Effect::Block | Effect::Deafen => "partition".to_owned(),
+            Effect::Block | Effect::DropIncoming => "partition".to_owned(),
             Effect::Lose { rate } => format!("lose {:.0}%", rate * 100.0),
             Effect::Duplicate { rate } => format!("duplicate {:.0}%", rate * 100.0),
             Effect::Reorder { rate, .. } => format!("reorder {:.0}%", rate * 100.0),

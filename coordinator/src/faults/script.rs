@@ -216,7 +216,7 @@ impl Entry {
             Harm::Kill { .. } => (Kind::Kill, None, None, None),
             Harm::Pause => (Kind::Pause, None, None, None),
             Harm::Network { effect, .. } => match effect {
-                Effect::Block | Effect::Deafen => (Kind::Partition, None, None, None),
+                Effect::Block | Effect::DropIncoming => (Kind::Partition, None, None, None),
                 Effect::Lose { rate } => (Kind::Loss, Some(rate), None, None),
                 Effect::Duplicate { rate } => (Kind::Duplicate, Some(rate), None, None),
                 Effect::Reorder { rate, delay } => (Kind::Reorder, Some(rate), Some(delay), None),

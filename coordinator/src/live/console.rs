@@ -113,7 +113,11 @@ impl Console {
             Show::Log => tracing::info!(transition = name, node, seq = event.sequence, "fired"),
             Show::Firings => {
                 self.wipe();
-                let seconds = event.clock.saturating_sub(self.first_clock.unwrap_or_default()) as f64 / 1e9;
+                let seconds = event
+                    .clock
+                    .wall_time()
+                    .since(self.first_clock.unwrap_or_default().wall_time())
+                    .as_secs_f64();
                 Stream::Stdout.print(&format!("{seconds:8.3}s  {node:4} {}\n", printable(&name)));
             }
         }

@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use lsga_node::WallTime;
 use lsga_node::journal::FileDisk;
 use lsga_node::shell::RealClock;
 use lsga_node::transport::Mesh;
-use lsga_node::{Clock, after};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::RunError;
 use crate::summary::Summary;
-use crate::supervisor::{FireResult, Mode, Supervisor};
+use crate::supervisor::{FireResult, Mode, RunState, Supervisor, Ticket};
 use crate::trace::TraceStore;
 
 const QUEUED_CALLS: usize = 64;
@@ -23,28 +23,45 @@ pub struct Core {
     pub clock: RealClock,
     pub(crate) mesh: Mesh,
     /// When someone last read the trace, and the batch that they got to.
-    pub(crate) reader: Option<(Clock, u64)>,
-    fire_replies: HashMap<u64, oneshot::Sender<FireResult>>,
+    pub(crate) reader: Option<(WallTime, u64)>,
+    fire_replies: HashMap<Ticket, oneshot::Sender<FireResult>>,
     stop_replies: Vec<oneshot::Sender<Summary>>,
+    pause_replies: Vec<oneshot::Sender<()>>,
 }
 
 impl Core {
     pub(super) fn new(supervisor: Supervisor<FileDisk>, store: TraceStore, mesh: Mesh) -> Self {
-        let (fire_replies, stop_replies) = Default::default();
-        Self { supervisor, store, clock: RealClock::start(), mesh, reader: None, fire_replies, stop_replies }
+        Self {
+            supervisor,
+            store,
+            clock: RealClock::start(),
+            mesh,
+            reader: None,
+            fire_replies: HashMap::new(),
+            stop_replies: Vec::new(),
+            pause_replies: Vec::new(),
+        }
     }
 
     pub(crate) fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
         self.supervisor.set_mode(mode, self.clock.now())
     }
 
-    pub(crate) fn fire(&mut self, label: &str) -> oneshot::Receiver<FireResult> {
+    pub(crate) fn fire(&mut self, label: &str, request_id: &str) -> oneshot::Receiver<FireResult> {
         let (reply, result) = oneshot::channel();
-        match self.supervisor.request_firing(label, self.clock.now()) {
+        match self.supervisor.request_firing(label, request_id, self.clock.now()) {
             Ok(ticket) => drop(self.fire_replies.insert(ticket, reply)),
             Err(refusal) => drop(reply.send(refusal)),
         }
         result
+    }
+
+    /// The answer comes when every node has confirmed the pause, and never if the run goes on or stops first.
+    pub(crate) fn pause(&mut self) -> Result<oneshot::Receiver<()>, RunError> {
+        self.set_mode(Mode::Paused)?;
+        let (reply, confirmed) = oneshot::channel();
+        self.pause_replies.push(reply);
+        Ok(confirmed)
     }
 
     /// The answer comes when the run has drained, and never if it is resumed first.
@@ -56,10 +73,9 @@ impl Core {
     }
 
     /// Whether someone who follows the trace has yet to fetch its last lines.
-    pub(super) fn has_reader_behind(&self, now: Clock) -> bool {
-        self.reader.is_some_and(|(time, batch)| {
-            now < after(time, READER_PATIENCE) && batch < self.store.end().batches
-        })
+    pub(super) fn has_reader_behind(&self, now: WallTime) -> bool {
+        self.reader
+            .is_some_and(|(time, batch)| now < time + READER_PATIENCE && batch < self.store.end().batches)
     }
 
     pub(super) fn send_replies(&mut self) {
@@ -69,6 +85,10 @@ impl Core {
         if let Some(summary) = self.supervisor.summary() {
             self.stop_replies.drain(..).for_each(|reply| drop(reply.send(summary.clone())));
         }
+        if !self.pause_replies.is_empty() && self.supervisor.state() == RunState::Paused {
+            self.pause_replies.drain(..).for_each(|reply| _ = reply.send(()));
+        }
+        self.pause_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Paused);
         self.stop_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Stopped);
     }
 }

@@ -5,18 +5,19 @@ use std::sync::Arc;
 
 use lsga_node::journal::{DirectoryLock, FileDisk, JournalError, replace_file};
 use lsga_node::shell::{JOURNAL_FILE, read_versioned};
-use lsga_planner::plan::{Plan, Strategy, net_digest};
-use lsga_planner::{InputError, Net, text};
+use lsga_planner::plan::Plan;
+use lsga_planner::{InputError, text};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
+use super::resume::StoredRun;
 use crate::RunError;
 use crate::layout::Layout;
 use crate::setup::{Keep, Setup};
 use crate::supervisor::{Rules, Supervisor};
 use crate::trace::TraceStore;
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const RUN_FILE: &str = "run.json";
 const PLAN_FILE: &str = "run-plan.json";
 const NODES: &str = "nodes";
@@ -31,46 +32,6 @@ struct RunFile {
     plan: String,
     trace_file: Option<PathBuf>,
     setup: Setup,
-}
-
-/// An earlier run.
-#[derive(Debug)]
-pub struct Stored {
-    pub run: String,
-    pub layout: Layout,
-    /// The file of `--trace`, which a resumed run goes on with.
-    pub trace_file: Option<PathBuf>,
-}
-
-/// What a command line asks of a run, where it says anything.
-#[derive(Debug)]
-pub struct Wishes<'a> {
-    pub net: Option<&'a Net>,
-    pub strategy: Option<Strategy>,
-    pub most_nodes: Option<usize>,
-    pub keep: Option<Keep>,
-}
-
-impl Stored {
-    /// Refuses to resume with anything changed that is fixed when a run is created.
-    pub fn check(&self, wishes: &Wishes<'_>, directory: &Path) -> Result<(), RunError> {
-        let (plan, setup) = (&self.layout.plan, &self.layout.setup);
-        let what = if wishes.net.is_some_and(|net| net_digest(net) != net_digest(&plan.source)) {
-            format!("of another net, {}", text::printable(&plan.source.name))
-        } else if wishes.strategy.is_some_and(|strategy| strategy != plan.strategy) {
-            format!("with another plan, by the strategy {}", plan.strategy)
-        } else if wishes.most_nodes.is_some_and(|most| most < setup.node_names.len()) {
-            format!("on {} nodes", setup.node_names.len())
-        } else if wishes.keep.is_some_and(|keep| keep != setup.keep) {
-            format!("with --keep-trace {}", setup.keep)
-        } else {
-            return Ok(());
-        };
-        let directory = directory.display();
-        Err(RunError::Usage(format!(
-            "{directory} holds a run {what}. Resume it as it is, or use a new directory"
-        )))
-    }
 }
 
 /// Locked for as long as it lives.
@@ -112,7 +73,7 @@ impl RunDirectory {
         self.path.join(NODES).join(name)
     }
 
-    pub fn stored(&self) -> Result<Option<Stored>, RunError> {
+    pub fn stored(&self) -> Result<Option<StoredRun>, RunError> {
         if self.path.join(RUN_FILE).exists() {
             return read_stored(&self.path).map(Some);
         }
@@ -133,7 +94,8 @@ impl RunDirectory {
         trace_file: Option<PathBuf>,
         rules: Rules,
     ) -> Result<(Supervisor<FileDisk>, TraceStore), RunError> {
-        let (setup, journal) = (layout.setup.clone(), self.path.join(COORDINATOR).join(JOURNAL_FILE));
+        let setup = &layout.setup;
+        let journal = self.path.join(COORDINATOR).join(JOURNAL_FILE);
         let supervisor = Supervisor::open(layout.clone(), run, FileDisk::new(journal), rules)?;
         let mut store = TraceStore::open(&self.path.join(TRACE), setup.keep, setup.fsync)?;
         store.resume_at(supervisor.position())?;
@@ -172,7 +134,7 @@ pub(super) fn read_layout(plan_file: &Path, setup: Setup, setup_file: &Path) -> 
     Layout::new(plan, setup).map_err(|cause| InputError::new(setup_file.display(), None, cause))
 }
 
-fn read_stored(directory: &Path) -> Result<Stored, RunError> {
+fn read_stored(directory: &Path) -> Result<StoredRun, RunError> {
     let path = directory.join(RUN_FILE);
     let file: RunFile = read_versioned(&path, VERSION).map_err(RunError::Usage)?;
     let layout = read_layout(&directory.join(PLAN_FILE), file.setup, &path)?;
@@ -184,7 +146,7 @@ fn read_stored(directory: &Path) -> Result<Stored, RunError> {
         )
         .into());
     }
-    Ok(Stored { run: file.run, layout, trace_file: file.trace_file })
+    Ok(StoredRun { run: file.run, layout, trace_file: file.trace_file })
 }
 
 /// The kept trace of the run in `directory`, as far as it goes now. The run may be going on, or over.

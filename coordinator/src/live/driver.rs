@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lsga_node::transport::MeshEvent;
 use lsga_node::wire::{Network, Order, ShellOrder};
-use lsga_node::{Clock, NodeId, after, codec};
+use lsga_node::{NodeId, WallTime, codec};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc;
 
@@ -34,7 +34,7 @@ pub(super) struct Driver {
     signals: [Signal; 2],
     interrupts: u32,
     addresses: Vec<Option<SocketAddr>>,
-    next_state_check: Option<Clock>,
+    next_state_check: Option<WallTime>,
     /// The state at the last check, for how many checks it has held, and what was last said of it.
     last_state: (RunState, u32, String),
 }
@@ -81,7 +81,7 @@ impl Driver {
         }
     }
 
-    fn step(&mut self, now: Clock) -> Result<(), RunError> {
+    fn step(&mut self, now: WallTime) -> Result<(), RunError> {
         let output = self.core.supervisor.step(now, &mut self.core.mesh)?;
         output.link_faults.into_iter().for_each(|faults| self.core.mesh.set_faults(faults));
         output.injections.into_iter().try_for_each(|injection| self.inject(injection))?;
@@ -93,8 +93,8 @@ impl Driver {
             self.console.take(chunk);
         }
         self.core.send_replies();
-        if *self.next_state_check.get_or_insert(after(now, STATE_CHECK)) <= now {
-            self.next_state_check = self.comment_on_state().then(|| after(now, STATE_CHECK));
+        if *self.next_state_check.get_or_insert(now + STATE_CHECK) <= now {
+            self.next_state_check = self.comment_on_state().then(|| now + STATE_CHECK);
         }
         Ok(())
     }
@@ -105,8 +105,11 @@ impl Driver {
         let (state, (last_state, checks, said)) = (self.core.supervisor.state(), &mut self.last_state);
         *checks = if std::mem::replace(last_state, state) == state { checks.saturating_add(1) } else { 0 };
         let comment = match state {
-            RunState::Starting | RunState::Stopping if *checks < PATIENT_CHECKS => return true,
+            RunState::Starting | RunState::Pausing | RunState::Stopping if *checks < PATIENT_CHECKS => {
+                return true;
+            }
             RunState::Starting => format!("Starting: waiting for {}.", self.core.supervisor.waiting_for()),
+            RunState::Pausing => format!("Pausing: waiting for {}.", self.core.supervisor.waiting_for()),
             RunState::Stopping => {
                 let way_out =
                     if self.children.is_some() { " Ctrl-C again leaves the run resumable." } else { "" };
@@ -173,7 +176,7 @@ impl Driver {
             match event {
                 MeshEvent::Connected(node, address) => {
                     self.addresses[node.index()] = Some(address);
-                    supervisor.handle_connected(node, mesh);
+                    supervisor.handle_connected(node, clock.now(), mesh);
                 }
                 MeshEvent::Frame(node, frame) => supervisor.handle_frame(node, &frame, clock.now(), mesh)?,
                 MeshEvent::Disconnected(node) => supervisor.handle_disconnected(node),

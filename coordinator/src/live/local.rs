@@ -37,11 +37,24 @@ pub struct LocalRun {
     pub show: Show,
     pub gso: bool,
     pub node_command: NodeCommand,
+    /// Held actions with these labels count as fired without their work.
+    pub skip_held: Vec<String>,
 }
 
 /// Must run on the main thread, since on Linux a child ends with the thread that started it.
 pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
-    let LocalRun { mut directory, resumes, layout, rules, trace_file, listen, show, gso, node_command } = run;
+    let LocalRun {
+        mut directory,
+        resumes,
+        layout,
+        rules,
+        trace_file,
+        listen,
+        show,
+        gso,
+        node_command,
+        skip_held,
+    } = run;
     let layout = Arc::new(layout);
     let listener = listen.bind().await?;
     let id = resumes.clone().map_or_else(random_hex::<8>, Ok)?;
@@ -73,8 +86,11 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         let contacts = layout.peers(spec.id).chain([NodeId::COORDINATOR]).map(contact).collect();
         let (name, credentials) = (spec.name.clone(), authority.issue(spec.id)?);
         let file = NodeFile::new(LOOPBACK, gso, contacts, spec);
-        launches
-            .push((name.clone(), Launch { file, credentials, directory: directory.node(&name) }.to_pipe()));
+        launches.push((
+            name.clone(),
+            Launch { file, credentials, directory: directory.node(&name), skip_held: skip_held.clone() }
+                .to_pipe(),
+        ));
     }
 
     let (handle, calls) = Handle::new();

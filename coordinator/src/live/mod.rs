@@ -8,12 +8,14 @@ mod directory;
 mod driver;
 mod line;
 mod local;
+mod resume;
 
 pub use core::{Core, Handle};
 
 pub use children::NodeCommand;
 pub use console::{Console, Show};
 pub use deployed::{COORDINATOR_FILE, CoordinatorFile, PLAN_FILE, Serve, serve};
-pub use directory::{RunDirectory, Stored, Wishes, open_kept_trace};
+pub use directory::{RunDirectory, open_kept_trace};
 pub use line::LiveLine;
 pub use local::{LocalRun, describe, run_local};
+pub use resume::{FixedChoices, StoredRun};

@@ -12,7 +12,7 @@ struct Medium {
     bytes: Option<Vec<u8>>,
     synced: usize,
     /// The process is to die in the middle of a write.
-    doomed: bool,
+    fails_soon: bool,
     died: bool,
     rng: fastrand::Rng,
 }
@@ -31,11 +31,18 @@ impl Medium {
 impl VirtualDisk {
     pub fn new(name: &str, rng: fastrand::Rng) -> Self {
         let name = format!("the journal of {name}");
-        Self(Rc::new(RefCell::new(Medium { name, bytes: None, synced: 0, doomed: false, died: false, rng })))
+        Self(Rc::new(RefCell::new(Medium {
+            name,
+            bytes: None,
+            synced: 0,
+            fails_soon: false,
+            died: false,
+            rng,
+        })))
     }
 
-    pub fn doom(&self) {
-        self.0.borrow_mut().doomed = true;
+    pub fn fail_soon(&self) {
+        self.0.borrow_mut().fails_soon = true;
     }
 
     pub fn has_died(&self) -> bool {
@@ -45,8 +52,12 @@ impl VirtualDisk {
     /// With a power loss, some of what was not synced is gone, and the last of the rest may be noise.
     pub fn crash(&self, power_loss: bool) {
         let medium = &mut *self.0.borrow_mut();
-        (medium.doomed, medium.died) = (false, false);
-        let Some(bytes) = medium.bytes.as_mut().filter(|_| power_loss) else { return };
+        medium.fails_soon = false;
+        medium.died = false;
+        if !power_loss {
+            return;
+        }
+        let Some(bytes) = &mut medium.bytes else { return };
         bytes.truncate(medium.rng.usize(medium.synced..=bytes.len()));
         let noise_from = medium.rng.usize(medium.synced..=bytes.len());
         match medium.rng.u8(..3) {
@@ -69,7 +80,7 @@ impl Disk for VirtualDisk {
 
     fn append(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let medium = &mut *self.0.borrow_mut();
-        let is_torn = medium.doomed && medium.rng.bool();
+        let is_torn = medium.fails_soon && medium.rng.bool();
         let written = if is_torn { medium.rng.usize(..=bytes.len()) } else { bytes.len() };
         let file = medium.bytes.as_mut().filter(|file| file.len() as u64 == offset);
         file.ok_or_else(|| io::Error::other("a write is not at the file's end"))?
@@ -79,7 +90,7 @@ impl Disk for VirtualDisk {
 
     fn sync(&mut self) -> io::Result<()> {
         let medium = &mut *self.0.borrow_mut();
-        if medium.doomed {
+        if medium.fails_soon {
             return medium.die();
         }
         medium.synced = medium.bytes.as_ref().map_or(0, Vec::len);
@@ -91,16 +102,19 @@ impl Disk for VirtualDisk {
         if medium.died {
             return medium.die();
         }
-        medium.bytes.iter_mut().for_each(|file| file.truncate(length as usize));
+        if let Some(file) = &mut medium.bytes {
+            file.truncate(length as usize);
+        }
         medium.synced = medium.synced.min(length as usize);
         Ok(())
     }
 
     fn replace(&mut self, bytes: &[u8], sync: bool) -> io::Result<()> {
         let medium = &mut *self.0.borrow_mut();
-        if !medium.doomed || medium.rng.bool() {
-            (medium.bytes, medium.synced) = (Some(bytes.to_vec()), if sync { bytes.len() } else { 0 });
+        if !medium.fails_soon || medium.rng.bool() {
+            medium.bytes = Some(bytes.to_vec());
+            medium.synced = if sync { bytes.len() } else { 0 };
         }
-        if medium.doomed { medium.die() } else { Ok(()) }
+        if medium.fails_soon { medium.die() } else { Ok(()) }
     }
 }

@@ -1,23 +1,26 @@
 //! Runs the real engine, link logic and recovery code in one thread, with virtual time, network and disks.
 //! One seed gives one run.
 
-mod cluster;
 mod disk;
-mod network;
+mod operator;
+mod processes;
 mod sweep;
+mod work;
+mod world;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use cluster::Cluster;
-use lsga_node::spec::Tuning;
-use lsga_node::{NodeId, after};
-use network::{DAWN, World};
+use lsga_node::NodeId;
+use lsga_node::spec::{Action, Actions, LONGEST_BACKOFF, Tuning, Work};
+use processes::Processes;
 pub use sweep::{Sweep, sweep};
+pub use work::Workload;
+use world::World;
 
 use crate::RunError;
-use crate::faults::{Faults, Horizon, Script, Stage};
+use crate::faults::{Faults, Horizon, Injection, Script, Stage};
 use crate::layout::Layout;
 use crate::summary::Summary;
 use crate::supervisor::{Mode, Rules};
@@ -35,16 +38,33 @@ pub struct Scenario {
     pub faults: Faults,
     /// One way, between any two members.
     pub latency: Duration,
+    /// The members behave as deployed ones do: the nodes go on without the coordinator, which restarts from
+    /// its journal alone. At the end, all are restarted, and must report the same stop.
+    pub deployed: bool,
+    /// Stands in for the work of actions.
+    pub workload: Workload,
+    /// A simulated person has given-up actions retried, and only a limit ends the run.
+    pub retries_failures: bool,
 }
 
 impl Default for Scenario {
     fn default() -> Self {
-        Self { horizon: Horizon::default(), faults: Faults::None, latency: DEFAULT_LATENCY }
+        Self {
+            horizon: Horizon::default(),
+            faults: Faults::None,
+            latency: DEFAULT_LATENCY,
+            deployed: false,
+            workload: Workload::default(),
+            retries_failures: false,
+        }
     }
 }
 
 pub struct Simulation {
-    cluster: Cluster,
+    processes: Processes,
+    deployed: bool,
+    /// How much of the trace has been handed on.
+    taken: Position,
     patience: Duration,
 }
 
@@ -58,18 +78,25 @@ impl Simulation {
         if is_stressed {
             layout.tuning = shrink(layout.tuning, &mut rng);
         }
-        let patience = PATIENCE + layout.setup.actions.pace.unwrap_or_default() + scenario.latency * 100;
+        let patience = PATIENCE + longest_wait(&layout.setup.actions) + scenario.latency * 100;
         let Horizon { firings, duration } = scenario.horizon;
-        let rules = Rules { firings, duration, script, ..Rules::default() };
+        let rules = Rules {
+            firings,
+            duration,
+            script,
+            deployed: scenario.deployed,
+            stay: scenario.retries_failures,
+            ..Rules::default()
+        };
         let skew = if is_stressed { STRESS_SKEW } else { Duration::ZERO };
-        Ok(Self {
-            cluster: Cluster::new(Arc::new(layout), rules, World::new(rng, scenario.latency), skew)?,
-            patience,
-        })
+        let world = World::new(rng, scenario.latency);
+        let processes = Processes::new(Arc::new(layout), rules, scenario, world, skew)?;
+        Ok(Self { processes, deployed: scenario.deployed, taken: Position::default(), patience })
     }
 
+    /// The layout that it runs, whose tuning may differ from the one given.
     pub fn layout(&self) -> &Arc<Layout> {
-        self.cluster.supervisor.layout()
+        self.processes.supervisor.layout()
     }
 
     /// Hands each new stretch of the trace to `take`. Setting `interrupt` drains the run and ends it.
@@ -78,41 +105,84 @@ impl Simulation {
         interrupt: &AtomicBool,
         mut take: impl FnMut(&Chunk) -> Result<(), RunError>,
     ) -> Result<Summary, RunError> {
-        let cluster = &mut self.cluster;
-        let (mut taken, mut last_excuse) = (Position::default(), DAWN);
-        while let Some(happening) = cluster.world.next() {
-            let now = cluster.world.now;
-            if cluster.supervisor.is_harming() {
-                last_excuse = now;
-            } else if now > after(last_excuse, self.patience) {
+        let summary = self.run_to_stop(interrupt, &mut take)?;
+        self.check_end(&summary).map_err(RunError::Unsound)?;
+        if self.deployed {
+            self.processes.audit.is_stopped = true;
+            for node in self.layout().nodes().chain([NodeId::COORDINATOR]) {
+                self.processes.inject(Injection::Kill { node, power_loss: false });
+                self.processes.inject(Injection::Revive(node));
+            }
+            let again = self.run_to_stop(interrupt, &mut take)?;
+            if (again.firings, &again.held, &again.failed)
+                != (summary.firings, &summary.held, &summary.failed)
+            {
+                return Err(RunError::Unsound("a restart changed the stopped deployment".into()));
+            }
+        }
+        Ok(summary)
+    }
+
+    fn run_to_stop(
+        &mut self,
+        interrupt: &AtomicBool,
+        take: &mut impl FnMut(&Chunk) -> Result<(), RunError>,
+    ) -> Result<Summary, RunError> {
+        let processes = &mut self.processes;
+        let mut last_progress = processes.world.now;
+        while let Some(event) = processes.world.next() {
+            let now = processes.world.now;
+            if processes.supervisor.is_harming() {
+                last_progress = now;
+            } else if now > last_progress + self.patience {
                 break;
             }
-            if let Some(mut chunk) = cluster.play(happening)? {
-                chunk.skip_to(taken);
+            if let Some(mut chunk) = processes.play(event)? {
+                chunk.skip_to(self.taken);
                 if !chunk.is_empty() {
-                    (taken, last_excuse) = (chunk.end, now);
+                    self.taken = chunk.end;
+                    last_progress = now;
                     take(&chunk)?;
                 }
             }
-            if let Some(summary) = cluster.supervisor.summary() {
-                return match summary.firings == taken.firings {
-                    true => Ok(summary.clone()),
-                    false => {
-                        Err(RunError::Unsound("the trace came out with firings missing or repeated".into()))
-                    }
-                };
+            if let Some(summary) = processes.supervisor.summary()
+                && !processes.operator.is_waiting()
+                && (!self.deployed || processes.are_all_well())
+            {
+                return Ok(summary.clone());
             }
-            if interrupt.load(Ordering::Relaxed) && cluster.supervisor.mode() != Mode::Stopped {
-                cluster.supervisor.set_mode(Mode::Stopped, now)?;
-                cluster.wake(NodeId::COORDINATOR, now);
+            if interrupt.load(Ordering::Relaxed) && processes.supervisor.mode() != Mode::Stopped {
+                processes.supervisor.set_mode(Mode::Stopped, now)?;
+                processes.wake(NodeId::COORDINATOR);
             }
         }
-        let cause = cluster.supervisor.waiting_for();
+        let cause = processes.supervisor.waiting_for();
         Err(RunError::Unsound(format!(
             "it is stuck after {} firings with no fault left, waiting for {cause}",
-            taken.firings
+            self.taken.firings
         )))
     }
+
+    fn check_end(&self, summary: &Summary) -> Result<(), String> {
+        if summary.firings != self.taken.firings {
+            return Err("the trace came out with firings missing or repeated".into());
+        }
+        let Processes { supervisor, audit, operator, .. } = &self.processes;
+        let net = &self.layout().plan.source;
+        let held: Vec<String> =
+            supervisor.running_actions().filter_map(|(_, id)| net.transition(id).label.clone()).collect();
+        audit.check_end(self.layout(), supervisor.tally(), &held)?;
+        operator.check_end(supervisor, &held)
+    }
+}
+
+/// The longest that the actions can keep a healthy run from taking a step.
+fn longest_wait(actions: &Actions) -> Duration {
+    let wait = |action: &Action| match action.work {
+        Some(Work::Delay(delay)) => delay,
+        _ => action.backoff.max(LONGEST_BACKOFF).saturating_mul(action.retries.min(1000)),
+    };
+    actions.by_label.values().map(wait).chain(actions.pace).max().unwrap_or_default()
 }
 
 /// Small limits, so that a short run also compacts its journals and fills its backlogs.

@@ -1,13 +1,16 @@
 //! Detects the end of a run, and checks the nodes' real tokens against the trace.
 
+use std::collections::BTreeSet;
+
 use lsga_node::journal::Disk;
+use lsga_node::program::LocalTransition;
 use lsga_node::wire::{ChannelStatus, Status};
-use lsga_node::{Clock, NodeId};
+use lsga_node::{NodeId, WallTime};
 use lsga_planner::text::printable;
 use lsga_planner::{Tokens, TransitionId};
 
-use super::Supervisor;
 use super::member::Member;
+use super::{Mode, Supervisor};
 use crate::RunError;
 use crate::summary::{FailedAction, Outcome, Summary, name_marking};
 use crate::wording::some_of;
@@ -65,11 +68,17 @@ impl<D: Disk> Supervisor<D> {
 
     /// Circulating tokens never rest, so the user's net has to tell.
     fn busy_wait_is_over(&self) -> bool {
-        let has_given_up =
-            |status: &Status| status.troubles.iter().filter(|t| t.given_up).count() == status.running.len();
-        self.members.iter().all(|member| member.status().is_some_and(has_given_up))
-            && self.finished_firings() == self.ledger.book.position.firings
-            && self.enabled_in(&self.free_tokens()).is_none()
+        let has_given_up = |status: &Status| status.given_up == status.running.len() as u64;
+        if !self.members.iter().all(|member| member.current_status().is_some_and(has_given_up))
+            || self.finished_firings() != self.ledger.state.position.firings
+        {
+            return false;
+        }
+        let blocked: BTreeSet<TransitionId> =
+            self.users_transitions(|status| &status.blocked).map(|(_, id)| id).collect();
+        let net = &self.layout.plan.source;
+        let free = self.free_tokens();
+        !net.transition_ids().any(|id| net.transition(id).is_enabled(&free) && !blocked.contains(&id))
     }
 
     pub(super) fn finished_firings(&self) -> u64 {
@@ -87,11 +96,17 @@ impl<D: Disk> Supervisor<D> {
 
     /// The user's transitions whose actions have begun and not ended, with their nodes.
     pub fn running_actions(&self) -> impl Iterator<Item = (NodeId, TransitionId)> {
+        self.users_transitions(|status| &status.running)
+    }
+
+    /// The user's transitions in one list of each node's status.
+    fn users_transitions(
+        &self,
+        list: fn(&Status) -> &Vec<LocalTransition>,
+    ) -> impl Iterator<Item = (NodeId, TransitionId)> {
         self.statuses().flat_map(move |(node, status)| {
-            let steps = status
-                .running
-                .iter()
-                .map(move |local| self.layout.shares[node.index()].transitions[local.index()]);
+            let share = &self.layout.shares[node.index()];
+            let steps = list(status).iter().map(|local| share.transitions[local.index()]);
             steps.filter_map(move |step| Some((node, self.layout.users_transition(step)?)))
         })
     }
@@ -109,23 +124,23 @@ impl<D: Disk> Supervisor<D> {
 
     /// The user's marking, less the tokens that running actions hold.
     pub fn free_tokens(&self) -> Vec<Tokens> {
-        let marking = self.ledger.book.tally.marking.iter();
+        let marking = self.ledger.state.tally.marking.iter();
         marking.zip(self.held_tokens()).map(|(tokens, held)| tokens.saturating_sub(held)).collect()
     }
 
     pub(super) fn failed_actions(&self) -> Vec<FailedAction> {
-        let troubles = self
+        let attempts = self
             .statuses()
-            .flat_map(|(node, status)| status.troubles.iter().map(move |trouble| (node, trouble)));
-        troubles
-            .map(|(node, trouble)| {
-                let step = self.layout.shares[node.index()].transitions[trouble.transition.index()];
+            .flat_map(|(node, status)| status.failed.iter().map(move |attempt| (node, attempt)));
+        attempts
+            .map(|(node, attempt)| {
+                let step = self.layout.shares[node.index()].transitions[attempt.transition.index()];
                 FailedAction {
                     label: self.layout.label_of(step).unwrap_or_default().to_owned(),
                     node: self.layout.name(node).to_owned(),
-                    attempts: trouble.attempts,
-                    given_up: trouble.given_up,
-                    error: trouble.error.clone(),
+                    attempts: attempt.attempts,
+                    given_up: attempt.given_up,
+                    error: attempt.error.clone(),
                 }
             })
             .collect()
@@ -134,17 +149,25 @@ impl<D: Disk> Supervisor<D> {
     /// Whether a stop has let every token arrive and every event be merged.
     pub(super) fn is_drained(&self) -> bool {
         self.is_at_rest()
-            && self.statuses().zip(&self.ledger.book.streams).all(|((_, status), stream)| {
+            && self.statuses().zip(&self.ledger.state.streams).all(|((_, status), stream)| {
                 status.marking.is_some() && status.events_end == stream.end() && stream.is_merged()
             })
     }
 
-    /// What holds up a start or a stop.
+    /// What holds up a start, a pause or a stop.
     pub fn waiting_for(&self) -> String {
         let layout = &self.layout;
-        let unheard = layout.nodes().filter(|node| self.members[node.index()].current_status().is_none());
-        let unheard =
-            unheard.filter(|node| self.start.is_some() || self.members[node.index()].status().is_none());
+        let unheard = layout.nodes().filter(|node| {
+            let member = &self.members[node.index()];
+            match self.mode {
+                _ if self.start.is_none() => member.status().is_none(),
+                Mode::Paused => !member.knows_mode,
+                _ => member.current_status().is_none(),
+            }
+        });
+        if self.mode == Mode::Paused {
+            return format!("word from {}", some_of(unheard.map(|node| layout.name(node)), 5));
+        }
         let stuck = self
             .flows()
             .filter(|flow| flow.sender.is_some() && flow.receiver.is_some() && !flow.is_drained());
@@ -175,7 +198,8 @@ impl<D: Disk> Supervisor<D> {
     }
 
     fn check_tokens(&self) -> Result<(), String> {
-        let (plan, book) = (&self.layout.plan, &self.ledger.book);
+        let plan = &self.layout.plan;
+        let state = &self.ledger.state;
         let mut tokens = vec![0; plan.net.places.len()];
         for (node, status) in self.statuses() {
             for &(place, count) in status.marking.iter().flatten() {
@@ -183,27 +207,29 @@ impl<D: Disk> Supervisor<D> {
             }
         }
         let real = plan.decode(&tokens)?;
-        if let Some(index) = (0..real.len()).find(|&index| real[index] != book.tally.marking[index]) {
-            let (place, due) = (printable(&plan.source.places[index].id), book.tally.marking[index]);
+        if let Some(index) = (0..real.len()).find(|&index| real[index] != state.tally.marking[index]) {
+            let place = printable(&plan.source.places[index].id);
+            let due = state.tally.marking[index];
             return Err(format!(
                 "the nodes hold {} tokens in {place}, and the trace leaves {due}",
                 real[index]
             ));
         }
-        match (self.finished_firings(), book.position.firings) {
+        match (self.finished_firings(), state.position.firings) {
             (made, traced) if made == traced => Ok(()),
             (made, traced) => Err(format!("the nodes made {made} firings, and the trace has {traced}")),
         }
     }
 
     /// For a run that is drained.
-    pub(super) fn summarise(&self, reason: Outcome, now: Clock) -> Result<Summary, RunError> {
+    pub(super) fn summarise(&self, reason: Outcome, now: WallTime) -> Result<Summary, RunError> {
         self.check_tokens().map_err(RunError::Unsound)?;
-        let (plan, book) = (&self.layout.plan, &self.ledger.book);
-        let outcome = match (reason, self.enabled_in(&book.tally.marking)) {
+        let plan = &self.layout.plan;
+        let state = &self.ledger.state;
+        let outcome = match (reason, self.enabled_in(&state.tally.marking)) {
             (Outcome::Quiescent, Some(transition)) => {
-                let fault = format!("every node is idle, yet the net enables {}", printable(transition));
-                return Err(RunError::Unsound(fault));
+                let cause = format!("every node is idle, yet the net enables {}", printable(transition));
+                return Err(RunError::Unsound(cause));
             }
             (_, None) => Outcome::Quiescent,
             (reason, Some(_)) => reason,
@@ -212,23 +238,23 @@ impl<D: Disk> Supervisor<D> {
         let sum = |of: fn(&Member) -> u64| self.members.iter().map(of).fold(0, u64::saturating_add);
         Ok(Summary {
             outcome,
-            firings: book.position.firings,
-            marking: name_marking(&plan.source, &book.tally.marking),
+            firings: state.position.firings,
+            marking: name_marking(&plan.source, &state.tally.marking),
             held: name_marking(&plan.source, &self.held_tokens()),
             failed: self.failed_actions(),
-            seconds: last.saturating_sub(first) as f64 / 1e9,
-            drain_seconds: now.saturating_sub(last) as f64 / 1e9,
+            seconds: last.since(first).as_secs_f64(),
+            drain_seconds: now.since(last).as_secs_f64(),
             nodes: self.members.len(),
             components: plan.components.len(),
             restarts: sum(|member| member.restarts),
             exact: plan.exact(),
             seed: self.layout.setup.seed,
-            protocol_steps: book.tally.protocol_steps,
+            protocol_steps: state.tally.protocol_steps,
             messages: sum(|member| member.messages_of_earlier_lives.saturating_add(member.messages)),
             tokens_conserved: true,
             trace_legal: true,
-            experiment: self.experiment.observer.report(&self.layout, &book.tally),
-            firings_timed: book.position.firings.saturating_sub(self.start.map_or(0, |start| start.firings)),
+            experiment: self.experiment.observer.report(&self.layout, &state.tally),
+            firings_timed: state.position.firings.saturating_sub(self.start.map_or(0, |start| start.firings)),
         })
     }
 }

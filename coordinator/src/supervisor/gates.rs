@@ -12,19 +12,19 @@ impl<D: Disk> Supervisor<D> {
     /// Firings begun in this invocation, as far as reports tell.
     pub(super) fn progress(&self) -> u64 {
         match &self.start {
-            Some(start) if self.is_supervising() => self
+            Some(start) if !self.rules.deployed => self
                 .members
                 .iter()
                 .fold(0, |sum: u64, member| sum.saturating_add(member.begun))
                 .saturating_sub(start.firings),
-            _ => self.ledger.book.position.firings,
+            _ => self.ledger.state.position.firings,
         }
     }
 
     pub(super) fn update_gates(&mut self, network: &mut impl Network) {
         // Deployed nodes must go on without the coordinator, so they get no caps to run out of.
-        let next_fault = self.experiment.next_firings().filter(|_| self.is_supervising());
-        let milestone = self.rules.firings.into_iter().chain(next_fault).min();
+        let milestones = [self.rules.firings, self.experiment.next_firings()];
+        let milestone = if self.rules.deployed { None } else { milestones.into_iter().flatten().min() };
         let share =
             milestone.map(|count| count.saturating_sub(self.progress()).div_ceil(self.members.len() as u64));
         for (node, member) in self.layout.nodes().zip(&mut self.members) {
@@ -44,11 +44,14 @@ impl<D: Disk> Supervisor<D> {
 
     /// While the run is paused, lets one more transition fire. Says whether any is ready to.
     pub fn allow_one_firing(&mut self) -> bool {
+        if self.mode != Mode::Paused {
+            return false;
+        }
         let count = self.members.len();
         let is_ready =
             |&index: &usize| self.members[index].current_status().is_some_and(|status| status.barred);
         let chosen = (1..=count).map(|offset| (self.last_stepped + offset) % count).find(is_ready);
-        let Some(index) = chosen.filter(|_| self.mode == Mode::Paused) else { return false };
+        let Some(index) = chosen else { return false };
         self.last_stepped = index;
         self.members[index].paused_cap = self.members[index].begun.saturating_add(1);
         true

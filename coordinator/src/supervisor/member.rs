@@ -24,7 +24,7 @@ impl Session {
             gate: None,
             gate_version: 0,
             acknowledged: 0,
-            probed: 0,
+            probed: Clock::default(),
             has_link_faults: false,
         }
     }
@@ -41,9 +41,13 @@ pub(super) struct Member {
     pub restarts: u64,
     /// The cap while the run is paused, which `step` raises.
     pub paused_cap: u64,
+    /// The node has journalled a gate of the present mode, which it keeps to even out of reach.
+    pub knows_mode: bool,
+    /// Its given-up actions are still to be retried, since the run is being resumed.
+    pub is_resuming: bool,
 }
 
-pub(super) fn order(network: &mut impl Network, node: NodeId, order: &Order) {
+pub(super) fn send_order(network: &mut impl Network, node: NodeId, order: &Order) {
     network.send(node, &codec::encode(order));
 }
 
@@ -61,6 +65,18 @@ impl Member {
             .filter(|status| session.gate.is_some() && status.gate_version == session.gate_version)
     }
 
+    /// Whether the node has been let go on this connection, and so takes requests.
+    pub fn has_gate(&self) -> bool {
+        self.session.as_ref().is_some_and(|session| session.gate.is_some())
+    }
+
+    /// Makes the node's last status out of date. A fresh gate marks the next one.
+    pub fn expect_new_status(&mut self) {
+        if let Some(session) = &mut self.session {
+            session.gate = None;
+        }
+    }
+
     pub fn cap(&self) -> Option<u64> {
         self.session.as_ref()?.gate?.cap
     }
@@ -68,8 +84,12 @@ impl Member {
     pub fn set_gate(&mut self, node: NodeId, gate: Gate, network: &mut impl Network) {
         let Some(session) = self.session.as_mut().filter(|session| session.status.is_some()) else { return };
         if session.gate != Some(gate) && network.has_room(node) {
-            (session.gate, session.gate_version) = (Some(gate), session.gate_version + 1);
-            order(network, node, &Order::Gate { version: session.gate_version, gate });
+            if self.is_resuming && session.gate.is_none() {
+                send_order(network, node, &Order::Retry { label: None });
+            }
+            session.gate = Some(gate);
+            session.gate_version += 1;
+            send_order(network, node, &Order::Gate { version: session.gate_version, gate });
         }
     }
 
@@ -85,7 +105,7 @@ impl Member {
             || session.has_link_faults
             || is_first
         {
-            order(network, node, &Order::Shell(ShellOrder::Faults(faults)));
+            send_order(network, node, &Order::Shell(ShellOrder::Faults(faults)));
         }
     }
 }

@@ -2,8 +2,8 @@
 
 mod ending;
 mod gates;
-mod manual;
 mod member;
+mod requests;
 mod sessions;
 mod status;
 
@@ -13,10 +13,10 @@ use std::time::Duration;
 use lsga_node::journal::Disk;
 use lsga_node::spec::RunIdentity;
 use lsga_node::wire::{LinkFault, Network, Order};
-use lsga_node::{Clock, NodeId, after};
-use manual::Requests;
-pub use manual::{FIRE_PATIENCE, FireResult};
-use member::{Member, order};
+use lsga_node::{NodeId, WallTime, earliest};
+use member::{Member, send_order};
+use requests::Requests;
+pub use requests::{FIRE_PATIENCE, FireResult, Ticket};
 use serde::{Deserialize, Serialize};
 pub use status::{LinkStatus, ManualStatus, NodeStatus, RunState, RunStatus};
 
@@ -50,7 +50,7 @@ pub struct Rules {
 /// When the nodes were let go, and the firings that they had made by then.
 #[derive(Debug, Clone, Copy)]
 struct Start {
-    time: Clock,
+    time: WallTime,
     firings: u64,
 }
 
@@ -82,10 +82,10 @@ pub struct Supervisor<D> {
     requests: Requests,
     newly_greeted: Vec<NodeId>,
     last_stepped: usize,
-    /// The clocks of this invocation's first and last firing.
-    firing_span: Option<(Clock, Clock)>,
+    /// The times of this invocation's first and last firing.
+    firing_span: Option<(WallTime, WallTime)>,
     has_news: bool,
-    next_merge: Clock,
+    next_merge: WallTime,
 }
 
 impl<D: Disk> Supervisor<D> {
@@ -102,9 +102,12 @@ impl<D: Disk> Supervisor<D> {
         }
         let local_mode = if rules.paused { Mode::Paused } else { Mode::Running };
         Ok(Self {
-            members: layout.nodes().map(|_| Member::default()).collect(),
+            members: layout
+                .nodes()
+                .map(|_| Member { is_resuming: !rules.deployed, ..Member::default() })
+                .collect(),
             is_busy_wait: layout.is_busy_wait(),
-            mode: if rules.deployed { ledger.book.mode } else { local_mode },
+            mode: if rules.deployed { ledger.state.mode } else { local_mode },
             start: None,
             stop_reason: Outcome::Interrupted,
             summary: None,
@@ -114,7 +117,7 @@ impl<D: Disk> Supervisor<D> {
             last_stepped: 0,
             firing_span: None,
             has_news: true,
-            next_merge: 0,
+            next_merge: WallTime::MIN,
             layout,
             identity,
             rules,
@@ -123,16 +126,20 @@ impl<D: Disk> Supervisor<D> {
         })
     }
 
-    /// For the simulator: forgets what a crash would, and keeps the limits and the experiment.
-    pub(crate) fn recover(&mut self, disk: D) -> Result<(), RunError> {
-        self.ledger = Ledger::open(self.layout.clone(), &self.identity, disk)?;
-        self.members.iter_mut().for_each(|member| member.session = None);
-        self.has_news = true;
+    /// For the simulator: a new coordinator on the same disk. It is handed only what belongs to whoever runs
+    /// the experiment: the limits, the fault script, and for a local run the state of that invocation.
+    pub(crate) fn restart(&mut self, disk: D) -> Result<(), RunError> {
+        let fresh = Self::open(self.layout.clone(), &self.identity.run, disk, self.rules.clone())?;
+        let old = std::mem::replace(self, fresh);
+        self.start = old.start;
+        self.stop_reason = old.stop_reason;
+        self.experiment = old.experiment;
+        self.firing_span = old.firing_span;
+        if !self.rules.deployed {
+            self.mode = old.mode;
+            self.members = old.members.into_iter().map(|member| Member { session: None, ..member }).collect();
+        }
         Ok(())
-    }
-
-    fn is_supervising(&self) -> bool {
-        !self.rules.deployed
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -140,12 +147,12 @@ impl<D: Disk> Supervisor<D> {
     }
 
     pub fn position(&self) -> Position {
-        self.ledger.book.position
+        self.ledger.state.position
     }
 
     /// The user's net after the merged trace.
     pub fn tally(&self) -> &Tally {
-        &self.ledger.book.tally
+        &self.ledger.state.tally
     }
 
     /// Present once a stop is complete.
@@ -167,7 +174,17 @@ impl<D: Disk> Supervisor<D> {
 
     /// How many bytes of events a node has reported, which grows with each of its steps.
     pub fn events_of(&self, node: NodeId) -> u64 {
-        self.ledger.book.streams[node.index()].end()
+        self.ledger.state.streams[node.index()].end()
+    }
+
+    /// Whether some node offers a manual action.
+    pub(crate) fn has_offer(&self) -> bool {
+        self.statuses().any(|(_, status)| status.awaiting)
+    }
+
+    /// Whether some action has run out of retries.
+    pub(crate) fn has_given_up(&self) -> bool {
+        self.members.iter().filter_map(Member::current_status).any(|status| status.given_up > 0)
     }
 
     pub(crate) fn is_harming(&self) -> bool {
@@ -179,7 +196,7 @@ impl<D: Disk> Supervisor<D> {
     }
 
     /// A local run cannot leave [`Mode::Stopped`]: it ends.
-    pub fn set_mode(&mut self, mode: Mode, now: Clock) -> Result<(), RunError> {
+    pub fn set_mode(&mut self, mode: Mode, now: WallTime) -> Result<(), RunError> {
         if mode == self.mode {
             return Ok(());
         }
@@ -191,12 +208,17 @@ impl<D: Disk> Supervisor<D> {
         if mode == Mode::Stopped {
             self.experiment.lift(now);
         }
-        self.members.iter_mut().for_each(|member| member.paused_cap = 0);
-        (self.mode, self.summary) = (mode, None);
+        for member in &mut self.members {
+            member.paused_cap = 0;
+            member.knows_mode = false;
+            member.expect_new_status();
+        }
+        self.mode = mode;
+        self.summary = None;
         Ok(())
     }
 
-    pub fn add_script(&mut self, script: Script, now: Clock) -> Result<(), RunError> {
+    pub fn add_script(&mut self, script: Script, now: WallTime) -> Result<(), RunError> {
         if !self.layout.setup.allow_faults {
             return Err(RunError::Usage(
                 "this cluster does not allow faults; its topology needs `allow_faults = true`".into(),
@@ -211,45 +233,55 @@ impl<D: Disk> Supervisor<D> {
 
     /// Runs failed actions again, and returns how many there are.
     pub fn retry(&mut self, label: Option<&str>, network: &mut impl Network) -> usize {
-        let is_meant = |action: &&crate::summary::FailedAction| {
-            action.given_up && label.is_none_or(|label| label == action.label)
+        let count = match label {
+            // The list of failed actions may be cut.
+            None => {
+                self.statuses().map(|(_, status)| status.given_up as usize).fold(0, usize::saturating_add)
+            }
+            Some(label) => {
+                self.failed_actions().iter().filter(|action| action.given_up && action.label == label).count()
+            }
         };
-        let count = self.failed_actions().iter().filter(is_meant).count();
         for (node, member) in self.layout.nodes().zip(&mut self.members) {
-            if let Some(session) =
-                member.session.as_mut().filter(|s| s.status.as_ref().is_some_and(|s| !s.troubles.is_empty()))
-            {
-                order(network, node, &Order::Retry { label: label.map(str::to_owned) });
-                // Its last status is out of date now, and a fresh gate marks the next one.
-                session.gate = None;
+            if member.status().is_some_and(|status| status.given_up > 0) {
+                send_order(network, node, &Order::Retry { label: label.map(str::to_owned) });
+                member.expect_new_status();
             }
         }
         count
     }
 
     /// For the simulator, which must end faults while the coordinator is down.
-    pub(crate) fn advance_faults(&mut self, now: Clock) -> Vec<Injection> {
+    pub(crate) fn advance_faults(&mut self, now: WallTime) -> Vec<Injection> {
         self.experiment.advance(&self.layout, now, self.progress());
         std::mem::take(&mut self.experiment.injections)
     }
 
-    pub(crate) fn next_fault_due(&self) -> Option<Clock> {
+    pub(crate) fn next_fault_due(&self) -> Option<WallTime> {
         self.experiment.next_due()
     }
 
     /// Acts on all that has been handled since the last step.
-    pub fn step(&mut self, now: Clock, network: &mut impl Network) -> Result<Output, RunError> {
+    pub fn step(&mut self, now: WallTime, network: &mut impl Network) -> Result<Output, RunError> {
         let mut output = Output { greeted: std::mem::take(&mut self.newly_greeted), ..Output::default() };
+        self.ledger.note_chunks_stored();
         self.start_if_ready(now);
-        if self.merge_due().is_some_and(|due| due <= now) {
-            output.chunk = Some(self.merge(now, network)?).filter(|chunk| !chunk.is_empty());
-        }
+        // Nothing is written before the start, so a directory that proves wrong is left as it was.
         let Some(start) = self.start else { return Ok(output) };
+        if self.merge_due().is_some_and(|due| due <= now) {
+            let chunk = self.merge(now, network)?;
+            output.chunk = (!chunk.is_empty()).then_some(chunk);
+        }
         if self.mode != Mode::Stopped {
             let is_at_limit = self.rules.firings.is_some_and(|limit| self.progress() >= limit)
-                || self.rules.duration.is_some_and(|limit| now >= after(start.time, limit));
-            let natural_end = || self.natural_end().filter(|_| !self.rules.stay && self.requests.is_empty());
-            if let Some(reason) = is_at_limit.then_some(Outcome::Limit).or_else(natural_end) {
+                || self.rules.duration.is_some_and(|limit| now >= start.time + limit);
+            let may_end = !self.rules.stay && self.requests.is_empty();
+            let reason = match is_at_limit {
+                true => Some(Outcome::Limit),
+                false if may_end => self.natural_end(),
+                false => None,
+            };
+            if let Some(reason) = reason {
                 self.stop_reason = reason;
                 self.set_mode(Mode::Stopped, now)?;
             }
@@ -262,7 +294,7 @@ impl<D: Disk> Supervisor<D> {
             output.link_faults = Some(self.experiment.link_faults(NodeId::COORDINATOR, now));
         }
         self.update_gates(network);
-        self.serve_requests(now, network);
+        self.serve_requests(now, network)?;
         if self.mode == Mode::Stopped && self.summary.is_none() && self.is_drained() {
             self.summary = Some(self.summarise(self.stop_reason, now)?);
         }
@@ -270,48 +302,50 @@ impl<D: Disk> Supervisor<D> {
     }
 
     /// A local run lets no node go until all have vouched for their journals.
-    fn start_if_ready(&mut self, now: Clock) {
-        if self.start.is_some() || self.is_supervising() && self.statuses().count() < self.members.len() {
+    fn start_if_ready(&mut self, now: WallTime) {
+        if self.start.is_some() || !self.rules.deployed && self.statuses().count() < self.members.len() {
             return;
         }
         self.start = Some(Start { time: now, firings: self.finished_firings().max(self.position().firings) });
-        if let Some(script) = self.rules.script.take().filter(|_| self.mode != Mode::Stopped) {
+        if let Some(script) = self.rules.script.take()
+            && self.mode != Mode::Stopped
+        {
             self.experiment.add(script, now, 0);
         }
     }
 
-    fn merge_due(&self) -> Option<Clock> {
+    fn merge_due(&self) -> Option<WallTime> {
         // Each commit's sync competes with the nodes' own, so under fsync there are fewer.
         let worth_a_commit = self.layout.tuning.report_bytes * if self.layout.setup.fsync { 4 } else { 1 };
         let is_urgent = self.ledger.unwritten_bytes >= worth_a_commit || self.mode == Mode::Stopped;
         let has_work =
             self.has_news || self.ledger.has_unwritten() || self.requests.barrier() > self.ledger.frontier();
-        has_work.then_some(if is_urgent && self.has_news { 0 } else { self.next_merge })
+        has_work.then_some(if is_urgent && self.has_news { WallTime::MIN } else { self.next_merge })
     }
 
-    fn merge(&mut self, now: Clock, network: &mut impl Network) -> Result<Chunk, RunError> {
+    fn merge(&mut self, now: WallTime, network: &mut impl Network) -> Result<Chunk, RunError> {
         self.ledger.commit()?;
         let earlier_firings = self.start.map_or(u64::MAX, |start| start.firings);
         let chunk = self.ledger.merge(|node, batch, sequence, tally| {
             if sequence > earlier_firings {
-                self.firing_span =
-                    Some((self.firing_span.map_or(batch.clock, |(first, _)| first), batch.clock));
+                let time = batch.clock.wall_time();
+                self.firing_span = Some((self.firing_span.map_or(time, |(first, _)| first), time));
             }
             self.experiment.observer.observe(&self.layout, node, batch, tally);
         })?;
         self.acknowledge_and_probe(network);
         self.has_news = self.ledger.can_merge();
-        self.next_merge = if self.has_news { now } else { after(now, self.layout.tuning.report_delay) };
+        self.next_merge = if self.has_news { now } else { now + self.layout.tuning.report_delay };
         Ok(chunk)
     }
 
     /// When [`Supervisor::step`] next has something to do if no input comes.
-    pub fn next_due(&self, now: Clock) -> Option<Clock> {
-        let deadline = self.start.zip(self.rules.duration).map(|(start, limit)| after(start.time, limit));
-        let deadline = deadline.filter(|_| self.mode != Mode::Stopped);
-        [self.merge_due(), deadline, self.experiment.next_due(), self.requests.next_due(now)]
-            .into_iter()
-            .flatten()
-            .min()
+    pub fn next_due(&self, now: WallTime) -> Option<WallTime> {
+        let start = self.start?;
+        let deadline = match self.rules.duration {
+            Some(limit) if self.mode != Mode::Stopped => Some(start.time + limit),
+            _ => None,
+        };
+        earliest([self.merge_due(), deadline, self.experiment.next_due(), self.requests.next_due(now)])
     }
 }

@@ -3,22 +3,27 @@
 use lsga_node::codec::{self, Malformed};
 use lsga_node::journal::Disk;
 use lsga_node::wire::{Hello, Network, Notice, Order, Report, Status};
-use lsga_node::{Clock, Mark, NodeId};
+use lsga_node::{Mark, NodeId, WallTime};
 
 use super::Supervisor;
-use super::member::{Session, order};
+use super::member::{Session, send_order};
 use crate::RunError;
 
 impl<D: Disk> Supervisor<D> {
     /// A new connection replaces any earlier one.
-    pub fn handle_connected(&mut self, node: NodeId, network: &mut impl Network) {
+    pub fn handle_connected(&mut self, node: NodeId, now: WallTime, network: &mut impl Network) {
         self.handle_disconnected(node);
-        let seen = self.ledger.book.streams[node.index()].seen;
-        network.send(node, &codec::encode(&Hello { identity: self.identity.clone(), epoch: None, seen }));
+        let seen = self.ledger.state.streams[node.index()].seen;
+        network.send(
+            node,
+            &codec::encode(&Hello { identity: self.identity.clone(), epoch: None, seen, time: now }),
+        );
     }
 
+    /// The connection to `node` has ended.
     pub fn handle_disconnected(&mut self, node: NodeId) {
         self.members[node.index()].session = None;
+        self.requests.handle_disconnected(node);
     }
 
     /// A frame that makes no sense closes its connection and nothing else.
@@ -26,27 +31,23 @@ impl<D: Disk> Supervisor<D> {
         &mut self,
         node: NodeId,
         frame: &[u8],
-        now: Clock,
+        now: WallTime,
         network: &mut impl Network,
     ) -> Result<(), RunError> {
-        let handled = match self.members[node.index()].session.is_some().then(|| codec::decode(frame)) {
-            None => codec::decode(frame).and_then(|hello| self.handle_hello(node, &hello, now, network)),
-            Some(Err(cause)) => Err(cause),
-            Some(Ok(Notice::Answer { attempt, fired })) => {
-                self.requests.handle_answer(node, self.layout.name(node), attempt, fired);
-                Ok(())
+        let handled = if self.members[node.index()].session.is_none() {
+            codec::decode(frame).and_then(|hello| self.handle_hello(node, &hello, now, network))
+        } else {
+            match codec::decode(frame) {
+                Ok(Notice::Answer(answer)) => {
+                    self.requests.handle_answer(node, self.layout.name(node), answer);
+                    Ok(())
+                }
+                Ok(Notice::Report(report)) => {
+                    self.check_not_rolled_back(node, &report)?;
+                    self.handle_report(node, report)
+                }
+                Err(cause) => Err(cause),
             }
-            Some(Ok(Notice::Report(report)))
-                if report.offset > self.ledger.book.streams[node.index()].end() =>
-            {
-                return Err(RunError::Failed(format!(
-                    "{} was wiped or rolled back: {} has had later events acknowledged than it holds. \
-                     Put the latest journal back, or start a new run",
-                    self.ledger.journal_name(),
-                    self.layout.name(node)
-                )));
-            }
-            Some(Ok(Notice::Report(report))) => self.handle_report(node, report),
         };
         if let Err(cause) = handled {
             self.handle_disconnected(node);
@@ -55,56 +56,75 @@ impl<D: Disk> Supervisor<D> {
         Ok(())
     }
 
+    fn check_not_rolled_back(&self, node: NodeId, report: &Report) -> Result<(), RunError> {
+        if report.offset <= self.ledger.state.streams[node.index()].end() {
+            return Ok(());
+        }
+        Err(RunError::Failed(format!(
+            "{} was wiped or rolled back: {} has had later events acknowledged than it holds. \
+             Put the latest journal back, or start a new run",
+            self.ledger.journal_name(),
+            self.layout.name(node)
+        )))
+    }
+
     fn handle_hello(
         &mut self,
         node: NodeId,
         hello: &Hello,
-        now: Clock,
+        now: WallTime,
         network: &mut impl Network,
     ) -> Result<(), Malformed> {
         if let Some(refusal) = hello.refusal(&self.identity) {
             return Err(Malformed::new(refusal));
         }
         let epoch = hello.epoch.ok_or_else(|| Malformed::new("its greeting names no journal"))?;
-        let (is_supervising, member) = (self.is_supervising(), &mut self.members[node.index()]);
+        let member = &mut self.members[node.index()];
         if member.last_epoch.replace(epoch) != Some(epoch) {
             let messages = std::mem::take(&mut member.messages);
             member.messages_of_earlier_lives = member.messages_of_earlier_lives.saturating_add(messages);
             self.experiment.observer.node_returned(node, now);
         }
-        if !is_supervising {
+        if self.rules.deployed {
             member.restarts = epoch.number;
         }
         member.session = Some(Session::new(epoch));
         if self.layout.setup.allow_faults {
             member.set_link_faults(node, self.experiment.link_faults(node, now), true, network);
         }
-        order(network, node, &Order::Welcome { offset: self.ledger.book.streams[node.index()].end() });
-        self.requests.ask_again(node, network);
+        send_order(network, node, &Order::Welcome { offset: self.ledger.state.streams[node.index()].end() });
         self.newly_greeted.push(node);
         Ok(())
     }
 
     fn handle_report(&mut self, node: NodeId, report: Report) -> Result<(), Malformed> {
         let Report { offset, events, watermark, status } = report;
-        if offset != self.ledger.book.streams[node.index()].end() || !self.fits(node, &status) {
+        if offset != self.ledger.state.streams[node.index()].end() || !self.fits(node, &status) {
             return Err(Malformed::new("its report does not fit the plan, or the events before it"));
         }
         let member = &mut self.members[node.index()];
         let Some(session) = &mut member.session else { return Ok(()) };
+        let has_moved = !events.is_empty();
         if let Some(clock) = watermark {
             self.ledger.spool(node, Mark { epoch: session.epoch, clock }, events)?;
         }
-        (member.begun, member.messages) = (status.begun, status.messages);
-        self.requests.last_attempt = self.requests.last_attempt.max(status.last_attempt);
+        if has_moved {
+            self.summary = None;
+        }
+        member.begun = status.begun;
+        member.messages = status.messages;
         session.status = Some(status);
+        if member.current_status().is_some() {
+            member.knows_mode = true;
+            member.is_resuming = false;
+        }
         self.has_news = true;
         Ok(())
     }
 
     fn fits(&self, node: NodeId, status: &Status) -> bool {
         let share = &self.layout.shares[node.index()];
-        let troubled = status.troubles.iter().map(|trouble| &trouble.transition);
+        let failed = status.failed.iter().map(|attempt| &attempt.transition);
         let owns = |index: usize| {
             share.places.get(index).is_some_and(|&place| self.layout.node_of_place(place) == node)
         };
@@ -112,7 +132,8 @@ impl<D: Disk> Supervisor<D> {
             && status
                 .running
                 .iter()
-                .chain(troubled)
+                .chain(failed)
+                .chain(&status.blocked)
                 .all(|transition| transition.index() < share.transitions.len())
             && status.marking.iter().flatten().all(|(place, _)| owns(place.index()))
     }
@@ -128,12 +149,12 @@ impl<D: Disk> Supervisor<D> {
             };
             if offset >= session.acknowledged + self.layout.tuning.report_bytes {
                 session.acknowledged = offset;
-                order(network, node, &Order::Ack { offset });
+                send_order(network, node, &Order::Ack { offset });
             }
-            let watermark = self.ledger.book.streams[node.index()].watermark();
+            let watermark = self.ledger.state.streams[node.index()].watermark();
             if watermark < clock && watermark >= session.probed {
                 session.probed = clock;
-                order(network, node, &Order::Probe { clock });
+                send_order(network, node, &Order::Probe { clock });
             }
         }
     }

@@ -22,6 +22,8 @@ pub enum RunState {
     Waiting,
     Blocked,
     Quiescent,
+    /// A pause is asked for, and some node has not confirmed it.
+    Pausing,
     Paused,
     Stopping,
     Stopped,
@@ -62,7 +64,7 @@ pub struct RunStatus {
     pub net: String,
     pub run: String,
     pub state: RunState,
-    /// What holds up a start or a stop.
+    /// What holds up a start, a pause or a stop.
     pub waiting_for: Option<String>,
     /// The firings and marking of the merged trace, which stands still while a node is out of reach.
     pub firings: u64,
@@ -85,7 +87,8 @@ impl<D: Disk> Supervisor<D> {
             (Mode::Stopped, _) if self.summary.is_some() => RunState::Stopped,
             (Mode::Stopped, _) => RunState::Stopping,
             _ if self.start.is_none() => RunState::Starting,
-            (Mode::Paused, _) => RunState::Paused,
+            (Mode::Paused, _) if self.members.iter().all(|member| member.knows_mode) => RunState::Paused,
+            (Mode::Paused, _) => RunState::Pausing,
             (_, Some(Outcome::Blocked)) => RunState::Blocked,
             (_, Some(_)) => RunState::Quiescent,
             _ if is_waiting() => RunState::Waiting,
@@ -94,9 +97,12 @@ impl<D: Disk> Supervisor<D> {
     }
 
     pub fn status(&self) -> RunStatus {
-        let (layout, book, state) = (&self.layout, &self.ledger.book, self.state());
-        let (net, free) = (&layout.plan.source, self.free_tokens());
-        let mut nodes: Vec<NodeStatus> = (layout.nodes().zip(&self.members).zip(&book.streams))
+        let layout = &self.layout;
+        let merged = &self.ledger.state;
+        let state = self.state();
+        let net = &layout.plan.source;
+        let free = self.free_tokens();
+        let mut nodes: Vec<NodeStatus> = (layout.nodes().zip(&self.members).zip(&merged.streams))
             .map(|((node, member), stream)| NodeStatus {
                 name: layout.name(node).to_owned(),
                 connected: member.status().is_some(),
@@ -133,10 +139,11 @@ impl<D: Disk> Supervisor<D> {
             net: net.name.clone(),
             run: self.identity.run.clone(),
             state,
-            waiting_for: matches!(state, RunState::Starting | RunState::Stopping).then(|| self.waiting_for()),
-            firings: book.position.firings,
-            protocol_steps: book.tally.protocol_steps,
-            marking: name_marking(net, &book.tally.marking),
+            waiting_for: matches!(state, RunState::Starting | RunState::Pausing | RunState::Stopping)
+                .then(|| self.waiting_for()),
+            firings: merged.position.firings,
+            protocol_steps: merged.tally.protocol_steps,
+            marking: name_marking(net, &merged.tally.marking),
             held: name_marking(net, &self.held_tokens()),
             nodes,
             links: links.collect(),
@@ -144,7 +151,7 @@ impl<D: Disk> Supervisor<D> {
             failed: self.failed_actions(),
             faults_allowed: layout.setup.allow_faults,
             active_faults: self.experiment.active_faults().map(|fault| fault.describe(layout)).collect(),
-            experiment: self.experiment.observer.report(layout, &book.tally),
+            experiment: self.experiment.observer.report(layout, &merged.tally),
         }
     }
 }
@@ -157,6 +164,7 @@ impl fmt::Display for RunState {
             Self::Waiting => "waiting for a manual action (`lsga fire LABEL`)",
             Self::Blocked => "blocked: only failed actions remain (`lsga retry`)",
             Self::Quiescent => "quiescent: nothing more can fire",
+            Self::Pausing => "pausing",
             Self::Paused => "paused",
             Self::Stopping => "stopping",
             Self::Stopped => "stopped",

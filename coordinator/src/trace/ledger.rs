@@ -10,18 +10,18 @@ use std::sync::Arc;
 use lsga_node::codec::{self, Malformed};
 use lsga_node::events::Batch;
 use lsga_node::journal::{Disk, Journal, Kind};
+use lsga_node::request::{RecentRequests, RequestId};
 use lsga_node::spec::RunIdentity;
-use lsga_node::wire::LAST_CLOCK;
 use lsga_node::{Backlog, Clock, Mark, NodeId};
 use serde::{Deserialize, Serialize};
 
 use super::replay::{Replay, Tally};
-use super::{Chunk, Position};
+use super::{Chunk, Position, format1};
 use crate::RunError;
 use crate::layout::Layout;
 use crate::supervisor::Mode;
 
-const JOURNAL: Kind = Kind { magic: *b"LSGACOOR", version: 1, name: "coordinator journal" };
+const JOURNAL: Kind = Kind { magic: *b"LSGACOOR", version: 2, name: "coordinator journal" };
 /// All nodes' spools together may hold this many of one node's backlogs.
 const SPOOLED_BACKLOGS: u64 = 8;
 const CHUNK_BYTES: usize = 256 << 10;
@@ -29,11 +29,11 @@ const CHUNK_BYTES: usize = 256 << 10;
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Stream {
     /// Events that are not merged yet.
-    spool: Backlog,
+    pub(super) spool: Backlog,
     /// Its clock is the node's watermark: every event up to it is here.
     pub seen: Option<Mark>,
     /// The clock of the last event.
-    latest: Clock,
+    pub(super) latest: Clock,
     pub firings: u64,
 }
 
@@ -43,7 +43,7 @@ impl Stream {
     }
 
     pub fn watermark(&self) -> Clock {
-        self.seen.map_or(0, |mark| mark.clock)
+        self.seen.map_or(Clock::default(), |mark| mark.clock)
     }
 
     pub fn is_merged(&self) -> bool {
@@ -56,16 +56,25 @@ impl Stream {
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Book {
-    identity: RunIdentity,
+pub(crate) struct LedgerState {
+    pub(super) identity: RunIdentity,
     pub mode: Mode,
     pub position: Position,
     pub tally: Tally,
     pub streams: Vec<Stream>,
+    pub asked: RecentRequests<Asked>,
+}
+
+/// The last node that was given a manual request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Asked {
+    pub node: NodeId,
+    /// A digest of what was asked for.
+    pub subject: [u8; 16],
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-enum Entry {
+pub(super) enum Entry {
     Events {
         node: NodeId,
         seen: Mark,
@@ -73,29 +82,37 @@ enum Entry {
         events: Vec<u8>,
     },
     Mode(Mode),
+    Asked(RequestId, Asked),
 }
 
-impl Book {
+impl LedgerState {
     /// A bad entry changes nothing.
     fn enter(&mut self, entry: &Entry) -> Result<(), Malformed> {
         match entry {
             Entry::Mode(mode) => self.mode = *mode,
+            Entry::Asked(_, asked) if asked.node.index() >= self.streams.len() => {
+                return Err(Malformed::new("no such node"));
+            }
+            Entry::Asked(id, asked) => self.asked.insert(*id, *asked),
             Entry::Events { node, seen, events } => {
                 let stream =
                     self.streams.get_mut(node.index()).ok_or_else(|| Malformed::new("no such node"))?;
-                let (mut rest, mut floor, mut latest) =
-                    (events.as_slice(), stream.watermark(), stream.latest);
+                let mut rest = events.as_slice();
+                let mut floor = stream.watermark();
+                let mut latest = stream.latest;
                 while let Some(batch) = Batch::read(&mut rest) {
                     if batch.clock <= floor {
                         return Err(Malformed::new("an event comes before a clock that was promised"));
                     }
-                    (floor, latest) = (batch.clock, batch.clock);
+                    floor = batch.clock;
+                    latest = batch.clock;
                 }
-                if !rest.is_empty() || seen.clock.max(floor) > LAST_CLOCK {
+                if !rest.is_empty() || seen.clock.max(floor) > Clock::LAST {
                     return Err(Malformed::new("its events are cut short, or its clock is out of range"));
                 }
                 stream.spool.extend(events);
-                (stream.seen, stream.latest) = (Some(Mark { clock: seen.clock.max(floor), ..*seen }), latest);
+                stream.seen = Some(Mark { clock: seen.clock.max(floor), ..*seen });
+                stream.latest = latest;
             }
         }
         Ok(())
@@ -104,20 +121,29 @@ impl Book {
 
 pub(crate) struct Ledger<D> {
     layout: Arc<Layout>,
-    pub book: Book,
+    pub state: LedgerState,
     journal: Journal<D>,
     replay: Replay,
     unwritten: Vec<Entry>,
     pub unwritten_bytes: u64,
+    /// A snapshot forgets what was merged, so none may be written while this holds.
+    has_unstored_chunk: bool,
 }
 
 impl<D: Disk> Ledger<D> {
     pub fn open(layout: Arc<Layout>, identity: &RunIdentity, disk: D) -> Result<Self, RunError> {
         let (journal, contents) = Journal::open(disk, JOURNAL, layout.tuning.compact_bytes)?;
-        let (net, mut records) = (&layout.plan.source, contents.records());
-        let mut book = match records.next() {
-            Some((offset, bytes)) => codec::decode(bytes).map_err(|cause| journal.damaged(offset, cause))?,
-            None => Book {
+        let net = &layout.plan.source;
+        let mut records = contents.records();
+        let mut state = match records.next() {
+            Some((offset, bytes)) => {
+                let decoded = match contents.version() {
+                    1 => format1::decode_snapshot(bytes),
+                    _ => codec::decode(bytes),
+                };
+                decoded.map_err(|cause| journal.damaged(offset, cause))?
+            }
+            None => LedgerState {
                 identity: identity.clone(),
                 mode: Mode::Running,
                 position: Position::default(),
@@ -127,13 +153,14 @@ impl<D: Disk> Ledger<D> {
                     protocol_steps: 0,
                 },
                 streams: vec![Stream::default(); layout.shares.len()],
+                asked: RecentRequests::default(),
             },
         };
-        let sizes = (book.tally.marking.len(), book.tally.counts.len(), book.streams.len());
-        if book.identity != *identity
+        let sizes = (state.tally.marking.len(), state.tally.counts.len(), state.streams.len());
+        if state.identity != *identity
             || sizes != (net.places.len(), net.transitions.len(), layout.shares.len())
         {
-            let what = if book.identity.run == identity.run || book.identity.plan != identity.plan {
+            let what = if state.identity.run == identity.run || state.identity.plan != identity.plan {
                 "plan"
             } else {
                 "run"
@@ -144,17 +171,21 @@ impl<D: Disk> Ledger<D> {
             )));
         }
         for (offset, bytes) in records {
-            let entered = codec::decode::<Vec<Entry>>(bytes)
-                .and_then(|all| all.iter().try_for_each(|one| book.enter(one)));
+            let entries = match contents.version() {
+                1 => format1::decode_entries(bytes),
+                _ => codec::decode(bytes),
+            };
+            let entered = entries.and_then(|all| all.iter().try_for_each(|one| state.enter(one)));
             entered.map_err(|cause| journal.damaged(offset, cause))?;
         }
         Ok(Self {
             replay: Replay::new(&layout),
             layout,
-            book,
+            state,
             journal,
             unwritten: Vec::new(),
             unwritten_bytes: 0,
+            has_unstored_chunk: false,
         })
     }
 
@@ -163,33 +194,53 @@ impl<D: Disk> Ledger<D> {
     }
 
     pub fn spool(&mut self, node: NodeId, seen: Mark, events: Vec<u8>) -> Result<(), Malformed> {
-        if events.is_empty() && self.book.streams[node.index()].seen == Some(seen) {
+        if events.is_empty() && self.state.streams[node.index()].seen == Some(seen) {
             return Ok(());
         }
         self.unwritten_bytes += events.len() as u64;
         let entry = Entry::Events { node, seen, events };
-        self.book.enter(&entry).map(|()| self.unwritten.push(entry))
+        self.state.enter(&entry).map(|()| self.unwritten.push(entry))
     }
 
     pub fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
-        self.book.mode = mode;
+        self.state.mode = mode;
         self.unwritten.push(Entry::Mode(mode));
         self.commit()
     }
 
-    pub fn has_unwritten(&self) -> bool {
-        !self.unwritten.is_empty()
+    /// The node must not be asked before [`Ledger::commit_asked`].
+    pub fn note_asked(&mut self, id: RequestId, asked: Asked) {
+        if self.state.asked.get(id) != Some(&asked) {
+            self.state.asked.insert(id, asked);
+            self.unwritten.push(Entry::Asked(id, asked));
+        }
     }
 
-    /// Makes all that is spooled durable. A snapshot forgets what was merged, so every chunk must have been
-    /// stored by now.
+    pub fn commit_asked(&mut self) -> Result<(), RunError> {
+        if self.journal.is_inherited() || self.unwritten.iter().any(|entry| matches!(entry, Entry::Asked(..)))
+        {
+            self.commit()?;
+        }
+        Ok(())
+    }
+
+    pub fn has_unwritten(&self) -> bool {
+        !self.unwritten.is_empty() || self.journal.is_inherited()
+    }
+
+    /// The shell has stored every chunk that [`Ledger::merge`] returned.
+    pub fn note_chunks_stored(&mut self) {
+        self.has_unstored_chunk = false;
+    }
+
+    /// Makes all that is spooled durable.
     pub fn commit(&mut self) -> Result<(), RunError> {
-        if self.unwritten.is_empty() {
+        if !self.has_unwritten() {
             return Ok(());
         }
-        if self.journal.wants_snapshot() {
-            self.book.streams.iter_mut().for_each(|stream| stream.spool.trim());
-            self.journal.replace(&self.book, self.layout.setup.fsync)?;
+        if self.journal.wants_snapshot() && !self.has_unstored_chunk {
+            self.state.streams.iter_mut().for_each(|stream| stream.spool.trim());
+            self.journal.replace(&self.state, self.layout.setup.fsync)?;
         } else {
             self.journal.append(&self.unwritten, self.layout.setup.fsync)?;
         }
@@ -201,7 +252,8 @@ impl<D: Disk> Ledger<D> {
     /// How far each node's committed events may be acknowledged. Holding this back pauses a node in the end.
     /// The spool is for events that wait for another node, so those that only wait for the merge get no room.
     pub fn acknowledgeable(&self) -> impl Iterator<Item = u64> {
-        let (frontier, streams) = (self.frontier(), &self.book.streams);
+        let frontier = self.frontier();
+        let streams = &self.state.streams;
         let room = self.layout.tuning.backlog_bytes * SPOOLED_BACKLOGS / streams.len() as u64;
         streams.iter().map(move |stream| {
             let is_waiting = stream.head().is_some_and(|batch| batch.clock > frontier);
@@ -211,17 +263,21 @@ impl<D: Disk> Ledger<D> {
 
     /// No event at or before this clock is still to come.
     pub fn frontier(&self) -> Clock {
-        self.book.streams.iter().map(Stream::watermark).min().unwrap_or_default()
+        self.state.streams.iter().map(Stream::watermark).min().unwrap_or_default()
+    }
+
+    pub fn latest_watermark(&self) -> Clock {
+        self.state.streams.iter().map(Stream::watermark).max().unwrap_or_default()
     }
 
     /// The clock that every watermark must reach for all spooled events to be merged.
     pub fn latest_event(&self) -> Clock {
-        self.book.streams.iter().map(|stream| stream.latest).max().unwrap_or_default()
+        self.state.streams.iter().map(|stream| stream.latest).max().unwrap_or_default()
     }
 
     pub fn can_merge(&self) -> bool {
         let frontier = self.frontier();
-        self.book.streams.iter().filter_map(Stream::head).any(|batch| batch.clock <= frontier)
+        self.state.streams.iter().filter_map(Stream::head).any(|batch| batch.clock <= frontier)
     }
 
     /// Merges and checks a bounded stretch. `observe` gets each batch with the sequence number of its last
@@ -231,7 +287,7 @@ impl<D: Disk> Ledger<D> {
         mut observe: impl FnMut(NodeId, Batch<'_>, u64, &Tally),
     ) -> Result<Chunk, RunError> {
         let frontier = self.frontier();
-        let Book { position, tally, streams, .. } = &mut self.book;
+        let LedgerState { position, tally, streams, .. } = &mut self.state;
         let ready = |node: NodeId, stream: &Stream| {
             stream.head().filter(|batch| batch.clock <= frontier).map(|batch| Reverse((batch.clock, node)))
         };
@@ -243,10 +299,11 @@ impl<D: Disk> Ledger<D> {
         {
             let stream = &mut streams[node.index()];
             let Some(batch) = stream.head() else { continue };
-            let firings = self.replay.play(&self.layout, node, batch, tally).map_err(|fault| {
-                let (name, count) = (self.layout.name(node), position.firings);
+            let firings = self.replay.play(&self.layout, node, batch, tally).map_err(|cause| {
+                let name = self.layout.name(node);
+                let count = position.firings;
                 RunError::Unsound(format!(
-                    "the trace is illegal after {count} or more firings: {name} reports {fault}"
+                    "the trace is illegal after {count} or more firings: {name} reports {cause}"
                 ))
             })?;
             *position = Position { batches: position.batches + 1, firings: position.firings + firings };
@@ -258,6 +315,7 @@ impl<D: Disk> Ledger<D> {
             heads.extend(ready(node, stream));
         }
         chunk.end = *position;
+        self.has_unstored_chunk |= !chunk.is_empty();
         Ok(chunk)
     }
 }

@@ -18,7 +18,7 @@ const BUFFER_BYTES: usize = 128 << 10;
 
 /// RFC 3339, in UTC, to the nanosecond. The fixed width lets times be sorted as text.
 pub fn format_time(clock: Clock) -> String {
-    format!("{:.9}", jiff::Timestamp::from_nanosecond(clock.into()).unwrap_or(jiff::Timestamp::MAX))
+    format!("{:.9}", jiff::Timestamp::from_nanosecond(clock.0.into()).unwrap_or(jiff::Timestamp::MAX))
 }
 
 pub struct LineWriter {
@@ -32,7 +32,7 @@ pub struct LineWriter {
 impl LineWriter {
     pub fn new(layout: Arc<Layout>) -> Self {
         let openings = vec![None; layout.plan.net.transitions.len()];
-        Self { layout, openings, time: (0, format_time(0)), buffer: Vec::new() }
+        Self { layout, openings, time: (Clock::default(), format_time(Clock::default())), buffer: Vec::new() }
     }
 
     pub fn write(&mut self, chunk: &Chunk, with_protocol: bool, out: &mut impl Write) -> io::Result<()> {

@@ -1,12 +1,13 @@
 //! The trace: the nodes' events merged by clock, checked on the user's net, kept, and written as lines.
 
+mod format1;
 mod ledger;
 mod lines;
 mod replay;
 mod split;
 mod store;
 
-pub(crate) use ledger::Ledger;
+pub(crate) use ledger::{Asked, Ledger};
 pub use lines::{LINE_VERSION, LineWriter, TraceFile, format_time};
 use lsga_node::events::{Batch, Step, Steps};
 use lsga_node::{Clock, NodeId};

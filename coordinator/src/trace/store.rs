@@ -100,6 +100,10 @@ impl TraceStore {
 
     /// Stores the part of the chunk that is new, and returns it.
     pub fn append(&mut self, mut chunk: Chunk) -> Result<Option<&Chunk>, JournalError> {
+        // Even a chunk that is here already may then be forgotten by the coordinator's journal.
+        if let Some(segment) = &mut self.last {
+            segment.rewrite_if_inherited()?;
+        }
         chunk.skip_to(self.end);
         if chunk.is_empty() {
             return Ok(None);

@@ -1,15 +1,16 @@
 //! The token game, at a cost per firing that does not depend on the size of the net.
 //!
 //! Each transition is in one of three spots: asleep on one preplace that lacks tokens, among the
-//! candidates, or set aside by the caller. Taking tokens wakes nothing, so a candidate may be disabled;
+//! candidates, or parked by the engine. Taking tokens wakes nothing, so a candidate may be disabled;
 //! it is put to sleep when it is drawn. That leaves the draw uniform over the enabled transitions.
 
 use crate::events::ReadyStep;
 use crate::program::{LocalPlace, LocalTransition, Tokens};
 
-const NOBODY: u32 = u32::MAX;
-/// Sleeps on an output place until its total changes.
-const POSTMAN: u32 = u32::MAX - 1;
+/// Ends a list of sleepers.
+const END_OF_LIST: u32 = u32::MAX;
+/// Stands in an output place's list until the place gets a token, so that noticing it costs no extra test.
+const OUTPUT_WATCH: u32 = u32::MAX - 1;
 
 /// How a transition is to be fired.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,9 +18,8 @@ pub(super) enum Class {
     Protocol,
     /// A user's transition that takes no time.
     Instant,
-    Timed,
-    Manual,
-    Pass,
+    /// The engine has more to check or to do than the firing rule says.
+    Controlled,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -73,11 +73,11 @@ impl Stack {
     }
 }
 
-/// An enabled transition among the candidates. It must be fired, taken or set aside before the next draw.
+/// An enabled transition among the candidates. It must be fired or parked before the next draw.
 #[derive(Debug)]
-pub(super) struct Drawn {
-    pub transition: LocalTransition,
-    pub class: Class,
+struct Drawn {
+    transition: LocalTransition,
+    class: Class,
     position: usize,
 }
 
@@ -95,18 +95,20 @@ pub(super) struct Game {
     rules: Vec<Rule>,
     candidates: Stack,
     changed_outputs: Stack,
-    pub overflowed: bool,
+    is_parked: Vec<bool>,
+    /// A place that was to get more tokens than it can count.
+    pub overflowed: Option<LocalPlace>,
 }
 
 impl Game {
     pub fn add_place(&mut self, tokens: Tokens) -> LocalPlace {
-        self.cells.push(Cell { tokens, first_sleeper: NOBODY });
+        self.cells.push(Cell { tokens, first_sleeper: END_OF_LIST });
         LocalPlace(self.cells.len() as u32 - 1)
     }
 
     pub fn add_output(&mut self, place: LocalPlace) {
         self.changed_outputs.items.push(0);
-        self.cells[place.index()].first_sleeper = POSTMAN;
+        self.cells[place.index()].first_sleeper = OUTPUT_WATCH;
     }
 
     /// Both bags are in ascending order. The game must have a place by now.
@@ -121,12 +123,14 @@ impl Game {
             let taken = pre.binary_search_by_key(&place, |arc| arc.0).map_or(0, |index| pre[index].1);
             Arc { weight, place: place.0, gains: weight > taken }
         });
-        let (first_pre, first_post) = (inputs.next().unwrap_or_default(), outputs.next().unwrap_or_default());
+        let first_pre = inputs.next().unwrap_or_default();
+        let first_post = outputs.next().unwrap_or_default();
         let pre_start = self.arcs.len() as u32;
         self.arcs.extend(inputs);
         let post_start = self.arcs.len() as u32;
         self.arcs.extend(outputs);
-        let (transition, end) = (LocalTransition(self.rules.len() as u32), self.arcs.len() as u32);
+        let end = self.arcs.len() as u32;
+        let transition = LocalTransition(self.rules.len() as u32);
         let step = ReadyStep::fire(transition);
         self.rules.push(Rule {
             first_pre,
@@ -134,12 +138,13 @@ impl Game {
             pre_start,
             post_start,
             end,
-            next_sleeper: NOBODY,
+            next_sleeper: END_OF_LIST,
             step,
             class,
         });
         self.candidates.items.push(0);
-        self.put_back(transition);
+        self.candidates.push(transition.0);
+        self.is_parked.push(false);
     }
 
     pub fn tokens(&self, place: LocalPlace) -> Tokens {
@@ -151,17 +156,22 @@ impl Game {
     }
 
     /// The hot loop. It fires protocol steps and instant transitions, and writes them to `out`, which needs
-    /// [`ReadyStep::ROOM`] for each. Returns the bytes written, and the transition that made it stop, if any.
+    /// [`ReadyStep::ROOM`] for each. It stops at an enabled transition that it may not fire, and parks it.
+    /// Returns the bytes written, and that transition.
     #[inline(never)]
     pub fn fire_many(
         &mut self,
         rng: &mut fastrand::Rng,
         allowance: &mut Allowance,
         out: &mut [u8],
-    ) -> (usize, Option<Drawn>) {
-        let (mut left, mut written) = (*allowance, 0);
+    ) -> (usize, Option<LocalTransition>) {
+        let mut left = *allowance;
+        let mut written = 0;
         let other = loop {
-            let Some(drawn) = (left.steps > 0).then(|| self.draw(rng)).flatten() else { break None };
+            if left.steps == 0 {
+                break None;
+            }
+            let Some(drawn) = self.draw(rng) else { break None };
             left.steps -= 1;
             match drawn.class {
                 Class::Protocol => {}
@@ -172,7 +182,7 @@ impl Game {
             self.fire(drawn);
         };
         *allowance = left;
-        (written, other)
+        (written, other.map(|drawn| self.park(drawn)))
     }
 
     #[inline(always)]
@@ -192,7 +202,7 @@ impl Game {
     }
 
     #[inline(always)]
-    pub fn fire(&mut self, drawn: Drawn) {
+    fn fire(&mut self, drawn: Drawn) {
         self.take_preset(drawn.transition);
         self.post_tokens(drawn.transition, |arc| arc.gains);
         if self.sleep_if_disabled(drawn.transition) {
@@ -200,9 +210,16 @@ impl Game {
         }
     }
 
-    /// The first half of a firing.
-    pub fn take(&mut self, drawn: Drawn) {
-        self.take_preset(drawn.transition);
+    pub fn is_enabled(&self, transition: LocalTransition) -> bool {
+        let Rule { first_pre, pre_start, post_start, .. } = self.rules[transition.index()];
+        let others = &self.arcs[pre_start as usize..post_start as usize];
+        [first_pre].iter().chain(others).all(|arc| self.cells[arc.place as usize].tokens >= arc.weight)
+    }
+
+    /// The first half of a firing. The transition must be enabled, and may be in any spot.
+    pub fn take(&mut self, transition: LocalTransition) {
+        debug_assert!(self.is_enabled(transition));
+        self.take_preset(transition);
     }
 
     /// The second half of a firing.
@@ -214,40 +231,26 @@ impl Game {
         self.add(place.0, tokens, true);
     }
 
-    pub fn set_aside(&mut self, drawn: Drawn) -> LocalTransition {
+    fn park(&mut self, drawn: Drawn) -> LocalTransition {
         self.candidates.swap_remove(drawn.position);
+        self.is_parked[drawn.transition.index()] = true;
         drawn.transition
     }
 
-    /// Returns a transition that was set aside.
-    pub fn put_back(&mut self, transition: LocalTransition) {
-        self.candidates.push(transition.0);
-    }
-
-    /// Returns a transition that was set aside, and draws it if it is still enabled.
-    pub fn redraw(&mut self, transition: LocalTransition) -> Option<Drawn> {
-        if self.sleep_if_disabled(transition) {
-            return None;
+    /// Makes a transition a candidate again, if it is parked.
+    pub fn unpark(&mut self, transition: LocalTransition) {
+        if std::mem::take(&mut self.is_parked[transition.index()]) {
+            self.candidates.push(transition.0);
         }
-        self.put_back(transition);
-        Some(Drawn {
-            transition,
-            class: self.rules[transition.index()].class,
-            position: self.candidates.len - 1,
-        })
     }
 
-    /// Takes back those of the transitions set aside that are no longer enabled.
-    pub fn take_back_disabled(&mut self, aside: &mut Vec<LocalTransition>) {
-        aside.retain(|&transition| !self.sleep_if_disabled(transition));
-    }
-
-    /// An output place whose total has changed since it was last returned.
-    pub fn pop_changed_output(&mut self) -> Option<LocalPlace> {
+    /// Empties an output place that has got tokens, and returns it with their number.
+    pub fn pop_output(&mut self) -> Option<(LocalPlace, Tokens)> {
         self.changed_outputs.len = self.changed_outputs.len.checked_sub(1)?;
         let place = LocalPlace(self.changed_outputs.items[self.changed_outputs.len]);
-        self.cells[place.index()].first_sleeper = POSTMAN;
-        Some(place)
+        let cell = &mut self.cells[place.index()];
+        cell.first_sleeper = OUTPUT_WATCH;
+        Some((place, std::mem::take(&mut cell.tokens)))
     }
 
     #[inline(always)]
@@ -275,17 +278,17 @@ impl Game {
         let cell = &mut self.cells[place as usize];
         match cell.tokens.checked_add(tokens) {
             Some(sum) => cell.tokens = sum,
-            None => self.overflowed = true,
+            None => self.overflowed = Some(LocalPlace(place)),
         }
         if !wakes {
             return;
         }
-        let mut sleeper = std::mem::replace(&mut cell.first_sleeper, NOBODY);
-        while sleeper < POSTMAN {
+        let mut sleeper = std::mem::replace(&mut cell.first_sleeper, END_OF_LIST);
+        while sleeper < OUTPUT_WATCH {
             self.candidates.push(sleeper);
             sleeper = self.rules[sleeper as usize].next_sleeper;
         }
-        if sleeper == POSTMAN {
+        if sleeper == OUTPUT_WATCH {
             self.changed_outputs.push(place);
         }
     }
@@ -293,7 +296,8 @@ impl Game {
     #[inline(always)]
     fn sleep_if_disabled(&mut self, transition: LocalTransition) -> bool {
         let rule = &mut self.rules[transition.index()];
-        let (mut arc, mut next) = (rule.first_pre, rule.pre_start);
+        let mut arc = rule.first_pre;
+        let mut next = rule.pre_start;
         loop {
             let cell = &mut self.cells[arc.place as usize];
             if cell.tokens < arc.weight {
@@ -303,7 +307,8 @@ impl Game {
             if next == rule.post_start {
                 return false;
             }
-            (arc, next) = (self.arcs[next as usize], next + 1);
+            arc = self.arcs[next as usize];
+            next += 1;
         }
     }
 }

@@ -6,61 +6,62 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::time::Duration;
 
-use super::game::{Drawn, Game};
-use crate::Clock;
+use super::game::Game;
+use crate::WallTime;
 use crate::program::{Kind, LocalTransition, Transition};
 
-const MILLISECOND: Clock = 1_000_000;
+const MILLISECOND: Duration = Duration::from_millis(1);
 const MOST_DOUBLINGS: u32 = 11;
 /// Keeps a token that nobody wants from filling the journal at full speed.
 const PASSES_PER_MILLISECOND: u32 = 512;
 /// One token in this many moves on though it is wanted, so that its first consumer cannot starve the rest.
-const GENEROSITY: u32 = 8;
+const YIELD_ONE_IN: u32 = 8;
 
 #[derive(Debug, Default)]
 pub(super) struct Passing {
-    lingering: BinaryHeap<Reverse<(Clock, LocalTransition)>>,
+    lingering: BinaryHeap<Reverse<(WallTime, LocalTransition)>>,
     allowance: u32,
-    allowance_ends: Clock,
+    allowance_ends: WallTime,
 }
 
 impl Passing {
-    /// Returns the step if it is to fire now, and otherwise sets it aside.
-    pub fn consider(
+    /// Until when an enabled step should wait, or `None` if it is to fire now.
+    pub fn lingers_until(
         &mut self,
-        drawn: Drawn,
         step: &Transition,
-        game: &mut Game,
+        game: &Game,
         rng: &mut fastrand::Rng,
-        now: Clock,
-    ) -> Option<Drawn> {
+        now: WallTime,
+    ) -> Option<WallTime> {
         if now >= self.allowance_ends {
-            (self.allowance, self.allowance_ends) = (PASSES_PER_MILLISECOND, now + MILLISECOND);
+            self.allowance = PASSES_PER_MILLISECOND;
+            self.allowance_ends = now + MILLISECOND;
         }
-        let due = if is_wanted(step, game) && rng.u32(..GENEROSITY) > 0 {
+        if is_wanted(step, game) && rng.u32(..YIELD_ONE_IN) > 0 {
             let doublings = (0..MOST_DOUBLINGS).take_while(|_| rng.u8(..3) == 0).count();
-            now + (MILLISECOND << doublings)
-        } else if self.allowance == 0 {
-            self.allowance_ends
-        } else {
-            self.allowance -= 1;
-            return Some(drawn);
-        };
-        self.park(game.set_aside(drawn), due);
+            return Some(now + MILLISECOND * (1 << doublings));
+        }
+        if self.allowance == 0 {
+            return Some(self.allowance_ends);
+        }
+        self.allowance -= 1;
         None
     }
 
-    pub fn park(&mut self, step: LocalTransition, until: Clock) {
+    pub fn hold_back(&mut self, step: LocalTransition, until: WallTime) {
         self.lingering.push(Reverse((until, step)));
     }
 
-    pub fn pop_due(&mut self, now: Clock) -> Option<LocalTransition> {
-        self.next_due().filter(|&due| due <= now)?;
+    pub fn pop_due(&mut self, now: WallTime) -> Option<LocalTransition> {
+        if self.next_due()? > now {
+            return None;
+        }
         self.lingering.pop().map(|Reverse((_, step))| step)
     }
 
-    pub fn next_due(&self) -> Option<Clock> {
+    pub fn next_due(&self) -> Option<WallTime> {
         self.lingering.peek().map(|Reverse((due, _))| *due)
     }
 }

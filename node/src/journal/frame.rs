@@ -59,6 +59,7 @@ fn whole_payload(bytes: &[u8]) -> Option<&[u8]> {
 /// A file whose records are checked.
 #[derive(Debug, Default)]
 pub struct Contents {
+    version: u32,
     bytes: Vec<u8>,
     /// Where the whole records end. Anything after is a torn tail.
     end: usize,
@@ -80,7 +81,12 @@ impl Contents {
         if (bad_record_end..bytes.len()).any(|start| whole_payload(&bytes[start..]).is_some()) {
             return Err(damaged(end, "a record fails its checksum, yet whole records follow it"));
         }
-        Ok(Self { bytes, end })
+        Ok(Self { version: found, bytes, end })
+    }
+
+    /// The format that the records are in.
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     /// Each record's offset and payload.
@@ -93,11 +99,8 @@ impl Contents {
         })
     }
 
-    pub fn whole_len(&self) -> u64 {
-        self.end as u64
-    }
-
-    pub fn is_torn(&self) -> bool {
-        self.end < self.bytes.len()
+    /// The header and the whole records, without any torn tail.
+    pub(super) fn whole(&self) -> &[u8] {
+        &self.bytes[..self.end]
     }
 }

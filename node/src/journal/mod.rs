@@ -56,6 +56,11 @@ impl JournalError {
     }
 }
 
+/// One log file.
+///
+/// What it held when it was opened may be readable and yet not on the disk: after a failed sync, Linux keeps
+/// the pages and forgets that they are dirty. So the first write after opening replaces the whole file, and
+/// is always synced. That also drops a torn tail.
 #[derive(Debug)]
 pub struct Journal<D> {
     disk: D,
@@ -64,8 +69,8 @@ pub struct Journal<D> {
     /// Zero until there is a file.
     length: u64,
     snapshot_length: u64,
-    /// A torn tail is cut off only by the first write, once the journal is known to be the right one.
-    torn: bool,
+    /// The file is from an earlier life, and has not been written anew yet.
+    is_inherited: bool,
     buffer: Vec<u8>,
 }
 
@@ -73,48 +78,56 @@ impl<D: Disk> Journal<D> {
     /// Changes nothing on the disk. The contents are empty if there is no file, and begin with a
     /// snapshot if there is.
     pub fn open(mut disk: D, kind: Kind, compact_bytes: u64) -> Result<(Self, Contents), JournalError> {
-        let name = disk.name();
-        let mut contents = Contents::default();
-        let mut snapshot_length = 0;
-        if let Some(bytes) = disk.read().map_err(|error| JournalError::io(&name, error))? {
-            contents = Contents::parse(bytes, kind, &name)?;
-            // A snapshot is never appended, so it cannot be torn.
-            let broken =
-                || JournalError::damaged(&name, kind.header().len(), "its snapshot fails its checksum");
-            snapshot_length = contents.records().next().ok_or_else(broken)?.1.len() as u64;
-        }
-        let (length, torn) = (contents.whole_len(), contents.is_torn());
-        Ok((Self { disk, kind, compact_bytes, length, snapshot_length, torn, buffer: Vec::new() }, contents))
+        let contents = read_contents(&mut disk, kind)?;
+        let length = contents.whole().len() as u64;
+        let journal = Self {
+            disk,
+            kind,
+            compact_bytes,
+            length,
+            snapshot_length: length,
+            is_inherited: length > 0,
+            buffer: Vec::new(),
+        };
+        Ok((journal, contents))
     }
 
+    /// The file's name, for messages.
     pub fn name(&self) -> String {
         self.disk.name()
     }
 
+    /// The error for a record that has a right checksum and makes no sense.
     pub fn damaged(&self, offset: usize, cause: impl Display) -> JournalError {
         JournalError::damaged(self.name(), offset, cause)
     }
 
-    /// Growing by at least the last snapshot's size first keeps the cost of snapshots constant per byte.
-    pub fn wants_snapshot(&self) -> bool {
-        self.length == 0 || self.length - self.snapshot_length > self.compact_bytes.max(self.snapshot_length)
+    /// Whether nothing has been written since an existing file was opened.
+    pub fn is_inherited(&self) -> bool {
+        self.is_inherited
     }
 
+    /// Whether the next write should be [`Journal::replace`]. Growing by at least the last snapshot's size
+    /// first keeps the cost of snapshots constant per byte.
+    pub fn wants_snapshot(&self) -> bool {
+        let growth = self.length - self.snapshot_length;
+        self.length == 0 || self.is_inherited || growth > self.compact_bytes.max(self.snapshot_length)
+    }
+
+    /// Where the whole records end.
     pub fn size_bytes(&self) -> u64 {
         self.length
     }
 
     /// One record, with one write. With `sync`, only the last record can ever be torn.
     pub fn append(&mut self, record: &impl Serialize, sync: bool) -> Result<(), JournalError> {
+        self.rewrite_if_inherited()?;
         self.buffer.clear();
         write_record(record, &mut self.buffer);
         self.write_buffer(sync).map_err(|error| JournalError::io(self.name(), error))
     }
 
     fn write_buffer(&mut self, sync: bool) -> io::Result<()> {
-        if std::mem::take(&mut self.torn) {
-            self.disk.truncate(self.length)?;
-        }
         if let Err(error) = self.disk.append(self.length, &self.buffer) {
             // If this fails too, the next start finds a torn tail.
             _ = self.disk.truncate(self.length);
@@ -128,9 +141,37 @@ impl<D: Disk> Journal<D> {
     pub fn replace(&mut self, snapshot: &impl Serialize, sync: bool) -> Result<(), JournalError> {
         let mut bytes = self.kind.header();
         write_record(snapshot, &mut bytes);
-        self.disk.replace(&bytes, sync).map_err(|error| JournalError::io(self.name(), error))?;
-        (self.length, self.snapshot_length) = (bytes.len() as u64, bytes.len() as u64);
-        self.torn = false;
+        self.replace_bytes(&bytes, sync)
+    }
+
+    /// Makes an inherited file's records durable as they are, for an owner that has no snapshot to write.
+    pub fn rewrite_if_inherited(&mut self) -> Result<(), JournalError> {
+        if self.is_inherited {
+            let contents = read_contents(&mut self.disk, self.kind)?;
+            self.replace_bytes(contents.whole(), true)?;
+        }
         Ok(())
     }
+
+    fn replace_bytes(&mut self, bytes: &[u8], sync: bool) -> Result<(), JournalError> {
+        let replaced = self.disk.replace(bytes, sync || self.is_inherited);
+        replaced.map_err(|error| JournalError::io(self.name(), error))?;
+        self.length = bytes.len() as u64;
+        self.snapshot_length = self.length;
+        self.is_inherited = false;
+        Ok(())
+    }
+}
+
+fn read_contents(disk: &mut impl Disk, kind: Kind) -> Result<Contents, JournalError> {
+    let name = disk.name();
+    let Some(bytes) = disk.read().map_err(|error| JournalError::io(&name, error))? else {
+        return Ok(Contents::default());
+    };
+    let contents = Contents::parse(bytes, kind, &name)?;
+    // A snapshot is never appended, so it cannot be torn.
+    if contents.records().next().is_none() {
+        return Err(JournalError::damaged(&name, kind.header().len(), "its snapshot fails its checksum"));
+    }
+    Ok(contents)
 }

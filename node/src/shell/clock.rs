@@ -7,33 +7,36 @@ use std::time::{Duration, SystemTime};
 
 use tokio::time::{Instant, Sleep};
 
-use crate::{Clock, after};
+use crate::WallTime;
 
 /// The wall clock as it was at the start, advanced by the monotonic one, so that timers never jump.
 pub struct RealClock {
-    origin: (Instant, Clock),
+    started: Instant,
+    started_at: WallTime,
     alarm: Pin<Box<Sleep>>,
-    alarm_set_for: Option<Clock>,
+    alarm_set_for: Option<WallTime>,
 }
 
 impl RealClock {
+    /// Reads the system clock, for the only time.
     pub fn start() -> Self {
-        let wall = after(0, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        let started_at = WallTime::MIN + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let alarm = Box::pin(tokio::time::sleep(Duration::ZERO));
-        Self { origin: (Instant::now(), wall), alarm, alarm_set_for: None }
+        Self { started: Instant::now(), started_at, alarm, alarm_set_for: None }
     }
 
-    pub fn now(&self) -> Clock {
-        after(self.origin.1, self.origin.0.elapsed())
+    /// The time now.
+    pub fn now(&self) -> WallTime {
+        self.started_at + self.started.elapsed()
     }
 
     /// Whether `due` has come. If not, the task is woken when it does. Only one task may ask.
-    pub fn poll_due(&mut self, due: Option<Clock>, cx: &mut Context<'_>) -> bool {
+    pub fn poll_due(&mut self, due: Option<WallTime>, cx: &mut Context<'_>) -> bool {
         let Some(due) = due else { return false };
         if self.alarm_set_for.replace(due) == Some(due) {
             return self.alarm.is_elapsed();
         }
-        self.alarm.as_mut().reset(self.origin.0 + Duration::from_nanos(due.saturating_sub(self.origin.1)));
+        self.alarm.as_mut().reset(self.started + due.since(self.started_at));
         // Outside tokio's budget, since a poll that is turned away would leave no waker behind.
         pin!(tokio::task::unconstrained(self.alarm.as_mut())).poll(cx).is_ready()
     }

@@ -78,6 +78,8 @@ pub struct Launch {
     pub credentials: Credentials,
     /// Where the journal is.
     pub directory: PathBuf,
+    /// Held actions with these labels count as fired without their work.
+    pub skip_held: Vec<String>,
 }
 
 impl Launch {

@@ -32,7 +32,7 @@ use crate::program::Kind;
 use crate::spec::{NodeSpec, Work};
 use crate::transport::{Mesh, MeshConfig, MeshEvent};
 use crate::wire::ShellOrder;
-use crate::{Clock, Failure, Job, Node, NodeError};
+use crate::{Failure, Job, Node, NodeError, Serial, WallTime};
 
 /// The name of the journal in a member's directory.
 pub const JOURNAL_FILE: &str = "journal";
@@ -103,7 +103,7 @@ struct Shell {
     clock: RealClock,
     executor: Arc<Executor>,
     jobs: JoinSet<Result<(), Failure>>,
-    job_serials: HashMap<tokio::task::Id, u64>,
+    job_serials: HashMap<tokio::task::Id, Serial>,
     /// The second in which a firing was last logged.
     log_second: u64,
     /// How many were logged in that second.
@@ -112,7 +112,7 @@ struct Shell {
 
 impl Shell {
     fn start(launch: Launch, functions: Functions) -> Result<Self, ShellError> {
-        let Launch { file, credentials, directory } = launch;
+        let Launch { file, credentials, directory, skip_held } = launch;
         let spec = Arc::new(file.spec);
         for (label, action) in &spec.actions.by_label {
             if action.work == Some(Work::Function) && !functions.contains_key(label) {
@@ -121,8 +121,9 @@ impl Shell {
         }
         let clock = RealClock::start();
         let disk = FileDisk::reserving(directory.join(JOURNAL_FILE));
-        let nonce = RandomState::new().hash_one(clock.now());
-        let node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;
+        let nonce = RandomState::new().hash_one(clock.now().as_nanos());
+        let mut node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;
+        node.skip_held(skip_held);
         let mut mesh = Mesh::bind(MeshConfig {
             id: spec.id,
             name: &spec.name,
@@ -244,11 +245,11 @@ impl Shell {
         self.job_serials.insert(task.id(), job.serial);
     }
 
-    fn log_firings(&mut self, now: Clock) {
+    fn log_firings(&mut self, now: WallTime) {
         if !tracing::enabled!(tracing::Level::INFO) {
             return;
         }
-        let second = now / 1_000_000_000;
+        let second = now.as_nanos() / 1_000_000_000;
         if second != self.log_second {
             self.log_second = second;
             self.logged_firings = 0;

@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use quinn::{Connecting, Connection, ConnectionError, Endpoint, RecvStream, SendStream};
+use quinn::{Connecting, Connection, ConnectionError, Endpoint, RecvStream, SendStream, TransportErrorCode};
+use rustls::AlertDescription;
 use tokio::sync::watch;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
@@ -22,7 +23,7 @@ pub const ATTEMPT_INTERVAL: Duration = Duration::from_millis(400);
 const ATTEMPT_LIFE: Duration = Duration::from_secs(4);
 const HANDSHAKE_LIFE: Duration = Duration::from_secs(10);
 /// How long to leave the first move to a peer that is expected to dial.
-const COURTESY: Duration = Duration::from_secs(1);
+const PEERS_HEAD_START: Duration = Duration::from_secs(1);
 const WARNING_INTERVAL: Duration = Duration::from_secs(30);
 
 pub(super) struct Established {
@@ -42,7 +43,9 @@ pub(super) struct Target {
 
 pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inbox: Inbox) {
     while let Some(incoming) = endpoint.accept().await {
-        let (members, inbox, address) = (members.clone(), inbox.clone(), incoming.remote_address());
+        let members = members.clone();
+        let inbox = inbox.clone();
+        let address = incoming.remote_address();
         let handshake = async move {
             let connection = incoming.await?;
             let Some(peer) = tls::identify(&connection, &members) else {
@@ -50,6 +53,11 @@ pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inbox: In
                 connection.close(super::REFUSED, b"the plan has no channel between the two sides");
                 return Ok(());
             };
+            if let Some(mismatch) = tls::version_mismatch(&connection) {
+                // This side dials too, and warns then.
+                connection.close(super::REFUSED, mismatch.as_bytes());
+                return Ok(());
+            }
             let streams = connection.accept_bi().await?;
             inbox.push(Input::Established(Box::new(Established {
                 peer,
@@ -65,6 +73,26 @@ pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inbox: In
                 tracing::info!(%address, "refused a connection: {error}");
             }
         });
+    }
+}
+
+enum DialError {
+    /// The peer speaks another wire format, which a person has to mend.
+    Version(String),
+    Other(ConnectionError),
+}
+
+impl From<ConnectionError> for DialError {
+    fn from(error: ConnectionError) -> Self {
+        let no_common_protocol = TransportErrorCode::crypto(AlertDescription::NoApplicationProtocol.into());
+        match error {
+            ConnectionError::ConnectionClosed(close) if close.error_code == no_common_protocol => {
+                Self::Version(
+                    "it speaks a wire format that this lsga does not know; upgrade every member".into(),
+                )
+            }
+            error => Self::Other(error),
+        }
     }
 }
 
@@ -87,7 +115,7 @@ impl Dialler {
             };
             let answered = async {
                 if !dial_now {
-                    sleep(COURTESY).await;
+                    sleep(PEERS_HEAD_START).await;
                 }
                 self.first_answer(&address).await
             };
@@ -101,7 +129,11 @@ impl Dialler {
                 Ok(Ok(established)) => self.inbox.push(Input::Established(Box::new(established))),
                 Ok(Err(error)) if warned.is_none_or(|time| time.elapsed() > WARNING_INTERVAL) => {
                     warned = Some(Instant::now());
-                    tracing::info!(peer = self.peer_name, address, "cannot connect: {error}");
+                    let peer = &self.peer_name;
+                    match error {
+                        DialError::Version(cause) => tracing::warn!(peer, address, "cannot connect: {cause}"),
+                        DialError::Other(cause) => tracing::info!(peer, address, "cannot connect: {cause}"),
+                    }
                 }
                 _ => {}
             }
@@ -110,11 +142,12 @@ impl Dialler {
         }
     }
 
-    async fn finish(
-        &self,
-        answer: Result<Connecting, ConnectionError>,
-    ) -> Result<Established, ConnectionError> {
+    async fn finish(&self, answer: Result<Connecting, ConnectionError>) -> Result<Established, DialError> {
         let connection = answer?.await?;
+        if let Some(mismatch) = tls::version_mismatch(&connection) {
+            connection.close(super::REFUSED, mismatch.as_bytes());
+            return Err(DialError::Version(mismatch));
+        }
         let streams = connection.open_bi().await?;
         Ok(Established { peer: self.peer, dialled: true, connection, streams })
     }
@@ -122,7 +155,8 @@ impl Dialler {
     /// Looks the name up afresh for every attempt, since the peer may have moved.
     async fn first_answer(&self, address: &str) -> Result<Connecting, ConnectionError> {
         let mut attempts = JoinSet::new();
-        let (mut lookup, mut found): (Option<JoinHandle<_>>, Vec<SocketAddr>) = (None, Vec::new());
+        let mut lookup: Option<JoinHandle<_>> = None;
+        let mut found: Vec<SocketAddr> = Vec::new();
         loop {
             let round_ends = Instant::now() + ATTEMPT_INTERVAL;
             let looking = lookup.get_or_insert_with(|| tokio::spawn(resolve(address.to_owned())));
@@ -150,4 +184,50 @@ impl Dialler {
 
 async fn resolve(address: String) -> Vec<SocketAddr> {
     tokio::net::lookup_host(address).await.map(Iterator::collect).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::credentials::{Authority, Credentials};
+    use crate::transport::MeshConfig;
+
+    fn endpoint(id: NodeId, credentials: &Credentials, protocols: &[&str]) -> Endpoint {
+        let listen = "127.0.0.1:0".parse().unwrap();
+        let config =
+            MeshConfig { id, name: "", credentials, listen, peers: Vec::new(), frame_bytes: 0, gso: true };
+        let (_, server, client) = tls::configs(&config, protocols).unwrap();
+        let mut endpoint = Endpoint::server(server, listen).unwrap();
+        endpoint.set_default_client_config(client);
+        endpoint
+    }
+
+    #[tokio::test]
+    async fn a_member_of_another_wire_version_is_refused_by_name() {
+        let authority = Authority::new("run").unwrap();
+        let [own, other] = [0, 1].map(|id| authority.issue(NodeId(id)).unwrap());
+        for (protocol, words) in [("lsga/1", "lsga/1 and the other lsga/2"), ("lsga/99", "does not know")] {
+            let peer = endpoint(NodeId(1), &other, &[protocol]);
+            let address = peer.local_addr().unwrap().to_string();
+            tokio::spawn(async move {
+                while let Some(incoming) = peer.accept().await {
+                    if let Ok(connection) = incoming.await {
+                        connection.closed().await;
+                    }
+                }
+            });
+            let dialler = Dialler {
+                endpoint: endpoint(NodeId(0), &own, &tls::OFFERED_PROTOCOLS),
+                peer: NodeId(1),
+                peer_name: String::new(),
+                faults: Arc::default(),
+                inbox: Inbox::default(),
+            };
+            let refusal = dialler.finish(dialler.first_answer(&address).await).await.err();
+            assert!(
+                matches!(refusal, Some(DialError::Version(cause)) if cause.contains(words)),
+                "{protocol}"
+            );
+        }
+    }
 }

@@ -155,7 +155,7 @@ impl AsyncUdpSocket for FaultySocket {
         if self.faults.any.load(Ordering::Relaxed) {
             let rules = self.faults.rules();
             for datagram in &mut received[..count] {
-                if rules.effects(datagram.addr).any(|effect| effect == Effect::Deafen) {
+                if rules.effects(datagram.addr).any(|effect| effect == Effect::DropIncoming) {
                     datagram.len = 0;
                 }
             }

@@ -90,7 +90,7 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn bind(config: MeshConfig<'_>) -> io::Result<Self> {
-        let (settings, server, client) = tls::configs(&config)
+        let (settings, server, client) = tls::configs(&config, &tls::OFFERED_PROTOCOLS)
             .map_err(|error| io::Error::other(format!("the credentials cannot be used: {error}")))?;
         let faults = Arc::new(Faults::default());
         let socket = FaultySocket::new(Socket::bind(config.listen)?, faults.clone());

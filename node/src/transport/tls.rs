@@ -4,7 +4,7 @@ use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
 
-use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use quinn::crypto::rustls::{HandshakeData, QuicClientConfig, QuicServerConfig};
 use quinn::{ClientConfig, Connection, EndpointConfig, ServerConfig, TransportConfig, VarInt};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
@@ -14,8 +14,10 @@ use super::MeshConfig;
 use crate::NodeId;
 use crate::credentials::certified_name;
 
-/// Carries the version of the wire format.
-const PROTOCOL: &[u8] = b"lsga/1";
+/// The wire format that this build speaks.
+const PROTOCOL: &str = "lsga/2";
+/// The earlier one is offered only so that the handshake ends, and both sides can be told what is wrong.
+pub(super) const OFFERED_PROTOCOLS: [&str; 2] = [PROTOCOL, "lsga/1"];
 /// These two only find a dead peer on an idle link. The watchdog sees to a link that is in use.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(12);
@@ -32,8 +34,10 @@ pub(crate) fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
 
 pub(super) fn configs(
     mesh: &MeshConfig<'_>,
+    protocols: &[&str],
 ) -> Result<(EndpointConfig, ServerConfig, ClientConfig), Box<dyn Error + Send + Sync>> {
-    let (credentials, mut provider) = (mesh.credentials, crypto_provider());
+    let credentials = mesh.credentials;
+    let mut provider = crypto_provider();
     // The provider would choose P-384, whose handshakes cost several times as much.
     Arc::make_mut(&mut provider).kx_groups.retain(|group| group.name() == rustls::NamedGroup::X25519);
     let mut roots = rustls::RootCertStore::empty();
@@ -49,13 +53,13 @@ pub(super) fn configs(
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .with_client_cert_verifier(verifier)
         .with_single_cert(chain.clone(), key.clone_key())?;
-    server.alpn_protocols = vec![PROTOCOL.to_vec()];
+    server.alpn_protocols = protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
     server.send_tls13_tickets = 0;
     let mut client = rustls::ClientConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .with_root_certificates(roots)
         .with_client_auth_cert(chain, key)?;
-    client.alpn_protocols = vec![PROTOCOL.to_vec()];
+    client.alpn_protocols = protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
 
     let mut transport = TransportConfig::default();
     transport
@@ -79,6 +83,15 @@ pub(super) fn configs(
     let mut client = ClientConfig::new(Arc::new(QuicClientConfig::try_from(client)?));
     client.transport_config(transport);
     Ok((endpoint, server, client))
+}
+
+/// Why the two sides of a connection cannot talk, if they have different wire formats.
+pub(super) fn version_mismatch(connection: &Connection) -> Option<String> {
+    let agreed = connection.handshake_data()?.downcast::<HandshakeData>().ok()?.protocol?;
+    (agreed != PROTOCOL.as_bytes()).then(|| {
+        let agreed = agreed.escape_ascii();
+        format!("one side speaks the wire format {agreed} and the other {PROTOCOL}; upgrade every member")
+    })
 }
 
 /// Which of `members` the verified certificate of a connection names.

@@ -33,7 +33,7 @@ pub(super) fn describe(core: &Core) -> Value {
         tokens.post(transition, &event.sequence);
         json!({
             "seq": event.sequence, "transition": transition.id, "label": transition.label, "node": event.node,
-            "component": layout.plan.component_of_transition[event.step.index()], "time": event.clock as f64 / 1e6, "after": after,
+            "component": layout.plan.component_of_transition[event.step.index()], "time": event.clock.0 as f64 / 1e6, "after": after,
         })
     });
     firings.collect()

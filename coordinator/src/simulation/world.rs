@@ -9,20 +9,22 @@ use std::time::Duration;
 
 use lsga_node::transport::{ATTEMPT_INTERVAL, SILENCE_LIMIT, fate};
 use lsga_node::wire::{Effect, LinkFault, Network};
-use lsga_node::{Clock, NodeId, after};
+use lsga_node::{NodeId, Serial, WallTime};
 
 /// 2000-01-01T00:00:00Z.
-pub(super) const DAWN: Clock = 946_684_800_000_000_000;
+pub(super) const START_TIME: WallTime = WallTime::from_nanos(946_684_800_000_000_000);
 const FIRST_RESEND: Duration = Duration::from_millis(25);
 /// Frames that may wait for a resend before the sender is told that there is no room.
 const ROOM_FRAMES: usize = 2;
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Happening {
+pub(super) enum SimEvent {
     Step(NodeId),
     Die(NodeId),
     Start(NodeId),
     Dial(NodeId, NodeId),
+    Operate,
+    WorkEnds { node: NodeId, life: u64, serial: Serial },
     Resend { from: NodeId, to: NodeId, connection: u64 },
     Deliver { from: NodeId, to: NodeId, connection: u64, frames: Vec<Vec<u8>> },
     Hangup { from: NodeId, to: NodeId, connection: u64 },
@@ -33,50 +35,57 @@ pub(super) enum Happening {
 struct End {
     connection: u64,
     waiting: Vec<Vec<u8>>,
-    stalled_since: Option<Clock>,
+    stalled_since: Option<WallTime>,
     /// Nothing may overtake the greeting.
-    first_arrival: Option<Clock>,
-    last_arrival: Clock,
+    first_arrival: Option<WallTime>,
+    last_arrival: WallTime,
 }
 
 #[derive(Debug)]
 pub(super) struct World {
-    pub now: Clock,
+    pub now: WallTime,
     pub rng: fastrand::Rng,
+    /// Why a member closed a connection. No honest member gives another cause to.
+    pub complaint: Option<String>,
     latency: Duration,
-    agenda: BinaryHeap<Reverse<(Clock, u64, Happening)>>,
+    queue: BinaryHeap<Reverse<(WallTime, u64, SimEvent)>>,
     serial: u64,
     /// By owner and peer.
     ends: BTreeMap<(NodeId, NodeId), End>,
-    faults: BTreeMap<NodeId, (Clock, Vec<LinkFault>)>,
+    faults: BTreeMap<NodeId, (WallTime, Vec<LinkFault>)>,
 }
 
 impl World {
     pub fn new(rng: fastrand::Rng, latency: Duration) -> Self {
         Self {
-            now: DAWN,
+            now: START_TIME,
             rng,
             latency,
-            agenda: BinaryHeap::new(),
+            complaint: None,
+            queue: BinaryHeap::new(),
             serial: 0,
             ends: BTreeMap::new(),
             faults: BTreeMap::new(),
         }
     }
 
-    pub fn schedule(&mut self, time: Clock, happening: Happening) {
+    pub fn socket(&mut self, owner: NodeId) -> Socket<'_> {
+        Socket { world: self, owner }
+    }
+
+    pub fn schedule(&mut self, time: WallTime, event: SimEvent) {
         self.serial += 1;
-        self.agenda.push(Reverse((time.max(self.now), self.serial, happening)));
+        self.queue.push(Reverse((time.max(self.now), self.serial, event)));
     }
 
-    pub fn schedule_in(&mut self, wait: Duration, happening: Happening) {
-        self.schedule(after(self.now, wait), happening);
+    pub fn schedule_in(&mut self, wait: Duration, event: SimEvent) {
+        self.schedule(self.now + wait, event);
     }
 
-    pub fn next(&mut self) -> Option<Happening> {
-        let Reverse((time, _, happening)) = self.agenda.pop()?;
+    pub fn next(&mut self) -> Option<SimEvent> {
+        let Reverse((time, _, event)) = self.queue.pop()?;
         self.now = time;
-        Some(happening)
+        Some(event)
     }
 
     pub fn set_faults(&mut self, member: NodeId, faults: Vec<LinkFault>) {
@@ -85,9 +94,8 @@ impl World {
 
     fn effects(&self, member: NodeId, peer: NodeId) -> impl Iterator<Item = Effect> {
         self.faults.get(&member).into_iter().flat_map(move |(since, faults)| {
-            let applies = move |fault: &&LinkFault| {
-                self.now < after(*since, fault.remaining) && fault.peers.contains(&peer)
-            };
+            let applies =
+                move |fault: &&LinkFault| self.now < *since + fault.remaining && fault.peers.contains(&peer);
             faults.iter().filter(applies).map(|fault| fault.effect)
         })
     }
@@ -96,7 +104,7 @@ impl World {
     fn carry(&mut self, from: NodeId, to: NodeId) -> (usize, Duration) {
         let effects: Vec<Effect> = self.effects(from, to).collect();
         let (copies, lateness) = fate(effects.into_iter(), &mut self.rng);
-        let is_unheard = self.effects(to, from).any(|effect| effect == Effect::Deafen);
+        let is_unheard = self.effects(to, from).any(|effect| effect == Effect::DropIncoming);
         let jitter = self.latency * self.rng.u32(..=20) / 100;
         (if is_unheard { 0 } else { copies }, self.latency + jitter + lateness)
     }
@@ -111,14 +119,14 @@ impl World {
 
     /// A handshake takes a round trip and a half.
     pub fn dial(&mut self, a: NodeId, b: NodeId) {
-        self.schedule_in(self.latency * 3, Happening::Dial(a, b));
+        self.schedule_in(self.latency * 3, SimEvent::Dial(a, b));
     }
 
     /// Connects the two if both are there and datagrams pass both ways. Otherwise they try again later.
     pub fn connect(&mut self, a: NodeId, b: NodeId, both_answer: bool) -> bool {
         if !both_answer || self.carry(a, b).0 == 0 || self.carry(b, a).0 == 0 {
             let wait = ATTEMPT_INTERVAL * self.rng.u32(10..=100) / 100;
-            self.schedule_in(wait, Happening::Dial(a, b));
+            self.schedule_in(wait, SimEvent::Dial(a, b));
             return false;
         }
         self.serial += 1;
@@ -133,47 +141,47 @@ impl World {
 
     /// Sends all that waits as one datagram.
     pub fn transmit(&mut self, from: NodeId, to: NodeId) {
-        let ((copies, travel), now) = (self.carry(from, to), self.now);
+        let (copies, travel) = self.carry(from, to);
+        let now = self.now;
         let Some(end) = self.ends.get_mut(&(from, to)) else { return };
         let connection = end.connection;
         if copies == 0 {
-            let stalled = Duration::from_nanos(now - *end.stalled_since.get_or_insert(now));
+            let stalled = now.since(*end.stalled_since.get_or_insert(now));
             if stalled > SILENCE_LIMIT {
                 return self.hang_up(from, to, connection);
             }
             return self.schedule_in(
                 stalled.clamp(FIRST_RESEND, ATTEMPT_INTERVAL),
-                Happening::Resend { from, to, connection },
+                SimEvent::Resend { from, to, connection },
             );
         }
         let is_ordered =
             from == NodeId::COORDINATOR || to == NodeId::COORDINATOR || end.first_arrival.is_none();
         let floor = if is_ordered { end.last_arrival } else { end.first_arrival.unwrap_or_default() };
-        let arrival = after(now, travel).max(floor);
+        let arrival = (now + travel).max(floor);
         end.first_arrival.get_or_insert(arrival);
-        (end.last_arrival, end.stalled_since) = (arrival, None);
+        end.last_arrival = arrival;
+        end.stalled_since = None;
         let frames = std::mem::take(&mut end.waiting);
         for _ in 1..if is_ordered { 1 } else { copies } {
             self.schedule(
-                after(arrival, travel),
-                Happening::Deliver { from, to, connection, frames: frames.clone() },
+                arrival + travel,
+                SimEvent::Deliver { from, to, connection, frames: frames.clone() },
             );
         }
-        self.schedule(arrival, Happening::Deliver { from, to, connection, frames });
+        self.schedule(arrival, SimEvent::Deliver { from, to, connection, frames });
     }
 
     fn hang_up(&mut self, a: NodeId, b: NodeId, connection: u64) {
-        self.schedule(self.now, Happening::Hangup { from: a, to: b, connection });
-        self.schedule(self.now, Happening::Hangup { from: b, to: a, connection });
+        self.schedule(self.now, SimEvent::Hangup { from: a, to: b, connection });
+        self.schedule(self.now, SimEvent::Hangup { from: b, to: a, connection });
     }
 }
 
 /// The world as one process sees it.
 pub(super) struct Socket<'a> {
-    pub world: &'a mut World,
-    pub owner: NodeId,
-    /// Why it closed a connection. No honest member gives another cause to.
-    pub complaint: &'a mut Option<String>,
+    world: &'a mut World,
+    owner: NodeId,
 }
 
 impl Network for Socket<'_> {
@@ -190,6 +198,6 @@ impl Network for Socket<'_> {
     }
 
     fn close(&mut self, peer: NodeId, reason: &str) {
-        *self.complaint = Some(format!("{} refused a message from {peer}: {reason}", self.owner));
+        self.world.complaint = Some(format!("{} refused a message from {peer}: {reason}", self.owner));
     }
 }

@@ -1,0 +1,99 @@
+//! What may change when a local run is resumed, and what may not.
+
+use std::path::{Path, PathBuf};
+
+use lsga_node::journal::FileDisk;
+use lsga_node::shell::JOURNAL_FILE;
+use lsga_node::spec::Actions;
+use lsga_node::{NodeError, labels_with_held_work};
+use lsga_planner::plan::{Strategy, net_digest};
+use lsga_planner::{Net, text};
+
+use super::directory::RunDirectory;
+use crate::RunError;
+use crate::layout::Layout;
+use crate::setup::{Keep, Overrides};
+
+/// An earlier run, as its directory has it.
+#[derive(Debug)]
+pub struct StoredRun {
+    /// Its id.
+    pub run: String,
+    /// Its plan and setup.
+    pub layout: Layout,
+    /// The file of `--trace`, which a resumed run goes on with.
+    pub trace_file: Option<PathBuf>,
+}
+
+/// What is fixed when a run is created, as far as a command line names it.
+#[derive(Debug)]
+pub struct FixedChoices<'a> {
+    /// The net.
+    pub net: Option<&'a Net>,
+    /// How it is planned.
+    pub strategy: Option<Strategy>,
+    /// The most processes that it may use.
+    pub most_nodes: Option<usize>,
+    /// How much of its trace it keeps.
+    pub keep: Option<Keep>,
+}
+
+impl StoredRun {
+    /// The layout with which the run goes on. Changes nothing on the disk, so a refusal loses nothing.
+    ///
+    /// Held actions may lose their work only if their labels are in `skip_held`.
+    pub fn resume(
+        &self,
+        directory: &RunDirectory,
+        fixed: &FixedChoices<'_>,
+        overrides: &Overrides<'_>,
+        skip_held: &[String],
+    ) -> Result<Layout, RunError> {
+        self.check_fixed(fixed, directory.path())?;
+        let layout = overrides.apply(self.layout.plan.clone(), self.layout.setup.clone())?;
+        self.check_held_work(directory, &layout.setup.actions, skip_held)?;
+        Ok(layout)
+    }
+
+    fn check_fixed(&self, fixed: &FixedChoices<'_>, directory: &Path) -> Result<(), RunError> {
+        let Layout { plan, setup, .. } = &self.layout;
+        let what = if fixed.net.is_some_and(|net| net_digest(net) != net_digest(&plan.source)) {
+            format!("of another net, {}", text::printable(&plan.source.name))
+        } else if fixed.strategy.is_some_and(|strategy| strategy != plan.strategy) {
+            format!("with another plan, by the strategy {}", plan.strategy)
+        } else if fixed.most_nodes.is_some_and(|most| most < setup.node_names.len()) {
+            format!("on {} nodes", setup.node_names.len())
+        } else if fixed.keep.is_some_and(|keep| keep != setup.keep) {
+            format!("with --keep-trace {}", setup.keep)
+        } else {
+            return Ok(());
+        };
+        let directory = directory.display();
+        Err(RunError::Usage(format!(
+            "{directory} holds a run {what}. Resume it as it is, or use a new directory"
+        )))
+    }
+
+    /// Each node would refuse too, but only after the new actions had replaced the stored ones.
+    fn check_held_work(
+        &self,
+        directory: &RunDirectory,
+        actions: &Actions,
+        skip_held: &[String],
+    ) -> Result<(), RunError> {
+        let stored = &self.layout.setup.actions;
+        let is_dropped = |label: &String| !actions.has_work(label) && !skip_held.contains(label);
+        if !stored.by_label.keys().any(|label| stored.has_work(label) && is_dropped(label)) {
+            return Ok(());
+        }
+        for spec in self.layout.specs(true) {
+            let journal = FileDisk::new(directory.node(&spec.name).join(JOURNAL_FILE));
+            let held = labels_with_held_work(&spec, &self.run, journal)
+                .map_err(|error| RunError::Failed(error.to_string()))?;
+            if let Some(label) = held.into_iter().find(is_dropped) {
+                return Err(RunError::Usage(NodeError::DroppedWork(label).to_string()));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,405 @@
+//! The processes of a simulated run: the real nodes and the real supervisor, in a virtual world.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lsga_node::spec::NodeSpec;
+use lsga_node::wire::ShellOrder;
+use lsga_node::{Failure, Job, Node, NodeId, Serial, WallTime};
+
+use super::Scenario;
+use super::disk::VirtualDisk;
+use super::operator::Operator;
+use super::work::{WorkAudit, Workload};
+use super::world::{SimEvent, World};
+use crate::RunError;
+use crate::faults::Injection;
+use crate::layout::Layout;
+use crate::supervisor::{Mode, Rules, Supervisor};
+use crate::trace::Chunk;
+
+const RUN: &str = "simulated";
+// What work costs in virtual time, near what it costs for real.
+const BATCH_COST: Duration = Duration::from_micros(5);
+const STEP_COST: Duration = Duration::from_nanos(30);
+const SYNC_COST: Duration = Duration::from_micros(200);
+const START_COST: Duration = Duration::from_millis(15);
+/// A killed process that has not died in a write by then dies between two.
+const KILL_DELAY: Duration = Duration::from_millis(1);
+/// The longest that the simulated person takes to act.
+const OPERATOR_DELAY: Duration = Duration::from_millis(10);
+
+#[derive(Debug, Clone, Copy)]
+struct PendingKill {
+    power_loss: bool,
+}
+
+struct Process {
+    disk: VirtualDisk,
+    is_up: bool,
+    /// Counts its starts, so that the work of one life cannot end in the next.
+    life: u64,
+    kill: Option<PendingKill>,
+    held_down: bool,
+    paused: bool,
+    /// What reached it while it was paused.
+    postponed: Vec<SimEvent>,
+    step_at: Option<WallTime>,
+    busy_until: WallTime,
+    /// How far its wall clock is ahead.
+    skew: Duration,
+}
+
+pub(super) struct Processes {
+    pub world: World,
+    pub supervisor: Supervisor<VirtualDisk>,
+    pub audit: WorkAudit,
+    pub operator: Operator,
+    layout: Arc<Layout>,
+    specs: Vec<Arc<NodeSpec>>,
+    nodes: Vec<Option<Node<VirtualDisk>>>,
+    /// The coordinator's comes last.
+    processes: Vec<Process>,
+    most_skew: Duration,
+    workload: Workload,
+    retries_failures: bool,
+    is_operator_due: bool,
+}
+
+impl Processes {
+    pub fn new(
+        layout: Arc<Layout>,
+        rules: Rules,
+        scenario: &Scenario,
+        mut world: World,
+        most_skew: Duration,
+    ) -> Result<Self, RunError> {
+        let process = |member: NodeId| Process {
+            disk: VirtualDisk::new(layout.name(member), world.rng.fork()),
+            is_up: member == NodeId::COORDINATOR,
+            life: 0,
+            kill: None,
+            held_down: false,
+            paused: false,
+            postponed: Vec::new(),
+            step_at: None,
+            busy_until: WallTime::MIN,
+            skew: Duration::ZERO,
+        };
+        let processes: Vec<Process> = layout.nodes().chain([NodeId::COORDINATOR]).map(process).collect();
+        let disk = processes[layout.shares.len()].disk.clone();
+        for node in layout.nodes() {
+            world.schedule(WallTime::MIN, SimEvent::Start(node));
+        }
+        Ok(Self {
+            supervisor: Supervisor::open(layout.clone(), RUN, disk, rules)?,
+            specs: layout.specs(!scenario.deployed).into_iter().map(Arc::new).collect(),
+            nodes: layout.nodes().map(|_| None).collect(),
+            audit: WorkAudit::default(),
+            operator: Operator::default(),
+            workload: scenario.workload,
+            retries_failures: scenario.retries_failures,
+            is_operator_due: false,
+            most_skew,
+            world,
+            layout,
+            processes,
+        })
+    }
+
+    fn process(&mut self, member: NodeId) -> &mut Process {
+        &mut self.processes[member.index().min(self.nodes.len())]
+    }
+
+    /// What the member's own clock says.
+    fn time_at(&mut self, member: NodeId) -> WallTime {
+        self.world.now + self.process(member).skew
+    }
+
+    fn is_able(&mut self, member: NodeId) -> bool {
+        self.process(member).is_up && !self.process(member).paused
+    }
+
+    /// Whether every process is up, and none is about to die.
+    pub fn are_all_well(&self) -> bool {
+        self.processes.iter().all(|process| process.is_up && process.kill.is_none())
+    }
+
+    fn contacts(&self, member: NodeId) -> Vec<NodeId> {
+        match member {
+            NodeId::COORDINATOR => self.layout.nodes().collect(),
+            node => self.layout.peers(node).chain([NodeId::COORDINATOR]).collect(),
+        }
+    }
+
+    /// Plays one event, and returns what it added to the trace.
+    pub fn play(&mut self, event: SimEvent) -> Result<Option<Chunk>, RunError> {
+        match event {
+            SimEvent::Step(member) => return self.step(member),
+            SimEvent::Start(member) => self.start(member)?,
+            SimEvent::Die(member) => self.die(member),
+            SimEvent::Dial(a, b) => self.dial(a, b),
+            SimEvent::Operate => self.operate(),
+            SimEvent::Resend { from, to, connection } if self.world.is_current(from, to, connection) => {
+                self.world.transmit(from, to);
+                self.wake(from);
+            }
+            SimEvent::Deliver { to, .. }
+            | SimEvent::Hangup { to, .. }
+            | SimEvent::WorkEnds { node: to, .. }
+                if self.process(to).paused =>
+            {
+                self.process(to).postponed.push(event);
+            }
+            SimEvent::WorkEnds { node, life, serial } if self.process(node).life == life => {
+                self.end_work(node, serial);
+            }
+            SimEvent::Deliver { from, to, connection, frames }
+                if self.world.is_current(to, from, connection) =>
+            {
+                frames.iter().try_for_each(|frame| self.deliver(from, to, frame))?;
+                self.wake(to);
+            }
+            SimEvent::Hangup { from, to, connection } if self.world.is_current(to, from, connection) => {
+                self.hang_up(to, from);
+            }
+            _ => {}
+        }
+        self.world.complaint.take().map_or(Ok(None), |complaint| Err(RunError::Unsound(complaint)))
+    }
+
+    pub fn wake(&mut self, member: NodeId) {
+        self.wake_at(member, Some(WallTime::MIN));
+    }
+
+    fn wake_at(&mut self, member: NodeId, due: Option<WallTime>) {
+        let Some(due) = due else { return };
+        let now = self.world.now;
+        let process = self.process(member);
+        let time = due.max(now).max(process.busy_until);
+        if process.step_at.is_none_or(|planned| time < planned) {
+            process.step_at = Some(time);
+            self.world.schedule(time, SimEvent::Step(member));
+        }
+    }
+
+    fn dial(&mut self, a: NodeId, b: NodeId) {
+        // A process that is down dials for itself when it starts.
+        if self.world.is_connected(a, b) || !self.process(a).is_up || !self.process(b).is_up {
+            return;
+        }
+        let both_answer = self.is_able(a) && self.is_able(b);
+        if !self.world.connect(a, b, both_answer) {
+            return;
+        }
+        for (owner, peer) in [(a, b), (b, a)] {
+            let now = self.time_at(owner);
+            let socket = &mut self.world.socket(owner);
+            match self.nodes.get_mut(owner.index()) {
+                Some(Some(node)) => node.handle_connected(peer, now, socket),
+                Some(None) => {}
+                None => self.supervisor.handle_connected(peer, now, socket),
+            }
+        }
+    }
+
+    fn hang_up(&mut self, owner: NodeId, peer: NodeId) {
+        self.world.forget(owner, peer);
+        let now = self.time_at(owner);
+        match self.nodes.get_mut(owner.index()) {
+            Some(Some(node)) => node.handle_disconnected(peer, now),
+            Some(None) => {}
+            None => self.supervisor.handle_disconnected(peer),
+        }
+        self.world.dial(owner, peer);
+        self.wake(owner);
+    }
+
+    fn deliver(&mut self, from: NodeId, to: NodeId, frame: &[u8]) -> Result<(), RunError> {
+        let now = self.time_at(to);
+        let socket = &mut self.world.socket(to);
+        let order = match self.nodes.get_mut(to.index()) {
+            None => return self.supervisor.handle_frame(from, frame, now, socket),
+            Some(None) => None,
+            Some(Some(node)) => node.handle_frame(from, frame, now, socket).map_err(failure)?,
+        };
+        if let Some(ShellOrder::Faults(faults)) = order {
+            self.world.set_faults(to, faults);
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, member: NodeId) -> Result<Option<Chunk>, RunError> {
+        let now = self.world.now;
+        if self.process(member).step_at.take_if(|planned| *planned == now).is_none() {
+            return Ok(None);
+        }
+        let stepped = match (member, self.is_able(member)) {
+            (NodeId::COORDINATOR, true) => self.step_coordinator(),
+            (NodeId::COORDINATOR, false) => {
+                // The script is the experimenter's, so it goes on while the coordinator cannot.
+                for injection in self.supervisor.advance_faults(now) {
+                    self.inject(injection);
+                }
+                self.wake_at(member, self.supervisor.next_fault_due());
+                Ok(None)
+            }
+            (node, true) => self.step_node(node).map(|()| None),
+            (_, false) => Ok(None),
+        };
+        if self.process(member).disk.has_died() {
+            self.die(member);
+            return Ok(None);
+        }
+        stepped
+    }
+
+    fn step_node(&mut self, id: NodeId) -> Result<(), RunError> {
+        let own_time = self.time_at(id);
+        let Some(node) = &mut self.nodes[id.index()] else { return Ok(()) };
+        let socket = &mut self.world.socket(id);
+        let jobs = node.step(own_time, socket).map_err(failure)?;
+        let steps = node.last_steps().count() as u32;
+        let due = node.next_due(socket);
+        let syncs = u32::from(steps > 0 && self.layout.setup.fsync);
+        self.process(id).busy_until = self.world.now + BATCH_COST + STEP_COST * steps + SYNC_COST * syncs;
+        let skew = self.process(id).skew;
+        self.wake_at(id, due.map(|due| due - skew));
+        jobs.iter().try_for_each(|job| self.start_work(id, job))
+    }
+
+    fn start_work(&mut self, node: NodeId, job: &Job) -> Result<(), RunError> {
+        self.audit.start(&self.specs[node.index()], job).map_err(RunError::Unsound)?;
+        let lasts = self.workload.longest.mul_f64(self.world.rng.f64());
+        let life = self.process(node).life;
+        self.world.schedule_in(lasts, SimEvent::WorkEnds { node, life, serial: job.serial });
+        Ok(())
+    }
+
+    fn end_work(&mut self, id: NodeId, serial: Serial) {
+        let now = self.time_at(id);
+        let Some(node) = &mut self.nodes[id.index()] else { return };
+        let fails = self.world.rng.f64() < self.workload.failure_rate;
+        self.audit.finish(id, serial, !fails);
+        let result = if fails { Err(Failure::from("a simulated failure".to_owned())) } else { Ok(()) };
+        node.handle_result(serial, result, now);
+        self.wake(id);
+    }
+
+    fn step_coordinator(&mut self) -> Result<Option<Chunk>, RunError> {
+        let now = self.world.now;
+        let output = self.supervisor.step(now, &mut self.world.socket(NodeId::COORDINATOR))?;
+        if let Some(faults) = output.link_faults {
+            self.world.set_faults(NodeId::COORDINATOR, faults);
+        }
+        for injection in output.injections {
+            self.inject(injection);
+        }
+        for (ticket, result) in self.supervisor.take_fire_results() {
+            self.operator.handle_result(ticket, result, &mut self.world.rng).map_err(RunError::Unsound)?;
+        }
+        if !self.is_operator_due && (self.operator.has_work(&self.supervisor) || self.should_retry()) {
+            self.is_operator_due = true;
+            let wait = OPERATOR_DELAY.mul_f64(self.world.rng.f64());
+            self.world.schedule_in(wait, SimEvent::Operate);
+        }
+        let cost = BATCH_COST + Duration::from_micros(self.nodes.len() as u64);
+        self.process(NodeId::COORDINATOR).busy_until = now + cost;
+        self.wake_at(NodeId::COORDINATOR, self.supervisor.next_due(now));
+        Ok(output.chunk)
+    }
+
+    fn should_retry(&self) -> bool {
+        self.retries_failures && self.supervisor.mode() == Mode::Running && self.supervisor.has_given_up()
+    }
+
+    fn operate(&mut self) {
+        self.is_operator_due = false;
+        if !self.is_able(NodeId::COORDINATOR) {
+            return;
+        }
+        if self.should_retry() {
+            self.audit.retry_orders += 1;
+            self.supervisor.retry(None, &mut self.world.socket(NodeId::COORDINATOR));
+        }
+        self.operator.act(&mut self.supervisor, &mut self.world.rng, self.world.now);
+        self.wake(NodeId::COORDINATOR);
+    }
+
+    pub fn inject(&mut self, injection: Injection) {
+        match injection {
+            Injection::Kill { node, power_loss } => {
+                let process = self.process(node);
+                process.held_down = true;
+                if process.is_up && process.kill.replace(PendingKill { power_loss }).is_none() {
+                    process.disk.fail_soon();
+                    self.world.schedule_in(KILL_DELAY, SimEvent::Die(node));
+                }
+            }
+            Injection::Revive(node) => {
+                self.process(node).held_down = false;
+                self.world.schedule_in(START_COST, SimEvent::Start(node));
+            }
+            Injection::Pause(node, _) => self.process(node).paused = self.process(node).is_up,
+            Injection::Unpause(node) => {
+                self.process(node).paused = false;
+                for event in std::mem::take(&mut self.process(node).postponed) {
+                    self.world.schedule(WallTime::MIN, event);
+                }
+                self.wake(node);
+            }
+        }
+    }
+
+    fn die(&mut self, member: NodeId) {
+        let process = self.process(member);
+        let Some(kill) = process.kill.take() else { return };
+        process.disk.crash(kill.power_loss);
+        process.is_up = false;
+        process.paused = false;
+        process.postponed.clear();
+        match self.nodes.get_mut(member.index()) {
+            Some(node) => *node = None,
+            None => self.operator.lose_answers(),
+        }
+        self.audit.kill(member);
+        for peer in self.contacts(member) {
+            self.world.forget(member, peer);
+        }
+        self.world.set_faults(member, Vec::new());
+        self.world.schedule_in(START_COST, SimEvent::Start(member));
+        self.wake(NodeId::COORDINATOR);
+    }
+
+    fn start(&mut self, member: NodeId) -> Result<(), RunError> {
+        let nonce = self.world.rng.u64(..);
+        let skew = self.most_skew.mul_f64(self.world.rng.f64());
+        let process = self.process(member);
+        if process.is_up || process.held_down {
+            return Ok(());
+        }
+        process.is_up = true;
+        process.life += 1;
+        let disk = process.disk.clone();
+        if member == NodeId::COORDINATOR {
+            self.supervisor.restart(disk)?;
+        } else {
+            process.skew = skew;
+            let node =
+                Node::recover(self.specs[member.index()].clone(), RUN, disk, nonce, self.time_at(member));
+            self.nodes[member.index()] = Some(node.map_err(failure)?);
+            if self.supervisor.has_started() && self.process(member).life > 1 {
+                self.supervisor.note_restart(member);
+            }
+        }
+        for peer in self.contacts(member) {
+            self.world.dial(member, peer);
+        }
+        self.wake(member);
+        Ok(())
+    }
+}
+
+fn failure(error: lsga_node::NodeError) -> RunError {
+    RunError::Failed(error.to_string())
+}

@@ -1,0 +1,105 @@
+//! Stands in for the work of actions, and checks what the nodes ask of it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use lsga_node::spec::NodeSpec;
+use lsga_node::{Job, NodeId, Serial};
+
+use crate::layout::Layout;
+use crate::trace::Tally;
+
+/// How simulated work behaves. No command runs, and no request is sent.
+#[derive(Debug, Clone, Copy)]
+pub struct Workload {
+    /// An attempt takes a random time up to this.
+    pub longest: Duration,
+    /// The share of attempts that fail.
+    pub failure_rate: f64,
+}
+
+impl Default for Workload {
+    fn default() -> Self {
+        Self { longest: Duration::from_millis(2), failure_rate: 0.0 }
+    }
+}
+
+/// What has been asked under one idempotency key.
+#[derive(Debug)]
+struct Firing {
+    label: String,
+    attempt: u32,
+    has_succeeded: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct WorkAudit {
+    firings: BTreeMap<String, Firing>,
+    /// The key of each attempt that is under way.
+    under_way: BTreeMap<(NodeId, Serial), String>,
+    /// How often a person has had actions retried.
+    pub retry_orders: u32,
+    /// A deployment that has reported its stop must start no work.
+    pub is_stopped: bool,
+}
+
+impl WorkAudit {
+    /// An error says which promise the job breaks.
+    pub fn start(&mut self, spec: &NodeSpec, job: &Job) -> Result<(), String> {
+        let label = spec.program.transition(job.transition).label().unwrap_or_default();
+        let action = spec.actions.of(label).unwrap_or_default();
+        let fresh = || Firing { label: label.to_owned(), attempt: 0, has_succeeded: false };
+        let firing = self.firings.entry(job.key.clone()).or_insert_with(fresh);
+        let earlier_attempt = std::mem::replace(&mut firing.attempt, job.attempt);
+        let most_attempts = action.retries.saturating_add(1).saturating_mul(self.retry_orders + 1);
+        if self.is_stopped {
+            return Err(format!("{label} ran in a stopped deployment"));
+        } else if firing.label != label {
+            return Err(format!("{label} has the key of another firing"));
+        } else if job.attempt < earlier_attempt || job.attempt > most_attempts {
+            return Err(format!("{label} made attempt {} after attempt {earlier_attempt}", job.attempt));
+        } else if self.under_way.insert((spec.id, job.serial), job.key.clone()).is_some() {
+            return Err(format!("two attempts at one firing of {label} overlap"));
+        }
+        Ok(())
+    }
+
+    pub fn finish(&mut self, node: NodeId, serial: Serial, has_succeeded: bool) {
+        if let Some(key) = self.under_way.remove(&(node, serial))
+            && let Some(firing) = self.firings.get_mut(&key)
+        {
+            firing.has_succeeded |= has_succeeded;
+        }
+    }
+
+    /// A node's work dies with it.
+    pub fn kill(&mut self, node: NodeId) {
+        self.under_way.retain(|&(other, _), _| other != node);
+    }
+
+    /// Each traced firing must have had work that succeeded, and each key must be of one firing.
+    pub fn check_end(&self, layout: &Layout, tally: &Tally, held: &[String]) -> Result<(), String> {
+        let labels: BTreeSet<&str> = self.firings.values().map(|firing| firing.label.as_str()).collect();
+        for label in labels {
+            let keys = self.firings.values().filter(|firing| firing.label == label);
+            let traced = firings_of(layout, tally, label);
+            let successes = keys.clone().filter(|firing| firing.has_succeeded).count() as u64;
+            let begun = traced + held.iter().filter(|other| *other == label).count() as u64;
+            let keys = keys.count() as u64;
+            if successes < traced || keys != begun {
+                return Err(format!(
+                    "{label} began {begun} times and fired {traced}, with {keys} keys and {successes} successes"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn firings_of(layout: &Layout, tally: &Tally, label: &str) -> u64 {
+    let transitions = layout.plan.source.transitions.iter().zip(&tally.counts);
+    transitions
+        .filter(|(transition, _)| transition.label.as_deref() == Some(label))
+        .map(|(_, count)| count)
+        .sum()
+}

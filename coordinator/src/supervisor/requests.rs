@@ -1,0 +1,324 @@
+//! Requests to fire a manual action.
+//!
+//! Several nodes may offer one action, so they are asked in turn, and the next only after a definite no.
+//! A node journals a request's id with its firing, and the coordinator journals whom it is about to ask.
+//! So after any crash, a repeated request goes first to the one node that may have fired for it.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use lsga_node::journal::Disk;
+use lsga_node::request::{Answer, Request, RequestId};
+use lsga_node::wire::{Network, Order};
+use lsga_node::{Clock, NodeId, WallTime};
+use lsga_planner::net::Transition;
+use lsga_planner::text::printable;
+use sha2::{Digest, Sha256};
+
+use super::member::send_order;
+use super::{Mode, Supervisor};
+use crate::RunError;
+use crate::summary::NamedMarking;
+use crate::toml_file::unknown;
+use crate::trace::Asked;
+use crate::wording::{self, some_of};
+
+/// How long a request waits in all, before it is refused or its outcome is called unknown.
+pub const FIRE_PATIENCE: Duration = Duration::from_secs(15);
+/// Tokens that the previous request set moving get this long to arrive before a refusal.
+const TOKEN_GRACE: Duration = Duration::from_millis(150);
+/// How long a refusal waits for the marking to be up to date, which a cut-off node prevents.
+const STALE_MARKING: Duration = Duration::from_secs(2);
+/// How long each of several nodes waits for tokens, and how often a request that no node has is looked at.
+const TURN: Duration = Duration::from_millis(5);
+/// A node gives a request up this long before the caller is answered, so that the answer is definite.
+const ANSWER_MARGIN: Duration = Duration::from_secs(1);
+const MOST_REQUESTS: usize = 1024;
+
+/// What became of a request to fire.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum FireResult {
+    /// It has fired, now or for an earlier request with the same id.
+    Fired {
+        /// Where.
+        node: String,
+    },
+    /// There is no such manual action.
+    Invalid(String),
+    /// Nothing fired.
+    Refused {
+        /// For a person.
+        reason: String,
+        /// The tokens that it lacks, if that is the reason.
+        missing: NamedMarking,
+    },
+    /// A node was asked and has not answered. It fires at most once.
+    Unknown(String),
+}
+
+/// Pairs a call with its result.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Ticket(u64);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Custody {
+    /// No node can fire for the request.
+    Coordinator,
+    /// This node may have fired for it, and is to be asked as soon as it is in reach.
+    ToAsk(NodeId),
+    Asked(NodeId),
+}
+
+#[derive(Debug)]
+struct OpenRequest {
+    /// The callers that are still to be answered.
+    tickets: Vec<Ticket>,
+    label: String,
+    arrived: WallTime,
+    custody: Custody,
+    /// The nodes that have the action.
+    nodes: Vec<NodeId>,
+    /// Those of them that are still to be asked in this round.
+    round: Vec<NodeId>,
+    /// The marking is up to date once the merge has passed this clock, which was asked for at this time.
+    barrier: Option<(Clock, WallTime)>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Requests {
+    open: BTreeMap<RequestId, OpenRequest>,
+    last_ticket: Ticket,
+    results: Vec<(Ticket, FireResult)>,
+}
+
+impl Requests {
+    pub fn is_empty(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    pub fn barrier(&self) -> Clock {
+        self.open.values().filter_map(|request| Some(request.barrier?.0)).max().unwrap_or_default()
+    }
+
+    /// The node may or may not have heard its questions.
+    pub fn handle_disconnected(&mut self, node: NodeId) {
+        for request in self.open.values_mut().filter(|request| request.custody == Custody::Asked(node)) {
+            request.custody = Custody::ToAsk(node);
+        }
+    }
+
+    pub fn handle_answer(&mut self, node: NodeId, name: &str, answer: Answer) {
+        let Some(request) = self.open.get_mut(&answer.id) else { return };
+        if request.custody != Custody::Asked(node) {
+            return;
+        }
+        request.custody = Custody::Coordinator;
+        if answer.fired {
+            let fired = FireResult::Fired { node: name.to_owned() };
+            self.results.extend(request.tickets.drain(..).map(|ticket| (ticket, fired.clone())));
+        }
+        if request.tickets.is_empty() {
+            self.open.remove(&answer.id);
+        }
+    }
+
+    pub fn next_due(&self, now: WallTime) -> Option<WallTime> {
+        let due = |request: &OpenRequest| match request.custody {
+            Custody::Coordinator => now + TURN,
+            Custody::ToAsk(_) | Custody::Asked(_) => request.arrived + FIRE_PATIENCE,
+        };
+        self.open.values().filter(|request| !request.tickets.is_empty()).map(due).min()
+    }
+}
+
+fn refused(reason: impl Into<String>) -> FireResult {
+    FireResult::Refused { reason: reason.into(), missing: NamedMarking::new() }
+}
+
+fn digest(text: &str) -> [u8; 16] {
+    let mut short = [0; 16];
+    short.copy_from_slice(&Sha256::digest(text)[..16]);
+    short
+}
+
+impl<D: Disk> Supervisor<D> {
+    /// The labels that fire only when asked.
+    pub fn manual_labels(&self) -> impl Iterator<Item = &str> {
+        let actions = self.layout.setup.actions.by_label.iter();
+        actions.filter(|(_, action)| action.manual).map(|(label, _)| label.as_str())
+    }
+
+    /// Asks for one firing of `label`. However often it is called with one `request_id`, at most one follows.
+    /// Returns a ticket, which [`Supervisor::take_fire_results`] gives back with the result.
+    pub fn request_firing(
+        &mut self,
+        label: &str,
+        request_id: &str,
+        now: WallTime,
+    ) -> Result<Ticket, FireResult> {
+        if !self.manual_labels().any(|manual| manual == label) {
+            let cause = unknown("manual action", label, self.manual_labels());
+            return Err(FireResult::Invalid(printable(&cause).into_owned()));
+        }
+        let id = RequestId(digest(request_id));
+        let open = self.requests.open.get(&id);
+        let earlier = self.ledger.state.asked.get(id);
+        if open.is_some_and(|open| open.label != label)
+            || earlier.is_some_and(|asked| asked.subject != digest(label))
+        {
+            return Err(refused("that request id was used for another action"));
+        }
+        if open.is_none() && self.requests.open.len() >= MOST_REQUESTS {
+            return Err(refused(format!("{MOST_REQUESTS} requests are waiting already")));
+        }
+        self.requests.last_ticket.0 += 1;
+        let request = self.requests.open.entry(id).or_insert_with(|| {
+            let nodes = self.layout.nodes_with_label(label);
+            OpenRequest {
+                tickets: Vec::new(),
+                label: label.to_owned(),
+                arrived: now,
+                custody: earlier.map_or(Custody::Coordinator, |asked| Custody::ToAsk(asked.node)),
+                round: nodes.clone(),
+                nodes,
+                barrier: None,
+            }
+        });
+        if request.tickets.is_empty() {
+            request.arrived = now;
+        }
+        request.tickets.push(self.requests.last_ticket);
+        Ok(self.requests.last_ticket)
+    }
+
+    /// The results that have come since the last call.
+    pub fn take_fire_results(&mut self) -> Vec<(Ticket, FireResult)> {
+        std::mem::take(&mut self.requests.results)
+    }
+
+    pub(super) fn serve_requests(
+        &mut self,
+        now: WallTime,
+        network: &mut impl Network,
+    ) -> Result<(), RunError> {
+        if self.requests.open.is_empty() {
+            return Ok(());
+        }
+        let mut open = std::mem::take(&mut self.requests.open);
+        let mut orders = Vec::new();
+        open.retain(|&id, request| {
+            if let Some(result) = self.advance(request, now) {
+                self.requests
+                    .results
+                    .extend(request.tickets.drain(..).map(|ticket| (ticket, result.clone())));
+            }
+            if let Custody::ToAsk(node) = request.custody
+                && self.members[node.index()].has_gate()
+            {
+                request.custody = Custody::Asked(node);
+                self.ledger.note_asked(id, Asked { node, subject: digest(&request.label) });
+                orders.push((node, order_for(id, request, now)));
+            }
+            !request.tickets.is_empty() || request.custody != Custody::Coordinator
+        });
+        self.requests.open = open;
+        self.ledger.commit_asked()?;
+        for (node, order) in orders {
+            send_order(network, node, &order);
+        }
+        Ok(())
+    }
+
+    /// Chooses the next node to ask, or gives the result.
+    fn advance(&self, request: &mut OpenRequest, now: WallTime) -> Option<FireResult> {
+        let age = now.since(request.arrived);
+        if let Custody::ToAsk(node) | Custody::Asked(node) = request.custody {
+            let name = self.layout.name(node);
+            let doubt = || format!("{name} was asked and has not answered; the action fires at most once");
+            return (age >= FIRE_PATIENCE).then(|| FireResult::Unknown(doubt()));
+        }
+        match self.mode {
+            Mode::Running => {}
+            Mode::Paused => return Some(refused("the run is paused")),
+            Mode::Stopped => {
+                return self.refusal(&request.label).or_else(|| Some(refused("the run is stopped")));
+            }
+        }
+        if age >= FIRE_PATIENCE - ANSWER_MARGIN {
+            return self.refusal(&request.label).or_else(|| Some(self.not_on_offer(&request.label)));
+        }
+        let is_in_reach = |node: &NodeId| self.members[node.index()].has_gate();
+        request.round.retain(is_in_reach);
+        if request.round.is_empty() {
+            if age >= TOKEN_GRACE
+                && let Some(refusal) = self.refusal(&request.label)
+            {
+                let (barrier, asked_at) =
+                    *request.barrier.get_or_insert((self.ledger.latest_watermark().next(), now));
+                let is_up_to_date = self.ledger.frontier() >= barrier && !self.ledger.can_merge();
+                if is_up_to_date || now > asked_at + STALE_MARKING {
+                    return Some(refusal);
+                }
+                // Without word from some node the marking says little, so those in reach are asked meanwhile.
+                let is_marking_on_its_way = self.statuses().count() == self.members.len();
+                if is_marking_on_its_way {
+                    return None;
+                }
+            }
+            request.round = request.nodes.iter().copied().filter(is_in_reach).collect();
+        }
+        if let Some(node) = request.round.pop() {
+            request.custody = Custody::ToAsk(node);
+        }
+        None
+    }
+
+    /// What the nearest transition with this label lacks, unless one is enabled.
+    fn refusal(&self, label: &str) -> Option<FireResult> {
+        let net = &self.layout.plan.source;
+        let free = self.free_tokens();
+        let lacks = |transition: &Transition| -> NamedMarking {
+            let shortfalls = transition.shortfalls(&free);
+            shortfalls
+                .map(|short| (net.place(short.place).id.clone(), short.needed - free[short.place.index()]))
+                .collect()
+        };
+        let labelled = net.transitions.iter().filter(|transition| transition.label.as_deref() == Some(label));
+        let missing =
+            labelled.map(lacks).min_by_key(NamedMarking::len).filter(|missing| !missing.is_empty())?;
+        let mut reason = format!(
+            "{} is not enabled: it lacks tokens in {}",
+            printable(label),
+            wording::marking(&missing, 20)
+        );
+        if let Some(names) = self.absent_nodes() {
+            reason += &format!(", as far as is known without word from {names}");
+        }
+        Some(FireResult::Refused { reason, missing })
+    }
+
+    fn absent_nodes(&self) -> Option<String> {
+        let absent = self.layout.nodes().filter(|node| self.members[node.index()].status().is_none());
+        let names = some_of(absent.map(|node| self.layout.name(node)), 5);
+        (!names.is_empty()).then_some(names)
+    }
+
+    fn not_on_offer(&self, label: &str) -> FireResult {
+        let cause = match self.absent_nodes() {
+            Some(names) => format!("there is no word from {names}"),
+            None => "its component is busy, its tokens are on their way, or the plan chose a rival".into(),
+        };
+        refused(format!("the net enables {}, but no node offers it: {cause}", printable(label)))
+    }
+}
+
+fn order_for(id: RequestId, request: &OpenRequest, now: WallTime) -> Order {
+    let turn_wait = (request.arrived + FIRE_PATIENCE - ANSWER_MARGIN).since(now);
+    let token_wait = if request.nodes.len() == 1 { TOKEN_GRACE } else { TURN };
+    Order::Fire(Request {
+        id,
+        label: request.label.clone(),
+        token_wait: token_wait.min(turn_wait),
+        turn_wait,
+    })
+}

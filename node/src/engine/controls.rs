@@ -1,0 +1,115 @@
+//! The control places, which keep a component sequential while its actions take time.
+//!
+//! A firing that takes no time overlaps nothing, so only components with timed actions get one. Its capacity
+//! is the highest `concurrency` of the component's actions. Each such label has a control place of its own
+//! too, with its own `concurrency`.
+//!
+//! They are counted here and not in the token game, because a resumed run may hold more actions than its new
+//! configuration allows.
+
+use std::collections::BTreeMap;
+
+use crate::program::{Kind, LocalTransition};
+use crate::spec::{Action, NodeSpec};
+
+#[derive(Debug, Default)]
+struct Control {
+    capacity: u32,
+    /// Actions that hold it.
+    held: u32,
+    /// Those of them whose work is under way.
+    working: u32,
+    /// Parked transitions that wait for it.
+    waiting: Vec<LocalTransition>,
+}
+
+#[derive(Debug)]
+pub(super) struct Controls {
+    controls: Vec<Control>,
+    /// By transition, indices into `controls`: its component's, and its label's.
+    needs: Vec<[Option<u32>; 2]>,
+}
+
+impl Controls {
+    pub fn new<'a>(spec: &NodeSpec, action_of: impl Fn(LocalTransition) -> Option<&'a Action>) -> Self {
+        let program = &spec.program;
+        let names = |id: LocalTransition| {
+            let transition = program.transition(id);
+            // If passing needed the control place, a given-up action would trap the tokens of its rivals.
+            let is_controlled = !matches!(transition.kind, Kind::Pass { .. });
+            [
+                is_controlled.then_some((transition.component, None)),
+                transition.label().map(|label| (transition.component, Some(label))),
+            ]
+        };
+        let mut controls: Vec<Control> = Vec::new();
+        let mut indices = BTreeMap::new();
+        for id in program.transition_ids() {
+            let Some(action) = action_of(id).filter(|action| action.work.is_some()) else { continue };
+            for name in names(id).into_iter().flatten() {
+                let index = *indices.entry(name).or_insert_with(|| {
+                    controls.push(Control::default());
+                    controls.len() as u32 - 1
+                });
+                let control = &mut controls[index as usize];
+                control.capacity = control.capacity.max(action.concurrency).max(1);
+            }
+        }
+        let needs = |id| names(id).map(|name| indices.get(&name?).copied());
+        Self { needs: program.transition_ids().map(needs).collect(), controls }
+    }
+
+    fn of(&self, transition: LocalTransition) -> impl Iterator<Item = usize> + use<> {
+        self.needs[transition.index()].into_iter().flatten().map(|index| index as usize)
+    }
+
+    pub fn is_controlled(&self, transition: LocalTransition) -> bool {
+        self.of(transition).next().is_some()
+    }
+
+    fn full_control(&self, transition: LocalTransition) -> Option<usize> {
+        self.of(transition).find(|&index| self.controls[index].held >= self.controls[index].capacity)
+    }
+
+    pub fn has_room(&self, transition: LocalTransition) -> bool {
+        self.full_control(transition).is_none()
+    }
+
+    /// Says whether the transition must wait. If so, a later [`Controls::release`] hands it back.
+    pub fn enqueue_if_full(&mut self, transition: LocalTransition) -> bool {
+        let Some(index) = self.full_control(transition) else { return false };
+        self.controls[index].waiting.push(transition);
+        true
+    }
+
+    pub fn hold(&mut self, transition: LocalTransition) {
+        for index in self.of(transition) {
+            self.controls[index].held += 1;
+        }
+    }
+
+    pub fn release(&mut self, transition: LocalTransition, mut wake: impl FnMut(LocalTransition)) {
+        for index in self.of(transition) {
+            let control = &mut self.controls[index];
+            control.held -= 1;
+            control.waiting.drain(..).for_each(&mut wake);
+        }
+    }
+
+    /// Counts an attempt as under way, unless as many are as the configuration allows.
+    pub fn try_start_work(&mut self, transition: LocalTransition) -> bool {
+        if self.of(transition).any(|index| self.controls[index].working >= self.controls[index].capacity) {
+            return false;
+        }
+        for index in self.of(transition) {
+            self.controls[index].working += 1;
+        }
+        true
+    }
+
+    pub fn end_work(&mut self, transition: LocalTransition) {
+        for index in self.of(transition) {
+            self.controls[index].working -= 1;
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! A node's durable state, and the journal records that change it.
+//!
+//! These types are journal format 2. Once that is released, changing one needs a new version, and a frozen
+//! copy like the one in [`format1`].
+
+pub(crate) mod format1;
+mod replay;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::backlog::Backlog;
+use crate::history::{Epoch, History, Mark};
+use crate::program::{ChannelId, LocalTransition, NodeId, Program, Slot, Total};
+use crate::request::{RecentRequests, RequestId};
+use crate::spec::RunIdentity;
+use crate::wire::Gate;
+use crate::{Clock, Serial, WallTime};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct State {
+    pub identity: RunIdentity,
+    pub node: NodeId,
+    pub history: History,
+    pub clock: Clock,
+    /// The tokens of the node's own places, and the running totals of its output places. While the engine
+    /// runs it keeps the former itself, and they are as old here as the last snapshot.
+    pub marking: Vec<Total>,
+    /// By channel.
+    pub inboxes: Vec<Inbox>,
+    /// Firings of user's transitions, held actions included.
+    pub begun: u64,
+    pub held: BTreeMap<Serial, HeldAction>,
+    pub next_serial: Serial,
+    pub gate: Gate,
+    pub fired_requests: RecentRequests<()>,
+    pub backlog: Backlog,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Inbox {
+    /// The highest total heard, by slot.
+    pub totals: Vec<Total>,
+    pub seen: Option<Mark>,
+}
+
+/// An action that has taken its tokens and not yet posted any.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct HeldAction {
+    pub transition: LocalTransition,
+    pub started: Clock,
+    /// The nonce of the life in which it began. As part of the key, it keeps a new journal, or a second copy
+    /// of one, from repeating keys. Actions that began in format 1 have none, and so keep their keys.
+    pub life: Option<u64>,
+    /// Whether the configuration gave it work. If not, it only takes the time of the pace.
+    pub has_own_work: bool,
+    pub phase: Phase,
+    /// When it began, or last failed.
+    pub since: WallTime,
+    pub failures: u32,
+    /// Failures since it began, or since a person last had it retried.
+    pub failures_in_a_row: u32,
+    pub error: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Phase {
+    /// Its work is under way, or is to start.
+    Working,
+    /// The next attempt comes this long after the last failure.
+    BackingOff(Duration),
+    /// Its retries have run out.
+    GivenUp,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Arrival {
+    pub channel: ChannelId,
+    pub seen: Mark,
+    pub totals: Vec<(Slot, Total)>,
+}
+
+/// One batch of changes, applied in the order of these fields.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub clock: Clock,
+    pub gate: Option<Gate>,
+    pub arrivals: Vec<Arrival>,
+    #[serde(with = "serde_bytes")]
+    pub steps: Vec<u8>,
+    /// Each action that changed, as the batch left it. `None` if it has ended.
+    pub held: Vec<(Serial, Option<HeldAction>)>,
+    pub fired_requests: Vec<RequestId>,
+}
+
+impl Record {
+    pub fn is_empty(&self) -> bool {
+        self.gate.is_none() && self.arrivals.is_empty() && self.steps.is_empty() && self.held.is_empty()
+    }
+
+    /// Keeps the buffers.
+    pub fn clear(&mut self) {
+        self.gate = None;
+        self.arrivals.clear();
+        self.steps.clear();
+        self.held.clear();
+        self.fired_requests.clear();
+    }
+}
+
+impl State {
+    pub fn initial(identity: RunIdentity, node: NodeId, program: &Program) -> Self {
+        let inbox = |slots: usize| Inbox { totals: vec![0; slots], seen: None };
+        Self {
+            identity,
+            node,
+            history: History::default(),
+            clock: Clock::default(),
+            marking: program.marking.iter().map(|&tokens| tokens.into()).collect(),
+            inboxes: program.channels.iter().map(|channel| inbox(channel.inbound.len())).collect(),
+            begun: 0,
+            held: BTreeMap::new(),
+            next_serial: Serial::default(),
+            gate: Gate::default(),
+            fired_requests: RecentRequests::default(),
+            backlog: Backlog::default(),
+        }
+    }
+
+    /// Whether every index in the state is one of the program's.
+    pub fn fits(&self, program: &Program) -> bool {
+        let slots = self.inboxes.iter().map(|inbox| inbox.totals.len());
+        self.marking.len() == program.marking.len()
+            && slots.eq(program.channels.iter().map(|channel| channel.inbound.len()))
+            && self.held.values().all(|action| action.transition.index() < program.transitions.len())
+    }
+
+    pub fn labels_with_held_work<'a>(&self, program: &'a Program) -> impl Iterator<Item = &'a str> {
+        let with_work = self.held.values().filter(|action| action.has_own_work);
+        with_work.filter_map(|action| program.transition(action.transition).label())
+    }
+
+    /// Begins a new life, which the next snapshot makes durable.
+    pub fn begin_life(&mut self, epoch: Epoch) {
+        self.history.begin(epoch, self.clock);
+    }
+}
