@@ -4,7 +4,7 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncReadExt};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
 use super::Stream;
 
@@ -16,6 +16,7 @@ const CLOSE_TIMEOUT: Duration = Duration::from_millis(100);
 /// A task that copies whole lines from a pipe until it closes. A slow standard error slows the child down.
 pub struct Forwarder {
     child_ended: oneshot::Sender<()>,
+    is_urgent: watch::Sender<bool>,
     last_line: oneshot::Receiver<String>,
 }
 
@@ -27,13 +28,20 @@ impl Forwarder {
     ) -> Self {
         let (child_ended, has_ended) = oneshot::channel();
         let (report, last_line) = oneshot::channel();
-        let mut copier = Copier { pipe, filter, pending: Vec::new(), last_line: Vec::new() };
+        let (is_urgent, urgency) = watch::channel(false);
+        let mut copier =
+            Copier { pipe, filter, is_urgent: urgency, pending: Vec::new(), last_line: Vec::new() };
         tokio::spawn(async move {
             copier.copy_until(has_ended).await;
             _ = report.send(String::from_utf8_lossy(&copier.last_line).into_owned());
             copier.copy_until(std::future::pending::<()>()).await;
         });
-        Self { child_ended, last_line }
+        Self { child_ended, is_urgent, last_line }
+    }
+
+    /// Makes [`Forwarder::finish`] wait for no reader. What is left goes into the queue, as far as it fits.
+    pub fn stop_backpressure(&self) {
+        self.is_urgent.send_replace(true);
     }
 
     /// To be called when the child has ended. Waits until all that it printed is passed on, and returns the
@@ -50,6 +58,7 @@ impl Forwarder {
 struct Copier<Pipe, Filter> {
     pipe: Pipe,
     filter: Filter,
+    is_urgent: watch::Receiver<bool>,
     /// Read, and not yet passed on.
     pending: Vec<u8>,
     last_line: Vec<u8>,
@@ -101,8 +110,14 @@ impl<Pipe: AsyncRead + AsFd + Unpin, Filter: FnMut(&[u8]) -> usize> Copier<Pipe,
         {
             self.last_line = line.trim_ascii().to_vec();
         }
-        if !passed.is_empty() {
-            Stream::Stderr.sink().write_with_backpressure(&passed).await;
+        if passed.is_empty() {
+            return;
+        }
+        let sink = Stream::Stderr.sink();
+        tokio::select! {
+            biased;
+            () = sink.write_with_backpressure(&passed) => {}
+            Ok(_) = self.is_urgent.wait_for(|&is_urgent| is_urgent) => sink.write(&passed),
         }
     }
 }

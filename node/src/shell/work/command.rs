@@ -44,6 +44,9 @@ pub(super) async fn run(
     let ended = within(timeout, async { group.leader.wait().await.map_err(|error| error.to_string()) }).await;
     if ended.is_err() {
         group.kill();
+        // A timeout is reported on time, whatever standard error does.
+        stdout.stop_backpressure();
+        stderr.stop_backpressure();
     }
     let (_, last_error_line) = tokio::join!(stdout.finish(), stderr.finish());
     let status = ended?;
