@@ -20,7 +20,7 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// Leaves half of the descriptors to journals and child processes.
+    /// Leaves nearly half of the descriptors to journals and child processes.
     pub fn for_file_limit(files: usize) -> Self {
         Self {
             connections: (files / 2).clamp(2, MOST_CONNECTIONS),

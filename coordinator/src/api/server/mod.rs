@@ -44,8 +44,9 @@ pub(super) async fn serve(
     let large_answer = Arc::new(Notify::new());
     let mut connections = Connections::default();
     loop {
-        // An evicted connection counts until its task has ended, which is when its descriptor is free.
-        let has_room = connections.tasks.len() <= limits.connections;
+        // An evicted connection keeps its descriptor until its task has ended. Waiting for each in turn would
+        // let in only one client for each step of a busy coordinator.
+        let has_room = connections.tasks.len() < limits.connections + limits.connections.div_ceil(8);
         tokio::select! {
             biased;
             _ = &mut stop => break,
