@@ -2,10 +2,10 @@
 
 use std::io;
 
+use lsga_net::InputError;
 use lsga_node::NodeError;
 use lsga_node::journal::JournalError;
 use lsga_node::shell::ShellError;
-use lsga_planner::InputError;
 
 /// Why a run could not start or go on. Names in these messages are printable already.
 #[derive(Debug, thiserror::Error)]

@@ -1,24 +1,27 @@
-//! Starts and watches a run: launch, trace merge, termination, faults, the dashboard and deployment.
+//! Starts and watches a run. The stable API is that of the `lsga` crate.
 //!
-//! The [`supervisor`] does no I/O of its own. [`live`] drives it with real processes and sockets, and
-//! [`simulation`] with virtual ones. The stable API is that of the `lsga` crate.
+//! Each module uses only those above it here:
+//!
+//! | Module | Job |
+//! | --- | --- |
+//! | [`run`] | What a run is: its configuration, its setup, each node's share of the plan, and fault scripts |
+//! | [`trace`] | The merged trace: its chunks, their replay on the user's net, and their storage |
+//! | [`supervisor`] | **The core**, with no I/O: it hears reports and gives orders |
+//! | [`simulation`] | **A shell** that drives the core and the nodes in virtual time |
+//! | [`http`] | The API, the dashboard and the metrics, and the API's client |
+//! | [`live`] | **A shell** that drives the core with sockets, files and processes |
+//! | [`export`] | Reads a trace from anywhere, and writes it in other formats |
+//! | [`deploy`] | Bundles for Compose, plain hosts and Kubernetes |
 
-pub mod actions;
-pub mod api;
 pub mod deploy;
 mod error;
-pub mod faults;
-pub mod layout;
+pub mod export;
+pub mod http;
 pub mod live;
-mod quantity;
-pub mod setup;
+pub mod run;
 pub mod simulation;
-pub mod summary;
 pub mod supervisor;
-mod toml_file;
 pub mod trace;
-pub mod views;
 mod wording;
 
 pub use error::{RunError, Transient};
-pub use quantity::{parse_bytes, parse_duration};

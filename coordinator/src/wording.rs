@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 
-use lsga_planner::text::printable;
+use lsga_net::text::printable;
 
 /// "a, b, c and 7 more", each printable.
 pub(crate) fn some_of(items: impl IntoIterator<Item = impl Borrow<str>>, most: usize) -> String {

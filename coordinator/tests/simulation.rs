@@ -5,13 +5,11 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::faults::{Faults, Horizon, Script, Stage};
-use lsga_coordinator::layout::Layout;
-use lsga_coordinator::setup::Setup;
+use lsga_coordinator::run::{Faults, Horizon, Layout, Script, Setup, Stage};
 use lsga_coordinator::simulation::{Scenario, Simulation, Workload, sweep};
-use lsga_coordinator::summary::{Outcome, Summary};
+use lsga_coordinator::supervisor::{Outcome, Summary};
+use lsga_net::format;
 use lsga_node::sabotage::{Bug, plant};
-use lsga_planner::format;
 use lsga_planner::plan::{Plan, Role, Strategy};
 
 const RING: &str = "pl p (1)\ntr a p -> q\ntr b q -> r\ntr c r -> p\n";
@@ -70,7 +68,7 @@ fn a_thousand_chaos_seeds_are_safe_and_make_progress() {
 
 fn with_actions(mut layout: Layout, config: &str) -> Layout {
     layout.setup.actions =
-        lsga_coordinator::actions::parse(config, "test.toml", &layout.plan.source).unwrap();
+        lsga_coordinator::run::config::parse(config, "test.toml", &layout.plan.source).unwrap();
     layout
 }
 

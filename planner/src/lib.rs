@@ -11,6 +11,3 @@ pub mod explore;
 pub mod placement;
 pub mod plan;
 pub mod verify;
-
-// For code that does not yet import these from `lsga_net`.
-pub use lsga_net::{self as net, Bag, InputError, Net, PlaceId, Tokens, TransitionId, draw, format, text};

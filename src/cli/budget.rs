@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use lsga_coordinator::live::LiveLine;
-use lsga_coordinator::{parse_bytes, parse_duration};
+use lsga_coordinator::run::{parse_bytes, parse_duration};
 use lsga_planner::explore::{Budget, Exhausted, Progress};
 
 #[derive(Debug, clap::Args)]

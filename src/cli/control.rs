@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use lsga_coordinator::api::messages::{FireBody, RetryBody};
-use lsga_coordinator::api::{Client, ClientError, Endpoint};
-use lsga_coordinator::setup::random_hex;
-use lsga_planner::text::{self, printable};
+use lsga_coordinator::http::messages::{FireBody, RetryBody};
+use lsga_coordinator::http::{Client, ClientError, Endpoint};
+use lsga_coordinator::run::random_hex;
+use lsga_net::text::{self, printable};
 use serde::Serialize;
 
 use super::exit::{Exit, Failure, Outcome};

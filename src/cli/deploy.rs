@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lsga_coordinator::deploy::{self, Deployment, Topology, parse_image};
-use lsga_coordinator::{actions, parse_duration};
+use lsga_coordinator::run::{config, parse_duration};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::NetArgs;
@@ -113,8 +113,8 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         named => named,
     };
     let mut actions =
-        args.config.as_ref().map(|path| actions::read(path, &net)).transpose()?.unwrap_or_default();
-    actions::bind_functions(&mut actions, &net, functions);
+        args.config.as_ref().map(|path| config::read(path, &net)).transpose()?.unwrap_or_default();
+    config::bind_functions(&mut actions, &net, functions);
     actions.pace = args.pace.or(actions.pace).filter(|pace| !pace.is_zero());
     let deployment = Deployment {
         target: match args.target {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 
 use lsga_coordinator::RunError;
-use lsga_planner::InputError;
+use lsga_net::InputError;
 
 /// The exit codes that scripts rely on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -4,22 +4,15 @@ use std::fmt::Display;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use lsga_coordinator::Transient;
 use lsga_coordinator::deploy::{CREDENTIALS, STATE, prepare_working_directory};
 use lsga_coordinator::live::{Serve, serve};
-use lsga_coordinator::{Transient, actions};
+use lsga_coordinator::run::config;
 use lsga_node::credentials::Credentials;
 use lsga_node::shell::{self, Functions, Launch, NodeFile, health};
-use tokio::runtime::Runtime;
 
 use super::exit::{Exit, Failure, Outcome};
-use super::run::parse_address;
-
-#[derive(Debug, clap::Args)]
-pub struct GsoArgs {
-    /// Send each datagram by itself, for network cards and tunnels that drop segmented ones
-    #[arg(long, env = "LSGA_NO_GSO", value_parser = clap::builder::FalseyValueParser::new())]
-    pub no_gso: bool,
-}
+use super::process::{GsoArgs, block_on, parse_address};
 
 #[derive(Debug, clap::Args)]
 pub struct MemberArgs {
@@ -77,21 +70,6 @@ pub struct HealthArgs {
     dir: PathBuf,
 }
 
-/// One thread, since a hand-off between threads costs more than a whole hop.
-pub fn runtime() -> Result<Runtime, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|error| Failure::new(Exit::RunFailed, format!("cannot start the runtime: {error}")))
-}
-
-/// Runs `work` to its end on a runtime of its own.
-pub fn block_on<T>(work: impl Future<Output = T>) -> Result<T, Failure> {
-    let runtime = runtime()?;
-    let result = runtime.block_on(work);
-    // A name lookup or a POST may still be blocked.
-    runtime.shutdown_background();
-    Ok(result)
-}
-
 /// Runs `lsga node`.
 pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
     if args.child.is_some() {
@@ -105,7 +83,7 @@ pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
         .map_err(|error| member_failure(error, |error| Failure::new(Exit::BadInput, error)))?;
     let work = prepare_working_directory(&args.folder, &args.directory())
         .map_err(|error| member_failure(error, Failure::from))?;
-    actions::anchor(&mut file.spec.actions, &work, &work)?;
+    config::anchor(&mut file.spec.actions, &work, &work)?;
     let launch = Launch { file, credentials, directory: args.directory(), skip_held };
     block_on(shell::run(launch, functions, std::future::pending()))
         .map_err(try_again)?

@@ -13,6 +13,7 @@ mod logging;
 mod member;
 mod outputs;
 mod plan;
+mod process;
 mod run;
 mod scenario;
 mod simulate;

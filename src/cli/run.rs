@@ -1,18 +1,16 @@
 //! `lsga run`.
 
-use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
-use lsga_coordinator::api::Listen;
-use lsga_coordinator::faults::{Horizon, Stage};
+use lsga_coordinator::http::Listen;
 use lsga_coordinator::live::{FixedChoices, LocalRun, NodeCommand, RunDirectory, run_local};
-use lsga_coordinator::setup::{Keep, Overrides};
+use lsga_coordinator::run::{Horizon, Keep, Overrides, Stage};
 use lsga_coordinator::supervisor::Rules;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{ReadArgs, print_notices};
 use super::logging::LogArgs;
-use super::member::{GsoArgs, block_on};
+use super::process::{GsoArgs, block_on, parse_address};
 use super::scenario::{ScenarioArgs, report};
 
 #[derive(Debug, clap::Args)]
@@ -52,14 +50,6 @@ pub struct Args {
     stay: bool,
     #[command(flatten)]
     gso: GsoArgs,
-}
-
-/// A bare port is on the loopback.
-pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
-    let bare_port =
-        text.trim_start_matches(':').parse().ok().map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
-    let address = bare_port.or_else(|| text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6));
-    address.ok_or_else(|| format!("{text:?} is not a port or a host:port"))
 }
 
 impl Args {

@@ -5,13 +5,13 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lsga_coordinator::faults::{Faults, Horizon, Script, Stage};
-use lsga_coordinator::layout::Layout;
+use lsga_coordinator::http;
 use lsga_coordinator::live::Show;
-use lsga_coordinator::setup::{Overrides, Setup, fresh_seed};
-use lsga_coordinator::summary::{self, Summary};
-use lsga_coordinator::{api, parse_duration};
-use lsga_planner::Net;
+use lsga_coordinator::run::{
+    Faults, Horizon, Layout, Overrides, Script, Setup, Stage, fresh_seed, parse_duration,
+};
+use lsga_coordinator::supervisor::{self, Summary};
+use lsga_net::Net;
 use lsga_planner::plan::Plan;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -108,7 +108,7 @@ impl ScenarioArgs {
         let script = self.faults(layout, stage)?.script(layout, self.horizon(), stage);
         if let Some(script) = script.as_ref().filter(|_| self.chaos) {
             let directory =
-                || directory.map_or_else(api::private_directory, |directory| Ok(directory.to_owned()));
+                || directory.map_or_else(http::private_directory, |directory| Ok(directory.to_owned()));
             let usual =
                 || directory().map(|directory| directory.join(format!("chaos-{}.toml", layout.setup.seed)));
             let path = self.save_faults.clone().map_or_else(usual, Ok)?;
@@ -131,5 +131,5 @@ impl ScenarioArgs {
 
 pub fn report(summary: &Summary, json: bool) -> Outcome {
     print_answer(summary, json)?;
-    Ok(if summary.outcome == summary::Outcome::Blocked { Exit::RunFailed } else { Exit::Yes })
+    Ok(if summary.outcome == supervisor::Outcome::Blocked { Exit::RunFailed } else { Exit::Yes })
 }

@@ -3,17 +3,15 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use lsga_coordinator::faults::{Faults, Stage};
-use lsga_coordinator::layout::Layout;
 use lsga_coordinator::live::{Console, LiveLine, describe};
-use lsga_coordinator::parse_duration;
+use lsga_coordinator::run::{Faults, Layout, Stage, parse_duration};
 use lsga_coordinator::simulation::{DEFAULT_LATENCY, Scenario, Simulation, sweep};
 use lsga_coordinator::trace::TraceFile;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, print_answer};
-use super::member::runtime;
+use super::process::runtime;
 use super::scenario::{ScenarioArgs, report};
 
 /// Each seed of a sweep must end.

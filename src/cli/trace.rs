@@ -4,9 +4,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::api::Endpoint;
+use lsga_coordinator::export::{Filter, Format, Source, TraceError, Viewer};
+use lsga_coordinator::http::Endpoint;
 use lsga_coordinator::trace::Start;
-use lsga_coordinator::views::{Filter, Format, Source, TraceError, Viewer};
 use serde_json::json;
 
 use super::control::TargetArgs;

@@ -1,6 +1,6 @@
 //! Actions that fire only when asked.
 
-use lsga_planner::format;
+use lsga_net::format;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
@@ -8,7 +8,7 @@ use crate::deploy::{MEMBERS, start_member};
 use crate::restarts::deploy;
 use crate::support::{Process, Sandbox, endpoint, http, is_alive, signal, wait_for, wait_until};
 
-fn start_manual_kitchen(sandbox: &Sandbox) -> (Process, lsga_planner::Net) {
+fn start_manual_kitchen(sandbox: &Sandbox) -> (Process, lsga_net::Net) {
     let net = format::read_file(&sandbox.path("configs/kitchen.net"), None).unwrap().net;
     sandbox.write(
         "run.toml",

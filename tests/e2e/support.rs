@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use lsga_planner::format;
+use lsga_net::format;
 use rustix::process::{Pid, Signal};
 use serde_json::Value;
 use tempfile::TempDir;

@@ -9,7 +9,7 @@ use lsga_node::journal::replace_file;
 use sha2::{Digest, Sha256};
 
 use crate::RunError;
-use crate::setup::hex;
+use crate::run::hex;
 
 pub(super) const PLAIN: u32 = 0o644;
 pub(super) const EXECUTABLE: u32 = 0o755;

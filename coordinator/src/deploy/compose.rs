@@ -8,7 +8,7 @@ use super::image::{self, FOLDERS, Image, USER};
 use super::topology::COORDINATOR;
 use super::{CREDENTIALS, Deployment, STATE};
 use crate::RunError;
-use crate::api::DEFAULT_UI_PORT;
+use crate::http::DEFAULT_UI_PORT;
 
 const FILE: &str = "docker-compose.yml";
 

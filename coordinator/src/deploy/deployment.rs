@@ -9,8 +9,7 @@ use super::bundle::Bundle;
 use super::folders::Members;
 use super::{Topology, compose, hosts, kubernetes, pins, report};
 use crate::RunError;
-use crate::layout::Layout;
-use crate::setup::Setup;
+use crate::run::{Layout, Setup};
 
 /// What starts and restarts the members.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -11,8 +11,8 @@ use super::bundle::{Bundle, OWNER_ONLY, PLAIN};
 use super::topology::{Address, COORDINATOR};
 use super::{Deployment, carried, keys};
 use crate::RunError;
-use crate::layout::Layout;
 use crate::live::{COORDINATOR_FILE, CoordinatorFile, PLAN_FILE};
+use crate::run::Layout;
 
 /// In a member's folder, where its journal is by default.
 pub const STATE: &str = "state";

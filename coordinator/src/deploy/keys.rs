@@ -12,7 +12,7 @@ use super::folders::Members;
 use super::topology::COORDINATOR;
 use crate::RunError;
 use crate::live::{COORDINATOR_FILE, CoordinatorFile};
-use crate::setup::random_hex;
+use crate::run::random_hex;
 
 /// In a member's folder, where its key and certificates are by default.
 pub const CREDENTIALS: &str = "credentials";

@@ -11,7 +11,7 @@ use super::image::{self, FOLDERS, USER};
 use super::topology::{COORDINATOR, DEFAULT_PORT};
 use super::{CREDENTIALS, Deployment, STATE, keys};
 use crate::RunError;
-use crate::api::DEFAULT_UI_PORT;
+use crate::http::DEFAULT_UI_PORT;
 
 const WORKLOADS_FILE: &str = "kubernetes/cluster.yaml";
 const SECRETS_FILE: &str = "kubernetes/secrets.yaml";

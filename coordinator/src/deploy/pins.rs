@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
+use lsga_net::{InputError, Net, PlaceId, TransitionId};
+use lsga_planner::placement;
 use lsga_planner::plan::{ComponentId, Plan, Strategy};
-use lsga_planner::{InputError, Net, PlaceId, TransitionId, placement};
 use wildmatch::WildMatch;
 
 use super::Topology;
-use crate::toml_file::unknown;
+use crate::run::unknown;
 use crate::wording::some_of;
 
 #[derive(Debug, Clone)]

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
-use lsga_planner::text::printable;
+use lsga_net::text::printable;
 
-use crate::layout::Layout;
+use crate::run::Layout;
 use crate::wording::{count, some_of};
 
 /// Which transitions each node may fire, and which actions several need.

@@ -4,13 +4,12 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::Range;
 use std::path::Path;
 
-use lsga_planner::{InputError, text};
+use lsga_net::{InputError, text};
 use serde::Deserialize;
 use toml::Spanned;
 
-use crate::api::DEFAULT_UI_PORT;
-use crate::setup::Keep;
-use crate::toml_file::TomlFile;
+use crate::http::DEFAULT_UI_PORT;
+use crate::run::{Keep, TomlFile};
 
 const VERSION: u32 = 1;
 pub(super) const DEFAULT_PORT: u16 = 7400;

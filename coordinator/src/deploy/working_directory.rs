@@ -17,7 +17,7 @@ use sha2::{Digest, Sha256};
 use super::bundle::PLAIN;
 use super::carried::{FILES, LIST_FILE, List};
 use crate::RunError;
-use crate::setup::hex;
+use crate::run::hex;
 
 /// In a node's state directory.
 const WORK: &str = "work";

@@ -8,10 +8,10 @@ use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
+use lsga_net::text::printable;
 use lsga_node::NodeId;
 use lsga_node::shell::output::Forwarder;
 use lsga_node::shell::{EXIT_MARKER, descriptors};
-use lsga_planner::text::printable;
 use rustix::process::{Pid, Signal};
 use tokio::io::AsyncWriteExt;
 use tokio::process::{Child, Command};
@@ -19,7 +19,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use crate::RunError;
-use crate::faults::Injection;
+use crate::supervisor::Injection;
 
 /// A life this long, or one in which the node took a step, clears its crash score.
 const STABLE_UPTIME: Duration = Duration::from_secs(5);

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use lsga_net::text::printable;
 use lsga_node::Clock;
 use lsga_node::shell::output::Stream;
-use lsga_planner::text::printable;
 
 use super::LiveLine;
-use crate::layout::Layout;
+use crate::run::Layout;
 use crate::trace::{Chunk, Event};
 use crate::wording::{count, grouped};
 

@@ -12,14 +12,15 @@ use lsga_node::transport::{Mesh, MeshConfig};
 use serde::{Deserialize, Serialize};
 
 use super::console::{Console, Show};
-use super::core::{Core, Handle};
 use super::directory::{RunDirectory, read_layout};
 use super::driver::Driver;
 use super::local::describe;
-use crate::api::{self, Listen};
-use crate::setup::Setup;
+use crate::RunError;
+use crate::Transient;
+use crate::http::{self, Listen};
+use crate::http::{Core, Handle};
+use crate::run::Setup;
 use crate::supervisor::Rules;
-use crate::{RunError, Transient};
 
 /// In the coordinator's folder, its [`CoordinatorFile`].
 pub const COORDINATOR_FILE: &str = "coordinator.json";
@@ -107,7 +108,7 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
 
     let (handle, calls) = Handle::new();
     let server =
-        api::Server::start(listener, handle, api::lasting_token(directory.path())?, directory.path())?;
+        http::Server::start(listener, handle, http::lasting_token(directory.path())?, directory.path())?;
     let mut console = Console::new(layout.clone(), Show::Log);
     console.note(&format!("Coordinating {}", describe(&layout, "node", "nodes")));
     console.note(&format!(

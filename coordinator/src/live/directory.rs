@@ -3,17 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use lsga_net::{InputError, text};
 use lsga_node::journal::{DirectoryLock, FileDisk, JournalError, replace_file};
 use lsga_node::shell::{JOURNAL_FILE, read_versioned};
 use lsga_planner::plan::Plan;
-use lsga_planner::{InputError, text};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
 use super::resume::StoredRun;
 use crate::RunError;
-use crate::layout::Layout;
-use crate::setup::{Keep, Setup};
+use crate::run::{Keep, Layout, Setup};
 use crate::supervisor::{Rules, Supervisor};
 use crate::trace::TraceStore;
 

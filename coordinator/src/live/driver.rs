@@ -12,11 +12,9 @@ use tokio::sync::mpsc;
 
 use super::children::{Children, Progress};
 use super::console::Console;
-use super::core::{Call, Core};
 use crate::RunError;
-use crate::faults::Injection;
-use crate::summary::Summary;
-use crate::supervisor::RunState;
+use crate::http::{Call, Core};
+use crate::supervisor::{Injection, RunState, Summary};
 use crate::trace::TraceFile;
 
 const INPUTS_PER_STEP: usize = 1024;

@@ -12,15 +12,13 @@ use lsga_node::transport::{Mesh, MeshConfig};
 
 use super::children::{Children, NodeCommand};
 use super::console::{Console, Show};
-use super::core::{Core, Handle};
 use super::directory::RunDirectory;
 use super::driver::Driver;
 use crate::RunError;
-use crate::api::{self, Listen};
-use crate::layout::Layout;
-use crate::setup::{Keep, random_hex};
-use crate::summary::{Outcome, Summary};
-use crate::supervisor::Rules;
+use crate::http::{self, Listen};
+use crate::http::{Core, Handle};
+use crate::run::{Keep, Layout, random_hex};
+use crate::supervisor::{Outcome, Rules, Summary};
 use crate::trace::{Start, TraceFile, TraceStore};
 use crate::wording::count;
 
@@ -94,7 +92,7 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
     }
 
     let (handle, calls) = Handle::new();
-    let server = api::Server::start(listener, handle, random_hex::<16>()?, directory.path())?;
+    let server = http::Server::start(listener, handle, random_hex::<16>()?, directory.path())?;
     let mut console = Console::new(layout.clone(), show);
     if show == Show::Firings {
         let verb = if resumes.is_some() { "Resuming" } else { "Running" };
@@ -138,7 +136,7 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
 
 /// "ring: 3 components on 3 processes, seed 7."
 pub fn describe(layout: &Layout, one: &str, many: &str) -> String {
-    let (name, nodes) = (lsga_planner::text::printable(&layout.plan.source.name), layout.shares.len());
+    let (name, nodes) = (lsga_net::text::printable(&layout.plan.source.name), layout.shares.len());
     let components = count(layout.plan.components.len() as u64, "component");
     format!(
         "{name}: {components} on {nodes} {}, seed {}.",

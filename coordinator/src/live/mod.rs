@@ -2,15 +2,12 @@
 
 mod children;
 mod console;
-mod core;
 mod deployed;
 mod directory;
 mod driver;
 mod line;
 mod local;
 mod resume;
-
-pub use core::{Core, Handle};
 
 pub use children::NodeCommand;
 pub use console::{Console, Show};

@@ -2,17 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use lsga_net::{Net, text};
 use lsga_node::journal::FileDisk;
 use lsga_node::shell::JOURNAL_FILE;
 use lsga_node::spec::Actions;
 use lsga_node::{NodeError, labels_with_held_work};
 use lsga_planner::plan::{Strategy, net_digest};
-use lsga_planner::{Net, text};
 
 use super::directory::RunDirectory;
 use crate::RunError;
-use crate::layout::Layout;
-use crate::setup::{Keep, Overrides};
+use crate::run::{Keep, Layout, Overrides};
 
 /// An earlier run, as its directory has it.
 #[derive(Debug)]

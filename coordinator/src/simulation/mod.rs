@@ -20,10 +20,8 @@ pub use work::Workload;
 use world::World;
 
 use crate::RunError;
-use crate::faults::{Faults, Horizon, Injection, Script, Stage};
-use crate::layout::Layout;
-use crate::summary::Summary;
-use crate::supervisor::{Mode, Rules};
+use crate::run::{Faults, Horizon, Layout, Script, Stage};
+use crate::supervisor::{Injection, Mode, Rules, Summary};
 use crate::trace::{Chunk, Position};
 
 pub const DEFAULT_LATENCY: Duration = Duration::from_micros(20);

@@ -13,9 +13,8 @@ use super::operator::Operator;
 use super::work::{WorkAudit, Workload};
 use super::world::{SimEvent, World};
 use crate::RunError;
-use crate::faults::Injection;
-use crate::layout::Layout;
-use crate::supervisor::{Mode, Rules, Supervisor};
+use crate::run::Layout;
+use crate::supervisor::{Injection, Mode, Rules, Supervisor};
 use crate::trace::Chunk;
 
 const RUN: &str = "simulated";

@@ -8,8 +8,8 @@ use serde::Serialize;
 
 use super::{Scenario, Simulation};
 use crate::RunError;
-use crate::layout::Layout;
-use crate::summary::Summary;
+use crate::run::Layout;
+use crate::supervisor::Summary;
 use crate::wording::count;
 
 const SHOWN_FAILURES: usize = 20;

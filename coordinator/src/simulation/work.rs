@@ -6,7 +6,7 @@ use std::time::Duration;
 use lsga_node::spec::NodeSpec;
 use lsga_node::{Job, NodeId, Serial};
 
-use crate::layout::Layout;
+use crate::run::Layout;
 use crate::trace::Tally;
 
 /// How simulated work behaves. No command runs, and no request is sent.

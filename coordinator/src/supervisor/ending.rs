@@ -2,17 +2,17 @@
 
 use std::collections::BTreeSet;
 
+use lsga_net::text::printable;
+use lsga_net::{Tokens, TransitionId};
 use lsga_node::journal::Disk;
 use lsga_node::program::LocalTransition;
 use lsga_node::wire::{ChannelStatus, Status};
 use lsga_node::{NodeId, WallTime};
-use lsga_planner::text::printable;
-use lsga_planner::{Tokens, TransitionId};
 
 use super::member::Member;
+use super::{FailedAction, Outcome, Summary, name_marking};
 use super::{Mode, Supervisor};
 use crate::RunError;
-use crate::summary::{FailedAction, Outcome, Summary, name_marking};
 use crate::wording::some_of;
 
 /// One direction of a channel, as its two ends last reported it.

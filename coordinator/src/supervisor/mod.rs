@@ -1,15 +1,23 @@
 //! The coordinator without its I/O. It hears reports and gives orders, and is never on the token path.
 
 mod ending;
+mod experiment;
+mod fault_report;
 mod gates;
+mod ledger;
 mod member;
 mod requests;
 mod sessions;
 mod status;
+mod summary;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use experiment::Experiment;
+pub(crate) use experiment::Injection;
+pub use fault_report::{FaultOutcome, FaultReport};
+use ledger::Ledger;
 use lsga_node::journal::Disk;
 use lsga_node::spec::RunIdentity;
 use lsga_node::wire::{LinkFault, Network, Order};
@@ -19,12 +27,12 @@ use requests::Requests;
 pub use requests::{FIRE_PATIENCE, FireResult, Ticket};
 use serde::{Deserialize, Serialize};
 pub use status::{LinkStatus, ManualStatus, NodeStatus, RunState, RunStatus};
+pub(crate) use summary::name_marking;
+pub use summary::{FailedAction, NamedMarking, Outcome, Summary};
 
 use crate::RunError;
-use crate::faults::{Experiment, Injection, Script};
-use crate::layout::Layout;
-use crate::summary::{Outcome, Summary};
-use crate::trace::{Chunk, Ledger, Position, Tally};
+use crate::run::{Layout, Script};
+use crate::trace::{Chunk, Position, Tally};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Mode {

@@ -7,20 +7,20 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use lsga_net::Transition;
+use lsga_net::text::printable;
 use lsga_node::journal::Disk;
 use lsga_node::request::{Answer, Request, RequestId};
 use lsga_node::wire::{Network, Order};
 use lsga_node::{Clock, NodeId, WallTime};
-use lsga_planner::net::Transition;
-use lsga_planner::text::printable;
 use sha2::{Digest, Sha256};
 
+use super::NamedMarking;
+use super::ledger::Asked;
 use super::member::send_order;
 use super::{Mode, Supervisor};
 use crate::RunError;
-use crate::summary::NamedMarking;
-use crate::toml_file::unknown;
-use crate::trace::Asked;
+use crate::run::unknown;
 use crate::wording::{self, some_of};
 
 /// How long a request waits in all, before it is refused or its outcome is called unknown.

@@ -2,13 +2,12 @@
 
 use std::fmt;
 
+use lsga_net::text::printable;
 use lsga_node::journal::Disk;
-use lsga_planner::text::printable;
 use serde::{Deserialize, Serialize};
 
+use super::{FailedAction, FaultReport, NamedMarking, Outcome, name_marking};
 use super::{Mode, Supervisor};
-use crate::faults::FaultReport;
-use crate::summary::{FailedAction, NamedMarking, Outcome, name_marking};
 use crate::wording::{self, count, grouped, some_of};
 
 const SHOWN_LINKS: usize = 24;

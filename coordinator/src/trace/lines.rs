@@ -5,12 +5,12 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use lsga_net::InputError;
 use lsga_node::Clock;
 use lsga_node::journal::JournalError;
-use lsga_planner::InputError;
 
 use super::{Chunk, Event};
-use crate::layout::Layout;
+use crate::run::Layout;
 
 /// The `v` of each line. A trace has no header, since it has exactly one line for each firing.
 pub const LINE_VERSION: u32 = 1;

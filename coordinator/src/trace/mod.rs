@@ -1,22 +1,23 @@
 //! The trace: the nodes' events merged by clock, checked on the user's net, kept, and written as lines.
 
-mod format1;
-mod ledger;
 mod lines;
+mod provenance;
 mod replay;
 mod split;
 mod store;
 
-pub(crate) use ledger::{Asked, Ledger};
-pub use lines::{LINE_VERSION, LineWriter, TraceFile, format_time};
+pub use lines::TraceFile;
+pub(crate) use lines::{LINE_VERSION, LineWriter};
+use lsga_net::TransitionId;
 use lsga_node::events::{Batch, Step, Steps};
 use lsga_node::{Clock, NodeId};
-use lsga_planner::TransitionId;
+pub(crate) use provenance::Provenance;
+pub(crate) use replay::Replay;
 pub use replay::Tally;
 use serde::{Deserialize, Serialize};
 pub use store::{Page, Start, TraceStore};
 
-use crate::layout::Layout;
+use crate::run::Layout;
 
 /// How much of the trace lies before some point. Merging the same events again gives the same positions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,7 +58,11 @@ fn read_batch<'a>(bytes: &mut &'a [u8]) -> Option<(NodeId, Batch<'a>)> {
 }
 
 impl Chunk {
-    fn push(&mut self, node: NodeId, batch: Batch<'_>) {
+    pub(crate) fn starting_at(start: Position) -> Self {
+        Self { start, end: start, bytes: Vec::new() }
+    }
+
+    pub(crate) fn push(&mut self, node: NodeId, batch: Batch<'_>) {
         self.bytes.extend_from_slice(&node.0.to_le_bytes());
         batch.write(&mut self.bytes);
     }

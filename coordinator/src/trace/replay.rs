@@ -1,12 +1,12 @@
 //! The online check: plays the merged trace on the user's net.
 
+use lsga_net::text::printable;
+use lsga_net::{Tokens, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::events::{Batch, Step, Steps};
-use lsga_planner::text::printable;
-use lsga_planner::{Tokens, TransitionId};
 use serde::{Deserialize, Serialize};
 
-use crate::layout::Layout;
+use crate::run::Layout;
 
 /// The user's net after the trace so far.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -40,7 +40,7 @@ enum Move {
 
 /// The arcs in flat arrays, by node and by the node's own index, since every firing passes through here.
 #[derive(Debug)]
-pub(super) struct Replay {
+pub(crate) struct Replay {
     moves: Vec<Vec<Move>>,
     arcs: Vec<Arc>,
 }

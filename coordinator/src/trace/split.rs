@@ -1,7 +1,7 @@
 //! Cuts a chunk at its batches, which are the smallest steps of a reader's cursor.
 
 use super::{Chunk, Position, events_of};
-use crate::layout::Layout;
+use crate::run::Layout;
 
 impl Chunk {
     /// A chunk for each batch, in order.

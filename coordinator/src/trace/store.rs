@@ -9,7 +9,7 @@ use lsga_node::journal::{FileDisk, Journal, JournalError, Kind};
 
 use super::{Chunk, Position};
 use crate::RunError;
-use crate::setup::Keep;
+use crate::run::Keep;
 
 const SEGMENT: Kind = Kind { magic: *b"LSGATRCE", version: 1, name: "trace segment" };
 const EXTENSION: &str = "segment";

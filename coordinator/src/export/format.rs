@@ -1,0 +1,51 @@
+//! A trace in the formats of other tools. Each is written as it streams past.
+
+use std::io::{self, Write};
+
+use super::record::Record;
+
+/// What a trace can be written as.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Text,
+    Jsonl,
+    Csv,
+    Perfetto,
+    Xes,
+    Shiviz,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ExportError {
+    /// The line lacks something that this format needs.
+    #[error("{0}")]
+    Record(String),
+    #[error(transparent)]
+    Output(#[from] io::Error),
+}
+
+pub(super) struct Entry<'a, Origin> {
+    pub record: &'a Record,
+    pub line: &'a str,
+    /// The firings whose tokens this one took, if the net is known.
+    pub makers: &'a [Origin],
+    /// One that the filter hides still passes its causes on.
+    pub is_shown: bool,
+}
+
+pub(super) trait Export {
+    /// What later firings need to know of this one.
+    type Origin: Clone;
+
+    fn begin(&mut self, out: &mut dyn Write) -> io::Result<()>;
+
+    fn entry(
+        &mut self,
+        entry: Entry<'_, Self::Origin>,
+        out: &mut dyn Write,
+    ) -> Result<Self::Origin, ExportError>;
+
+    fn end(&mut self, _out: &mut dyn Write) -> io::Result<()> {
+        Ok(())
+    }
+}

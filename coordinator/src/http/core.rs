@@ -1,0 +1,115 @@
+//! What the routes act on. The live shell owns it, and runs their calls between its steps.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use lsga_node::WallTime;
+use lsga_node::journal::FileDisk;
+use lsga_node::shell::RealClock;
+use lsga_node::transport::Mesh;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::RunError;
+use crate::supervisor::{FireResult, Mode, RunState, Summary, Supervisor, Ticket};
+use crate::trace::TraceStore;
+
+const QUEUED_CALLS: usize = 64;
+const READER_PATIENCE: Duration = Duration::from_millis(400);
+
+pub struct Core {
+    pub supervisor: Supervisor<FileDisk>,
+    pub store: TraceStore,
+    pub clock: RealClock,
+    pub(crate) mesh: Mesh,
+    /// When someone last read the trace, and the batch that they got to.
+    pub(crate) reader: Option<(WallTime, u64)>,
+    fire_replies: HashMap<Ticket, oneshot::Sender<FireResult>>,
+    stop_replies: Vec<oneshot::Sender<Summary>>,
+    pause_replies: Vec<oneshot::Sender<()>>,
+}
+
+impl Core {
+    pub(crate) fn new(supervisor: Supervisor<FileDisk>, store: TraceStore, mesh: Mesh) -> Self {
+        Self {
+            supervisor,
+            store,
+            clock: RealClock::start(),
+            mesh,
+            reader: None,
+            fire_replies: HashMap::new(),
+            stop_replies: Vec::new(),
+            pause_replies: Vec::new(),
+        }
+    }
+
+    pub(crate) fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
+        self.supervisor.set_mode(mode, self.clock.now())
+    }
+
+    pub(crate) fn fire(&mut self, label: &str, request_id: &str) -> oneshot::Receiver<FireResult> {
+        let (reply, result) = oneshot::channel();
+        match self.supervisor.request_firing(label, request_id, self.clock.now()) {
+            Ok(ticket) => drop(self.fire_replies.insert(ticket, reply)),
+            Err(refusal) => drop(reply.send(refusal)),
+        }
+        result
+    }
+
+    /// The answer comes when every node has confirmed the pause, and never if the run goes on or stops first.
+    pub(crate) fn pause(&mut self) -> Result<oneshot::Receiver<()>, RunError> {
+        self.set_mode(Mode::Paused)?;
+        let (reply, confirmed) = oneshot::channel();
+        self.pause_replies.push(reply);
+        Ok(confirmed)
+    }
+
+    /// The answer comes when the run has drained, and never if it is resumed first.
+    pub(crate) fn stop(&mut self) -> Result<oneshot::Receiver<Summary>, RunError> {
+        self.set_mode(Mode::Stopped)?;
+        let (reply, summary) = oneshot::channel();
+        self.stop_replies.push(reply);
+        Ok(summary)
+    }
+
+    /// Whether someone who follows the trace has yet to fetch its last lines.
+    pub(crate) fn has_reader_behind(&self, now: WallTime) -> bool {
+        self.reader
+            .is_some_and(|(time, batch)| now < time + READER_PATIENCE && batch < self.store.end().batches)
+    }
+
+    pub(crate) fn send_replies(&mut self) {
+        for (ticket, result) in self.supervisor.take_fire_results() {
+            self.fire_replies.remove(&ticket).map(|reply| reply.send(result));
+        }
+        if let Some(summary) = self.supervisor.summary() {
+            self.stop_replies.drain(..).for_each(|reply| drop(reply.send(summary.clone())));
+        }
+        if !self.pause_replies.is_empty() && self.supervisor.state() == RunState::Paused {
+            self.pause_replies.drain(..).for_each(|reply| _ = reply.send(()));
+        }
+        self.pause_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Paused);
+        self.stop_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Stopped);
+    }
+}
+
+pub(crate) type Call = Box<dyn FnOnce(&mut Core) + Send>;
+
+#[derive(Clone)]
+pub struct Handle(mpsc::Sender<Call>);
+
+impl Handle {
+    pub(crate) fn new() -> (Self, mpsc::Receiver<Call>) {
+        let (sender, calls) = mpsc::channel(QUEUED_CALLS);
+        (Self(sender), calls)
+    }
+
+    /// Runs `call` between two steps of the coordinator, so it must be quick. `None` once the run is over.
+    pub async fn with<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(&mut Core) -> T + Send + 'static,
+    ) -> Option<T> {
+        let (reply, result) = oneshot::channel();
+        self.0.send(Box::new(move |core| drop(reply.send(call(core))))).await.ok()?;
+        result.await.ok()
+    }
+}

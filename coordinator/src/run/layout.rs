@@ -1,0 +1,193 @@
+//! A plan cut into one program for each node.
+//!
+//! Journals and kept traces hold the nodes' own indices, so the numbering made here is part of those
+//! formats: a node's transitions and places are in the plan's order.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use lsga_net::{Bag, PlaceId, TransitionId};
+use lsga_node::NodeId;
+use lsga_node::program::{self, Channel, Kind, LocalPlace, Program};
+use lsga_node::spec::{Actions, NodeSpec, Tuning};
+use lsga_planner::plan::{PassRule, Plan, Role};
+use sha2::{Digest, Sha256};
+
+use crate::run::{Setup, hex};
+
+/// One node's share of the plan. Its own indices point into these lists.
+#[derive(Debug, Clone, Default)]
+pub struct Share {
+    pub transitions: Vec<TransitionId>,
+    /// Those that it owns, and those that it posts to.
+    pub places: Vec<PlaceId>,
+    /// By peer, the places that this node feeds there. It has an entry, perhaps empty, for each peer that
+    /// feeds this node.
+    pub feeds: BTreeMap<NodeId, BTreeSet<PlaceId>>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Layout {
+    pub plan: Plan,
+    pub setup: Setup,
+    pub shares: Vec<Share>,
+    /// Of the plan and its placement.
+    pub digest: String,
+    pub tuning: Tuning,
+}
+
+impl Layout {
+    pub fn new(plan: Plan, setup: Setup) -> Result<Self, String> {
+        let nodes = setup.node_names.len();
+        let is_placed = setup.node_of_component.len() == plan.components.len()
+            && setup.node_of_component.iter().all(|&node| node < nodes);
+        if !is_placed || nodes == 0 {
+            return Err("its placement does not fit the plan".into());
+        }
+        let mut digest = Sha256::new_with_prefix(plan.digest());
+        for &number in [nodes].iter().chain(&setup.node_of_component) {
+            digest.update((number as u64).to_le_bytes());
+        }
+        let digest = hex(&digest.finalize());
+        let tuning = Tuning::default();
+        let mut layout = Self { plan, setup, shares: Vec::new(), digest, tuning };
+        layout.shares = layout.cut(nodes);
+        let largest = layout.shares.iter().map(|share| share.places.len() + share.transitions.len()).max();
+        layout.tuning.frame_bytes += 32 * largest.unwrap_or_default();
+        // Keeps the coordinator's load even as nodes are added, and its own syncs out of the nodes' way.
+        let least = tuning.report_delay * if layout.setup.fsync { 2 } else { 1 };
+        layout.tuning.report_delay =
+            (Duration::from_micros(400) * nodes as u32).clamp(least, Duration::from_millis(100));
+        Ok(layout)
+    }
+
+    fn cut(&self, nodes: usize) -> Vec<Share> {
+        let mut shares: Vec<Share> = (0..nodes).map(|_| Share::default()).collect();
+        for place in self.plan.net.place_ids() {
+            shares[self.node_of_place(place).index()].places.push(place);
+        }
+        for transition in self.plan.net.transition_ids() {
+            let home = self.node_of_transition(transition);
+            shares[home.index()].transitions.push(transition);
+            for &(place, _) in &self.plan.net.transition(transition).post {
+                let owner = self.node_of_place(place);
+                if owner != home && shares[home.index()].feeds.entry(owner).or_default().insert(place) {
+                    shares[home.index()].places.push(place);
+                    shares[owner.index()].feeds.entry(home).or_default();
+                }
+            }
+        }
+        shares.iter_mut().for_each(|share| share.places.sort_unstable());
+        shares
+    }
+
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
+        (0..self.shares.len() as u32).map(NodeId)
+    }
+
+    pub fn name(&self, node: NodeId) -> &str {
+        self.setup.node_names.get(node.index()).map_or("coordinator", String::as_str)
+    }
+
+    /// In the order of the node's channels.
+    pub fn peers(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.shares[node.index()].feeds.keys().copied()
+    }
+
+    /// For a transition of the plan's own net.
+    pub fn node_of_transition(&self, transition: TransitionId) -> NodeId {
+        NodeId(
+            self.setup.node_of_component[self.plan.component_of_transition[transition.index()].index()]
+                as u32,
+        )
+    }
+
+    /// For a place of the plan's own net.
+    pub fn node_of_place(&self, place: PlaceId) -> NodeId {
+        NodeId(self.setup.node_of_component[self.plan.component_of_place[place.index()].index()] as u32)
+    }
+
+    /// The user's transition that a transition of the plan fires, if any.
+    pub fn users_transition(&self, transition: TransitionId) -> Option<TransitionId> {
+        match self.plan.roles[transition.index()] {
+            Role::Fires(users) => Some(users),
+            Role::Protocol | Role::Pass { .. } => None,
+        }
+    }
+
+    pub fn label_of(&self, transition: TransitionId) -> Option<&str> {
+        self.plan.source.transition(self.users_transition(transition)?).label.as_deref()
+    }
+
+    /// The nodes that may run the action with this label. A replicated action has several.
+    pub fn nodes_with_label(&self, label: &str) -> Vec<NodeId> {
+        let has_label = |share: &Share| share.transitions.iter().any(|&id| self.label_of(id) == Some(label));
+        self.nodes().filter(|node| has_label(&self.shares[node.index()])).collect()
+    }
+
+    /// Each node gets only the actions that it may run.
+    pub fn specs(&self, supervised: bool) -> Vec<NodeSpec> {
+        let pass_rules = self.plan.pass_rules();
+        let spec = |id: NodeId| {
+            let program = self.program(id, &pass_rules);
+            let Actions { by_label, pace } = &self.setup.actions;
+            let bound = program
+                .transitions
+                .iter()
+                .filter_map(|transition| by_label.get_key_value(transition.label()?));
+            let by_label = bound.map(|(label, action)| (label.clone(), action.clone())).collect();
+            NodeSpec {
+                id,
+                name: self.name(id).to_owned(),
+                plan: self.digest.clone(),
+                seed: self.setup.seed,
+                fsync: self.setup.fsync,
+                allow_faults: self.setup.allow_faults,
+                supervised,
+                tuning: self.tuning,
+                actions: Actions { by_label, pace: *pace },
+                program,
+            }
+        };
+        self.nodes().map(spec).collect()
+    }
+
+    fn program(&self, node: NodeId, pass_rules: &BTreeMap<TransitionId, PassRule>) -> Program {
+        let share = &self.shares[node.index()];
+        let net = &self.plan.net;
+        let local = |place: &PlaceId| LocalPlace(share.places.partition_point(|other| other < place) as u32);
+        let local_bag = |bag: &Bag| bag.iter().map(|(place, weight)| (local(place), *weight)).collect();
+        let transition = |&id: &TransitionId| {
+            let arcs = net.transition(id);
+            let kind = match self.plan.roles[id.index()] {
+                Role::Protocol => Kind::Protocol,
+                Role::Fires(users) => {
+                    let users = self.plan.source.transition(users);
+                    Kind::User { id: users.id.clone(), label: users.label.clone() }
+                }
+                Role::Pass { .. } => {
+                    let rule = &pass_rules[&id];
+                    Kind::Pass { keeps: rule.keeps, waits_for: local_bag(&rule.waits_for) }
+                }
+            };
+            let component = self.plan.component_of_transition[id.index()].0;
+            program::Transition { kind, component, pre: local_bag(&arcs.pre), post: local_bag(&arcs.post) }
+        };
+        let channel = |(&peer, fed): (&NodeId, &BTreeSet<PlaceId>)| Channel {
+            peer,
+            outbound: fed.iter().map(local).collect(),
+            inbound: self.shares[peer.index()].feeds[&node].iter().map(local).collect(),
+        };
+        let tokens =
+            |&place: &PlaceId| if self.node_of_place(place) == node { net.place(place).tokens } else { 0 };
+        Program {
+            marking: share.places.iter().map(tokens).collect(),
+            transitions: share.transitions.iter().map(transition).collect(),
+            channels: share.feeds.iter().map(channel).collect(),
+        }
+    }
+
+    pub fn is_busy_wait(&self) -> bool {
+        self.plan.roles.iter().any(|role| matches!(role, Role::Pass { .. }))
+    }
+}

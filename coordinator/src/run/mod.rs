@@ -1,0 +1,16 @@
+//! What a run is, before anything starts: its configuration, its setup, its layout and its faults.
+
+pub mod config;
+mod faults;
+mod layout;
+mod quantity;
+mod setup;
+mod toml_file;
+
+pub(crate) use faults::{Fault, Harm, Trigger};
+pub use faults::{Faults, Horizon, Script, Stage};
+pub use layout::Layout;
+pub use quantity::{parse_bytes, parse_duration};
+pub(crate) use setup::hex;
+pub use setup::{Keep, Overrides, Setup, fresh_seed, random_hex};
+pub(crate) use toml_file::{TomlFile, unknown};

@@ -1,0 +1,120 @@
+//! How a run ended.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use lsga_net::text::printable;
+use lsga_net::{Net, Tokens};
+use serde::{Deserialize, Serialize};
+
+use super::FaultReport;
+use crate::wording::{self, count, grouped};
+
+const SHOWN_PLACES: usize = 40;
+const SHOWN_FAILURES: usize = 10;
+
+/// Tokens by place id, with empty places left out.
+pub type NamedMarking = BTreeMap<String, Tokens>;
+
+pub(crate) fn name_marking(net: &Net, marking: &[Tokens]) -> NamedMarking {
+    let places = net.places.iter().zip(marking).filter(|(_, tokens)| **tokens > 0);
+    places.map(|(place, &tokens)| (place.id.clone(), tokens)).collect()
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Outcome {
+    Quiescent,
+    Limit,
+    Interrupted,
+    Blocked,
+}
+
+/// A running action whose last attempt failed.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FailedAction {
+    pub label: String,
+    pub node: String,
+    pub attempts: u32,
+    /// Its retries have run out, so it waits for `lsga retry`.
+    pub given_up: bool,
+    pub error: String,
+}
+
+impl fmt::Display for FailedAction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let attempts = count(self.attempts.into(), "attempt");
+        write!(
+            f,
+            "{} on {}, after {attempts}: {}",
+            printable(&self.label),
+            printable(&self.node),
+            printable(&self.error)
+        )
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub outcome: Outcome,
+    pub firings: u64,
+    /// After the trace. An action counts as fired when it ends, so this includes `held`.
+    pub marking: NamedMarking,
+    /// The tokens of actions that have not ended.
+    pub held: NamedMarking,
+    pub failed: Vec<FailedAction>,
+    pub seconds: f64,
+    /// From the last firing until the trace had been checked to its end.
+    pub drain_seconds: f64,
+    pub nodes: usize,
+    pub components: usize,
+    pub restarts: u64,
+    pub exact: Option<bool>,
+    pub seed: u64,
+    pub protocol_steps: u64,
+    /// Token messages between nodes, in this invocation.
+    pub messages: u64,
+    /// The nodes' own tokens agree with the trace. A run in which they do not ends in an error instead.
+    pub tokens_conserved: bool,
+    /// The whole trace replayed on the user's net. A run in which it does not ends in an error instead.
+    pub trace_legal: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<FaultReport>,
+    #[serde(skip)]
+    pub(crate) firings_timed: u64,
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(report) = &self.experiment {
+            write!(f, "{report}")?;
+        }
+        let how = match self.outcome {
+            Outcome::Quiescent => "Nothing more can fire",
+            Outcome::Limit => "Stopped at the limit",
+            Outcome::Interrupted => "Stopped",
+            Outcome::Blocked => "Blocked by failed actions",
+        };
+        write!(f, "{how}, after {}", count(self.firings, "firing"))?;
+        if self.seconds >= 0.1 {
+            let rate = self.firings_timed as f64 / self.seconds;
+            let rate = if rate < 100.0 { format!("{rate:.1}") } else { grouped(rate as u64) };
+            write!(f, " ({rate} a second for {:.1} s)", self.seconds)?;
+        }
+        if self.restarts > 0 {
+            write!(f, " and {}", count(self.restarts, "restart"))?;
+        }
+        writeln!(f, ".\nFinal marking: {}", wording::marking(&self.marking, SHOWN_PLACES))?;
+        if !self.held.is_empty() {
+            writeln!(
+                f,
+                "Held by actions that have not ended: {}",
+                wording::marking(&self.held, SHOWN_PLACES)
+            )?;
+        }
+        for action in self.failed.iter().take(SHOWN_FAILURES) {
+            writeln!(f, "Failed: {action}")?;
+        }
+        writeln!(f, "Checked: the trace is a firing sequence of the net, and no token was lost or doubled.")
+    }
+}
