@@ -62,7 +62,18 @@ impl<'a> FiringRule<'a> {
     /// Whether the transition may fire.
     #[inline]
     pub fn is_enabled<C: Count>(self, marking: &[C]) -> bool {
-        self.pre.iter().all(|&(place, weight)| marking[place.index()] >= C::from(weight))
+        self.first_shortfall(marking).is_none()
+    }
+
+    /// A plain loop, since lightly optimised builds do not inline iterator adapters, and searches live here.
+    #[inline]
+    fn first_shortfall<C: Count>(self, marking: &[C]) -> Option<Shortfall> {
+        for &(place, needed) in self.pre {
+            if marking[place.index()] < C::from(needed) {
+                return Some(Shortfall { place, needed });
+            }
+        }
+        None
     }
 
     /// What keeps the transition from firing, in the order of its arcs.
@@ -82,7 +93,7 @@ impl<'a> FiringRule<'a> {
     /// The start of a firing that takes time.
     #[inline]
     pub fn consume<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
-        if let Some(shortfall) = self.shortfalls(marking).next() {
+        if let Some(shortfall) = self.first_shortfall(marking) {
             return Err(FireError::NotEnabled(shortfall));
         }
         for &(place, weight) in self.pre {
@@ -94,10 +105,10 @@ impl<'a> FiringRule<'a> {
     /// The end of a firing that [`Self::consume`] started.
     #[inline]
     pub fn produce<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
-        let overflows =
-            |&&(place, weight): &&(PlaceId, Tokens)| marking[place.index()].checked_add(weight).is_none();
-        if let Some(&(place, _)) = self.post.iter().find(overflows) {
-            return Err(FireError::Overflow(place));
+        for &(place, weight) in self.post {
+            if marking[place.index()].checked_add(weight).is_none() {
+                return Err(FireError::Overflow(place));
+            }
         }
         for &(place, weight) in self.post {
             marking[place.index()] += C::from(weight);
