@@ -6,6 +6,7 @@
 #![warn(missing_docs)]
 
 pub mod analysis;
+pub mod cases;
 pub mod cluster;
 pub mod explore;
 pub mod placement;

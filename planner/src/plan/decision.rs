@@ -58,6 +58,12 @@ pub enum Reason {
     Undecided,
     /// The strategy leaves no choice.
     Strategy,
+    /// The cluster has a per-case place. Each case has an instance of its one component.
+    PerCase,
+    /// The cluster has shared places alone, but with cases nothing is replicated.
+    Cases,
+    /// Replication would be exact, but the cluster has a timer or a failure branch.
+    Whole,
 }
 
 /// What was done to one cluster of the user's net.

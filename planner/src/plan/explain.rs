@@ -79,6 +79,9 @@ impl Decision {
             }
             Reason::Source => "it needs no token, so it can overlap with itself without limit".to_owned(),
             Reason::TooLarge => despite("the replicating protocol would be too large"),
+            Reason::PerCase => despite("a cluster with a per-case place is one component for each case"),
+            Reason::Cases => despite("with cases no cluster is replicated"),
+            Reason::Whole => despite("a cluster with a timer or a failure branch stays one component"),
             Reason::Undecided if concurrent.is_some() || self.treatment == Treatment::Replicated => {
                 despite("the analysis could not tell whether replication is safe")
             }
@@ -94,6 +97,9 @@ impl Decision {
     fn loss(&self) -> Option<&'static str> {
         Some(match (self.treatment, self.exact()) {
             (_, Some(true)) | (Treatment::Kept, _) => return None,
+            (Treatment::Serialised, Some(false)) if self.reason == Reason::PerCase => {
+                "Actions of one case that could overlap take turns"
+            }
             (Treatment::Serialised, _) if self.concurrent.is_some() => {
                 "Actions that could overlap take turns"
             }

@@ -6,10 +6,11 @@ use lsga_net::InputError;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Plan, validate};
+use super::{Plan, Reason, validate};
 
 const FORMAT: &str = "lsga-plan";
-const VERSION: u64 = 1;
+/// The newest that can be read. A file has the oldest version that can hold its plan.
+const VERSION: u64 = 2;
 
 #[derive(Serialize)]
 struct Written<'a> {
@@ -40,6 +41,11 @@ impl Plan {
         self.digest().iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
+    fn file_version(&self) -> u64 {
+        let is_new = |reason: &Reason| matches!(reason, Reason::PerCase | Reason::Cases | Reason::Whole);
+        if self.decisions.iter().any(|decision| is_new(&decision.reason)) { 2 } else { 1 }
+    }
+
     /// Writes the plan file, which [`Self::from_json`] reads back.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
         let digest = self.digest_text();
@@ -48,7 +54,7 @@ impl Plan {
         let mut out = io::BufWriter::new(out);
         serde_json::to_writer(
             &mut out,
-            &Written { format: FORMAT, version: VERSION, digest, exact, losses, plan: self },
+            &Written { format: FORMAT, version: self.file_version(), digest, exact, losses, plan: self },
         )?;
         writeln!(out)?;
         out.flush()
@@ -59,7 +65,7 @@ impl Plan {
         let refuse = |cause: String| Err(InputError::new(file, None, cause));
         let header: Header = parse(text, file)?;
         match (header.format.as_deref(), header.version) {
-            (Some(FORMAT), Some(VERSION)) => {}
+            (Some(FORMAT), Some(1..=VERSION)) => {}
             (Some(FORMAT), Some(version)) if version > VERSION => {
                 return refuse(format!(
                     "the plan has version {version}, and this lsga reads up to {VERSION}: upgrade it"

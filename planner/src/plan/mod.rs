@@ -10,6 +10,7 @@ mod file;
 mod inexact;
 mod passing;
 mod replicate;
+mod restrictions;
 mod reversible;
 mod summary;
 mod validate;
@@ -28,6 +29,7 @@ pub use compose::{CompositionError, Interfaced};
 pub use decision::{Decision, Evidence, Reason, Treatment};
 pub use digest::net_digest;
 pub use passing::PassRule;
+pub use restrictions::Restrictions;
 
 index_type!(
     /// An index into [`Plan::components`].
@@ -99,6 +101,39 @@ pub enum PlanError {
         /// The most arcs that a plan's protocols may have.
         limit: u64,
     },
+    /// A cluster with a per-case place stays one component.
+    #[error(
+        "the strategy `{strategy}` splits the cluster of the per-case place `{place}`, which must stay one \
+         component; a new plan with `auto` or `serialise` keeps it whole"
+    )]
+    SplitsCase {
+        /// The plan's strategy.
+        strategy: Strategy,
+        /// The place's id.
+        place: String,
+    },
+    /// The proof that replication is safe is about one copy of the initial marking.
+    #[error(
+        "the strategy `{strategy}` replicates the cluster of {cluster}, which with cases could spend a token \
+         twice; a new plan with `auto` or `serialise` keeps it whole"
+    )]
+    ReplicatesWithCases {
+        /// The plan's strategy.
+        strategy: Strategy,
+        /// A few of the cluster's transitions, by name.
+        cluster: String,
+    },
+    /// A cluster with a timer or a failure branch stays one component.
+    #[error(
+        "the strategy `{strategy}` splits the cluster of `{transition}`, which must stay one component for its \
+         timer or failure branch; a new plan with `auto` or `serialise` keeps it whole"
+    )]
+    SplitsWhole {
+        /// The plan's strategy.
+        strategy: Strategy,
+        /// The transition's id.
+        transition: String,
+    },
 }
 
 /// What a transition of the implementation does for the user's net.
@@ -151,18 +186,36 @@ pub struct Plan {
 impl Plan {
     /// Compiles a net, cluster by cluster. One net and one strategy always give one plan.
     pub fn build(source: Net, strategy: Strategy) -> Result<Self, PlanError> {
+        Self::build_restricted(source, strategy, &Restrictions::default())
+    }
+
+    /// Like [`Self::build`], but keeps whole the clusters that `restrictions` name, or refuses the strategy.
+    ///
+    /// With cases, the decisions and their evidence are about one case from its start. The plan's nets keep
+    /// the marking of `source`.
+    pub fn build_restricted(
+        source: Net,
+        strategy: Strategy,
+        restrictions: &Restrictions,
+    ) -> Result<Self, PlanError> {
         let clusters = Clusters::of(&source);
         let need = match strategy {
+            _ if restrictions.cases.is_some() => Need::Concurrency,
             Strategy::Auto => Need::Auto,
             Strategy::Replicate => Need::Replication,
             Strategy::Serialise | Strategy::Prechoice | Strategy::BusyWait => Need::Concurrency,
         };
-        let facts = survey(&source, &clusters, need);
+        let facts = match &restrictions.cases {
+            Some(cases) => survey(&cases.started(&source), &clusters, need),
+            None => survey(&source, &clusters, need),
+        };
         let mut builder = Builder::new(&source);
         let mut arc_budget = replicate::ArcBudget::new(strategy);
         let mut decisions = Vec::with_capacity(facts.len());
         for (cluster, facts) in clusters.list.iter().zip(facts) {
             let mut decision = Decision::new(&source, cluster, facts, strategy);
+            restrictions.adjust(&mut decision, strategy);
+            restrictions.check(&source, &decision, strategy)?;
             match decision.treatment {
                 Treatment::Kept | Treatment::Serialised => builder.keep(&cluster.transitions),
                 Treatment::Prechoice => inexact::prechoice(&mut builder, cluster),

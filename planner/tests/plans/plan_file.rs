@@ -55,7 +55,7 @@ fn digests_cover_behaviour_and_ids_only() {
 fn a_newer_or_damaged_file_is_refused_with_its_cause() {
     let good = text(&plan(&pure_m(), Strategy::BusyWait));
     for (pointer, value, cause) in [
-        ("/version", json!(2), "version 2"),
+        ("/version", json!(3), "version 3"),
         ("/format", json!("other"), "not a plan"),
         ("/digest", json!("00"), "digest"),
         ("/plan/net/places/0/tokens", json!(7), "digest"),

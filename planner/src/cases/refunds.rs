@@ -1,0 +1,102 @@
+//! Which shared tokens a case holds, by the places that its own tokens are on.
+//!
+//! Each pool gets one invariant. A pool's tokens may pass through another pool, so two invariants can count
+//! the same held token. It goes back to the first pool that it can have come from, and only as far as every
+//! invariant allows, so that a cancellation never makes a token.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use lsga_net::{Bag, Net, PlaceId, Tokens};
+
+use super::CaseNet;
+use super::invariant::{Incidence, Search};
+
+/// Limits the weights compared between invariants, which is cubic where many pools feed each other.
+const COMPARISONS: usize = 2_000_000;
+const COMPARISONS_PER_ARC: usize = 32;
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Refunds {
+    pub by_place: Vec<Bag>,
+    pub unrefunded: Vec<PlaceId>,
+}
+
+/// An invariant's weights. Those of per-case places fall as refunds account for them.
+type Weights = BTreeMap<PlaceId, Tokens>;
+
+impl Refunds {
+    pub fn of(net: &Net, cases: &CaseNet) -> Self {
+        let incidence = Incidence::of(net);
+        let mut search = Search::new(net, cases, &incidence);
+        let mut refunds = Self { by_place: vec![Bag::new(); net.places.len()], unrefunded: Vec::new() };
+        let mut pools = Vec::new();
+        let mut invariants: Vec<Weights> = Vec::new();
+        // For each shared place, the invariants that count it, and with what weight.
+        let mut counting = BTreeMap::<PlaceId, Vec<(usize, Tokens)>>::new();
+        for pool in net.place_ids().filter(|&place| cases.is_shared(place)) {
+            let changes = &incidence.of_place[pool.index()];
+            if !changes.iter().any(|&(transition, change)| change < 0 && cases.is_per_case(transition)) {
+                continue;
+            }
+            let Some(weights) = search.invariant(pool) else {
+                refunds.unrefunded.push(pool);
+                continue;
+            };
+            for &(place, weight) in weights.iter().filter(|&&(place, _)| cases.is_shared(place)) {
+                counting.entry(place).or_default().push((invariants.len(), weight));
+            }
+            let weights = weights.into_iter().collect();
+            pools.push((pool, holders(pool, &weights, cases, &incidence)));
+            invariants.push(weights);
+        }
+
+        let mut comparisons_left = COMPARISONS + COMPARISONS_PER_ARC * net.arc_count();
+        for (pool, holders) in pools {
+            let counting = &counting[&pool];
+            let Some(left) = comparisons_left.checked_sub(holders.len() * counting.len()) else {
+                refunds.unrefunded.push(pool);
+                continue;
+            };
+            comparisons_left = left;
+            for holder in holders {
+                let tokens = account_for(holder, counting, &mut invariants);
+                if tokens > 0 {
+                    refunds.by_place[holder.index()].push((pool, tokens));
+                }
+            }
+        }
+        refunds.unrefunded.sort_unstable();
+        refunds
+    }
+}
+
+/// The per-case places of the invariant that a token of `pool` can get to without leaving its case.
+fn holders(pool: PlaceId, weights: &Weights, cases: &CaseNet, incidence: &Incidence) -> BTreeSet<PlaceId> {
+    let mut holders = BTreeSet::new();
+    let mut followed = BTreeSet::new();
+    let mut pending = vec![pool];
+    while let Some(place) = pending.pop() {
+        for &(transition, change) in &incidence.of_place[place.index()] {
+            if change > 0 || !followed.insert(transition) {
+                continue;
+            }
+            for &(next, change) in &incidence.of_transition[transition.index()] {
+                if change > 0 && !cases.is_shared(next) && weights.contains_key(&next) && holders.insert(next)
+                {
+                    pending.push(next);
+                }
+            }
+        }
+    }
+    holders
+}
+
+/// The most tokens of a pool that one on `holder` can stand for in every invariant that counts the pool.
+fn account_for(holder: PlaceId, counting: &[(usize, Tokens)], invariants: &mut [Weights]) -> Tokens {
+    let allowed = |&(index, weight): &(usize, Tokens)| invariants[index].get(&holder).unwrap_or(&0) / weight;
+    let tokens = counting.iter().map(allowed).min().unwrap_or(0);
+    for &(index, weight) in counting {
+        invariants[index].entry(holder).and_modify(|left| *left -= tokens * weight);
+    }
+    tokens
+}
