@@ -1,7 +1,7 @@
 //! Place/transition nets, with their firing rule, file formats and drawings.
 //!
-//! This is the lowest crate of lsga, and knows nothing of distribution. It also decodes and escapes text for
-//! the crates above it. The stable API is that of the `lsga` crate.
+//! This is the lowest crate of lsga, and knows nothing of distribution. It also decodes and escapes text, and
+//! reads files of cases, for the crates above it. The stable API is that of the `lsga` crate.
 
 #![warn(missing_docs)]
 
@@ -10,6 +10,7 @@ mod firing;
 pub mod format;
 mod input_error;
 mod net;
+pub mod records;
 pub mod text;
 
 pub use firing::{Count, FireError, FiringRule, Shortfall};

@@ -12,7 +12,7 @@ use super::Decoder;
 use crate::InputError;
 
 /// For a file that is read whole, before and after decompression.
-const MAX_FILE_BYTES: u64 = 1 << 30;
+pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
 const MAX_LINE_BYTES: u64 = 16 << 20;
 /// Real nets shrink up to about fifty times. Small files may shrink as they like.
 const MAX_INFLATION: u64 = 200;
@@ -117,7 +117,7 @@ pub(crate) fn read_failure(file: &str, line: Option<usize>, error: &io::Error) -
     InputError::new(file, line, cause)
 }
 
-fn open_source(path: &Path, max_bytes: u64) -> Result<Source<'static>, InputError> {
+pub(crate) fn open_source(path: &Path, max_bytes: u64) -> Result<Source<'static>, InputError> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 
 pub(crate) use decoder::Decoder;
 pub use input::{Line, Lines, decode, open_lines, read_text};
-pub(crate) use input::{display_name, open, read_all, read_failure};
+pub(crate) use input::{MAX_FILE_BYTES, display_name, open, open_source, read_all, read_failure};
 pub use toml_file::parse_toml;
 
 /// Escapes whatever a terminal would obey rather than show.

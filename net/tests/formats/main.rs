@@ -7,6 +7,7 @@ mod drawing;
 mod guards;
 mod limits;
 mod properties;
+mod records;
 mod refusals;
 mod writing;
 
