@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use lsga_net::{Net, format};
-use lsga_planner::plan::{Plan, Strategy};
+use lsga_planner::plan::{Plan, Restrictions, Strategy};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, write_output};
@@ -35,7 +35,11 @@ pub fn strategy_parser() -> impl TypedValueParser<Value = Strategy> {
 
 impl StrategyArgs {
     pub fn plan(&self, net: Net) -> Result<Plan, Failure> {
-        let plan = Plan::build(net, self.strategy.unwrap_or_default());
+        self.plan_restricted(net, &Restrictions::default())
+    }
+
+    pub fn plan_restricted(&self, net: Net, restrictions: &Restrictions) -> Result<Plan, Failure> {
+        let plan = Plan::build_restricted(net, self.strategy.unwrap_or_default(), restrictions);
         let plan = plan.map_err(|error| Failure::new(Exit::BadInput, error))?;
         self.admit(&plan)?;
         Ok(plan)

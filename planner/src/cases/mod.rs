@@ -2,6 +2,7 @@
 //!
 //! This is the resource-constrained workflow net of van Hee, Sidorova and Voorhoeve.
 
+mod check;
 mod invariant;
 mod refunds;
 
@@ -9,6 +10,7 @@ use lsga_net::text::printable;
 use lsga_net::{Bag, Net, PlaceId, TransitionId};
 
 use crate::analysis::wording::abridged;
+pub use check::{CaseReport, Coverage, DeadEnd, Firing, Search, check};
 use refunds::Refunds;
 
 /// Why a net cannot describe a case. Places and transitions are named by their ids.

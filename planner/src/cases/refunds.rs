@@ -1,8 +1,8 @@
 //! Which shared tokens a case holds, by the places that its own tokens are on.
 //!
-//! Each pool gets one invariant. A pool's tokens may pass through another pool, so two invariants can count
-//! the same held token. It goes back to the first pool that it can have come from, and only as far as every
-//! invariant allows, so that a cancellation never makes a token.
+//! Each pool gets one invariant. If that has no other shared place, its weights are the refunds. Otherwise
+//! the pool's tokens may pass through another pool, and two invariants can count the same held token. It goes
+//! back to the first pool that it can have come from, and only as far as every invariant allows.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,19 +17,21 @@ const COMPARISONS_PER_ARC: usize = 32;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Refunds {
+    /// The shared places that some per-case transition takes from on balance.
+    pub pools: Vec<PlaceId>,
     pub by_place: Vec<Bag>,
     pub unrefunded: Vec<PlaceId>,
 }
 
-/// An invariant's weights. Those of per-case places fall as refunds account for them.
+/// An invariant's weights on per-case places, less what refunds have accounted for.
 type Weights = BTreeMap<PlaceId, Tokens>;
 
 impl Refunds {
     pub fn of(net: &Net, cases: &CaseNet) -> Self {
         let incidence = Incidence::of(net);
         let mut search = Search::new(net, cases, &incidence);
-        let mut refunds = Self { by_place: vec![Bag::new(); net.places.len()], unrefunded: Vec::new() };
-        let mut pools = Vec::new();
+        let mut refunds = Self { by_place: vec![Bag::new(); net.places.len()], ..Self::default() };
+        let mut held_pools = Vec::new();
         let mut invariants: Vec<Weights> = Vec::new();
         // For each shared place, the invariants that count it, and with what weight.
         let mut counting = BTreeMap::<PlaceId, Vec<(usize, Tokens)>>::new();
@@ -38,20 +40,33 @@ impl Refunds {
             if !changes.iter().any(|&(transition, change)| change < 0 && cases.is_per_case(transition)) {
                 continue;
             }
+            refunds.pools.push(pool);
             let Some(weights) = search.invariant(pool) else {
                 refunds.unrefunded.push(pool);
                 continue;
             };
-            for &(place, weight) in weights.iter().filter(|&&(place, _)| cases.is_shared(place)) {
+            let (shared, held): (Bag, Bag) = weights.into_iter().partition(|arc| cases.is_shared(arc.0));
+            if shared.len() == 1 {
+                for (holder, tokens) in held {
+                    refunds.by_place[holder.index()].push((pool, tokens));
+                }
+                continue;
+            }
+            for (place, weight) in shared {
                 counting.entry(place).or_default().push((invariants.len(), weight));
             }
-            let weights = weights.into_iter().collect();
-            pools.push((pool, holders(pool, &weights, cases, &incidence)));
+            let weights = held.into_iter().collect();
+            held_pools.push((pool, holders(pool, &weights, &incidence)));
             invariants.push(weights);
         }
 
+        for (holder, refund) in net.place_ids().zip(&refunds.by_place) {
+            for (pool, tokens) in refund {
+                deduct(holder, *tokens, counting.get(pool).map_or(&[], Vec::as_slice), &mut invariants);
+            }
+        }
         let mut comparisons_left = COMPARISONS + COMPARISONS_PER_ARC * net.arc_count();
-        for (pool, holders) in pools {
+        for (pool, holders) in held_pools {
             let counting = &counting[&pool];
             let Some(left) = comparisons_left.checked_sub(holders.len() * counting.len()) else {
                 refunds.unrefunded.push(pool);
@@ -66,12 +81,13 @@ impl Refunds {
             }
         }
         refunds.unrefunded.sort_unstable();
+        refunds.by_place.iter_mut().for_each(|refund| refund.sort_unstable());
         refunds
     }
 }
 
 /// The per-case places of the invariant that a token of `pool` can get to without leaving its case.
-fn holders(pool: PlaceId, weights: &Weights, cases: &CaseNet, incidence: &Incidence) -> BTreeSet<PlaceId> {
+fn holders(pool: PlaceId, weights: &Weights, incidence: &Incidence) -> BTreeSet<PlaceId> {
     let mut holders = BTreeSet::new();
     let mut followed = BTreeSet::new();
     let mut pending = vec![pool];
@@ -81,8 +97,7 @@ fn holders(pool: PlaceId, weights: &Weights, cases: &CaseNet, incidence: &Incide
                 continue;
             }
             for &(next, change) in &incidence.of_transition[transition.index()] {
-                if change > 0 && !cases.is_shared(next) && weights.contains_key(&next) && holders.insert(next)
-                {
+                if change > 0 && weights.contains_key(&next) && holders.insert(next) {
                     pending.push(next);
                 }
             }
@@ -95,8 +110,15 @@ fn holders(pool: PlaceId, weights: &Weights, cases: &CaseNet, incidence: &Incide
 fn account_for(holder: PlaceId, counting: &[(usize, Tokens)], invariants: &mut [Weights]) -> Tokens {
     let allowed = |&(index, weight): &(usize, Tokens)| invariants[index].get(&holder).unwrap_or(&0) / weight;
     let tokens = counting.iter().map(allowed).min().unwrap_or(0);
-    for &(index, weight) in counting {
-        invariants[index].entry(holder).and_modify(|left| *left -= tokens * weight);
-    }
+    deduct(holder, tokens, counting, invariants);
     tokens
+}
+
+/// Notes a refund of `tokens` in each invariant that counts their pool.
+fn deduct(holder: PlaceId, tokens: Tokens, counting: &[(usize, Tokens)], invariants: &mut [Weights]) {
+    for &(index, weight) in counting {
+        if let Some(left) = invariants[index].get_mut(&holder) {
+            *left = left.saturating_sub(tokens.saturating_mul(weight));
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! The analysis and the state spaces, against the paper, published figures and brute force.
 
 mod brute_force;
+mod cases;
 mod corpus;
 mod generate;
 mod paper;

@@ -9,3 +9,4 @@ mod passing;
 mod placement;
 mod plan_file;
 mod properties;
+mod restrictions;
