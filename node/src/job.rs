@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::{CaseKey, Data};
 use crate::program::LocalTransition;
 
 /// Numbers the actions that one node begins.
@@ -27,6 +28,26 @@ pub struct Job {
     pub key: String,
     /// Counts from 1. An attempt that a crash cut short is made again under its number.
     pub attempt: u32,
+    /// Absent unless the transition fires for a case.
+    pub case: Option<JobCase>,
+}
+
+/// The case that a job works on.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct JobCase {
+    /// Its key.
+    pub key: CaseKey,
+    /// The data of the tokens that the action took, merged.
+    pub data: Data,
+}
+
+/// What one step of a node asks of its shell.
+#[derive(Debug, Default)]
+pub struct Jobs {
+    /// Attempts whose case was cancelled. End them first. Their results are not wanted.
+    pub abort: Vec<Serial>,
+    /// Attempts to begin.
+    pub start: Vec<Job>,
 }
 
 /// Why an attempt failed, and whether another is worth making.

@@ -4,6 +4,7 @@
 //! simulator with virtual ones. The stable API is that of the `lsga` crate.
 
 mod backlog;
+pub mod case;
 mod clock_check;
 pub mod codec;
 pub mod credentials;
@@ -31,7 +32,7 @@ pub mod wire;
 pub use backlog::Backlog;
 pub use error::NodeError;
 pub use history::{Epoch, Mark};
-pub use job::{Failure, Job, Retry, Serial};
+pub use job::{Failure, Job, JobCase, Jobs, Retry, Serial};
 pub use node::{Node, labels_with_held_work};
 pub use program::NodeId;
 pub use time::{Clock, WallTime, earliest};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::case::Data;
 use crate::clock_check::ClockCheck;
 use crate::codec::{self, Malformed};
 use crate::engine::Engine;
@@ -14,7 +15,7 @@ use crate::reporter::Reporter;
 use crate::spec::NodeSpec;
 use crate::store::Store;
 use crate::wire::{Hello, Network, Notice, Order, ShellOrder, Status};
-use crate::{Epoch, Failure, Job, NodeError, NodeId, Serial, WallTime, earliest};
+use crate::{Epoch, Failure, Jobs, NodeError, NodeId, Serial, WallTime, earliest};
 
 /// How long a node that may go on alone first waits for the others to vouch for its journal.
 const CONTACT_GRACE: Duration = Duration::from_secs(1);
@@ -209,19 +210,19 @@ impl<D: Disk> Node<D> {
         Ok(None)
     }
 
-    /// A job that [`Node::step`] returned has ended.
-    pub fn handle_result(&mut self, serial: Serial, result: Result<(), Failure>, now: WallTime) {
+    /// A job that [`Node::step`] returned has ended. A success may bring fields to set.
+    pub fn handle_result(&mut self, serial: Serial, result: Result<Option<Data>, Failure>, now: WallTime) {
         self.engine.handle_result(serial, result, self.clock_check.correct(now));
         self.reporter.note_change(now, &self.spec.tuning);
     }
 
     /// Fires one batch, journals it with one write, and only then sends what it made. Returns the jobs
     /// to start.
-    pub fn step(&mut self, now: WallTime, network: &mut impl Network) -> Result<Vec<Job>, NodeError> {
+    pub fn step(&mut self, now: WallTime, network: &mut impl Network) -> Result<Jobs, NodeError> {
         if !self.awake && self.may_wake(now) {
             self.wake(now)?;
         }
-        let mut jobs = Vec::new();
+        let mut jobs = Jobs::default();
         if self.awake {
             self.fire(now)?;
             jobs = self.commit_and_send(network)?;
@@ -268,7 +269,7 @@ impl<D: Disk> Node<D> {
         Ok(())
     }
 
-    fn commit_and_send(&mut self, network: &mut impl Network) -> Result<Vec<Job>, NodeError> {
+    fn commit_and_send(&mut self, network: &mut impl Network) -> Result<Jobs, NodeError> {
         #[cfg(feature = "sabotage")]
         if crate::sabotage::is_planted(crate::sabotage::Bug::SendBeforeJournalling) {
             let mut forged = crate::store::Committed::forged(&mut self.engine);

@@ -13,6 +13,8 @@ pub enum Bug {
     ForgetRequests,
     /// A restart forgets how a held action's attempts went.
     ForgetAttempts,
+    /// At a join, one branch's untouched copy of a field replaces the other's write.
+    MergeIgnoresStamps,
 }
 
 thread_local! {

@@ -45,6 +45,15 @@ pub enum Work {
     },
     /// A Rust function that the node's binary binds to the label.
     Function,
+    /// Hands the job to a long-lived process, as a line of JSON.
+    Worker {
+        /// The program, then its arguments.
+        arguments: Vec<String>,
+        /// Where it runs, if not in the node's working directory.
+        directory: Option<PathBuf>,
+        /// How many processes share the jobs. Without it, each job at once has one.
+        processes: Option<u32>,
+    },
 }
 
 /// The rules that a POST follows, which the `version` of the run configuration chooses.
@@ -73,12 +82,31 @@ pub struct Action {
     pub retries: u32,
     /// The wait before the first retry. It doubles each time.
     pub backoff: Duration,
+    /// A guard in CEL, over a case's data and key.
+    #[serde(default)]
+    pub when: Option<String>,
+    /// How long it must have been enabled without a break.
+    #[serde(default)]
+    pub after: Option<Duration>,
+    /// The label of the transition, with the same inputs, that fires when the retries run out.
+    #[serde(default)]
+    pub on_failure: Option<String>,
 }
 
 impl Default for Action {
     fn default() -> Self {
         let backoff = Duration::from_millis(500);
-        Self { work: None, manual: false, concurrency: 1, timeout: None, retries: 0, backoff }
+        Self {
+            work: None,
+            manual: false,
+            concurrency: 1,
+            timeout: None,
+            retries: 0,
+            backoff,
+            when: None,
+            after: None,
+            on_failure: None,
+        }
     }
 }
 
@@ -89,6 +117,20 @@ pub struct Actions {
     pub by_label: BTreeMap<String, Action>,
     /// How long each visible transition takes that has no work of its own.
     pub pace: Option<Duration>,
+    /// Present if the net describes one case, of which the run has many.
+    #[serde(default)]
+    pub cases: Option<CaseSettings>,
+}
+
+/// The `[cases]` table of a run configuration.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CaseSettings {
+    /// The ids of the places that hold plain tokens for all cases, in the net's order.
+    pub shared: Vec<String>,
+    /// How many cases may be open or failed at once.
+    pub max_open: u64,
+    /// How long an ended case is remembered.
+    pub keep: Duration,
 }
 
 impl Actions {

@@ -69,7 +69,7 @@ pub fn parse(text: &str, name: &str, net: &Net) -> Result<Actions, InputError> {
         }
         by_label.insert(label.get_ref().clone(), action(entry, &label, post_version, source)?);
     }
-    Ok(Actions { by_label, pace: file.pace.map(|time| time.0).filter(|pace| !pace.is_zero()) })
+    Ok(Actions { by_label, pace: file.pace.map(|time| time.0).filter(|pace| !pace.is_zero()), cases: None })
 }
 
 fn action(
@@ -115,6 +115,7 @@ fn action(
         timeout: entry.timeout.map(|time| time.0),
         retries: entry.retries.unwrap_or(usual.retries),
         backoff: entry.backoff.map_or(usual.backoff, |time| time.0),
+        ..usual
     })
 }
 

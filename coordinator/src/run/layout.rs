@@ -130,7 +130,7 @@ impl Layout {
         let pass_rules = self.plan.pass_rules();
         let spec = |id: NodeId| {
             let program = self.program(id, &pass_rules);
-            let Actions { by_label, pace } = &self.setup.actions;
+            let Actions { by_label, pace, cases } = &self.setup.actions;
             let bound = program
                 .transitions
                 .iter()
@@ -145,7 +145,7 @@ impl Layout {
                 allow_faults: self.setup.allow_faults,
                 supervised,
                 tuning: self.tuning,
-                actions: Actions { by_label, pace: *pace },
+                actions: Actions { by_label, pace: *pace, cases: cases.clone() },
                 program,
             }
         };

@@ -264,7 +264,7 @@ impl Processes {
         self.process(id).busy_until = self.world.now + BATCH_COST + STEP_COST * steps + SYNC_COST * syncs;
         let skew = self.process(id).skew;
         self.wake_at(id, due.map(|due| due - skew));
-        jobs.iter().try_for_each(|job| self.start_work(id, job))
+        jobs.start.iter().try_for_each(|job| self.start_work(id, job))
     }
 
     fn start_work(&mut self, node: NodeId, job: &Job) -> Result<(), RunError> {
@@ -280,7 +280,7 @@ impl Processes {
         let Some(node) = &mut self.nodes[id.index()] else { return };
         let fails = self.world.rng.f64() < self.workload.failure_rate;
         self.audit.finish(id, serial, !fails);
-        let result = if fails { Err(Failure::from("a simulated failure".to_owned())) } else { Ok(()) };
+        let result = if fails { Err(Failure::from("a simulated failure".to_owned())) } else { Ok(None) };
         node.handle_result(serial, result, now);
         self.wake(id);
     }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Engine;
+use crate::case::Data;
 use crate::events::Step;
 use crate::program::LocalTransition;
 use crate::spec::{LONGEST_BACKOFF, Work};
@@ -146,7 +147,7 @@ impl Engine {
             {
                 serials.pop_front();
                 self.schedule.under_way.insert(serial);
-                self.outputs.jobs.push(self.job(serial));
+                self.outputs.jobs.start.push(self.job(serial));
             }
         }
         queued.retain(|_, serials| !serials.is_empty());
@@ -160,10 +161,10 @@ impl Engine {
             Some(life) => format!("{run}-{}-{life:016x}-{}", self.spec.id.0, serial.0),
             None => format!("{run}-{}-{}", self.spec.id.0, serial.0),
         };
-        Job { serial, transition: held.transition, key, attempt: held.failures.saturating_add(1) }
+        Job { serial, transition: held.transition, key, attempt: held.failures.saturating_add(1), case: None }
     }
 
-    pub fn handle_result(&mut self, serial: Serial, result: Result<(), Failure>, now: WallTime) {
+    pub fn handle_result(&mut self, serial: Serial, result: Result<Option<Data>, Failure>, now: WallTime) {
         if !self.schedule.under_way.remove(&serial) {
             return;
         }

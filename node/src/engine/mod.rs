@@ -29,14 +29,14 @@ use crate::spec::NodeSpec;
 use crate::state::{Arrival, Record, State};
 use crate::store::Proof;
 use crate::wire::{Gate, Totals};
-use crate::{Clock, Epoch, Job, Mark, NodeError, Serial, WallTime, earliest};
+use crate::{Clock, Epoch, Jobs, Mark, NodeError, Serial, WallTime, earliest};
 
 /// What the batches so far have made for the outside.
 #[derive(Debug, Default)]
 pub(crate) struct Outputs {
     /// Output places whose totals have risen.
     pub risen_totals: Vec<LocalPlace>,
-    pub jobs: Vec<Job>,
+    pub jobs: Jobs,
     pub answers: Vec<Answer>,
 }
 

@@ -158,7 +158,7 @@ impl Shell {
     async fn drive(&mut self) -> Result<std::convert::Infallible, NodeError> {
         loop {
             let now = self.clock.now();
-            for job in self.node.step(now, &mut self.mesh)? {
+            for job in self.node.step(now, &mut self.mesh)?.start {
                 self.start_job(job);
             }
             self.log_firings(now);
@@ -198,7 +198,7 @@ impl Shell {
         {
             let (task, result) = joined.unwrap_or_else(|error| (error.id(), Err(error.to_string().into())));
             if let Some(serial) = self.job_serials.remove(&task) {
-                self.node.handle_result(serial, result, *now.insert(self.clock.now()));
+                self.node.handle_result(serial, result.map(|()| None), *now.insert(self.clock.now()));
             }
         }
         Ok(now.is_some())

@@ -71,6 +71,7 @@ impl Executor {
                 within(Some(timeout), Box::pin(post::send(url, headers, *version, &firing))).await
             }
             Some(Work::Function) => within(action.timeout, self.call(firing)).await,
+            Some(Work::Worker { .. }) => Err("this lsga has no workers".to_owned().into()),
             // The engine times delays itself.
             Some(Work::Delay(_)) | None => Ok(()),
         }

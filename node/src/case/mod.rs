@@ -1,0 +1,7 @@
+//! Cases: tokens with identity and data.
+
+mod data;
+mod key;
+
+pub use data::{Data, DataError, MOST_DATA_BYTES, MOST_DATA_DEPTH};
+pub use key::{CaseId, CaseKey, KeyError, MOST_KEY_BYTES};
