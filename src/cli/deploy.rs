@@ -112,8 +112,12 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         None if !args.from_source => Some(std::env::current_exe()?),
         named => named,
     };
-    let mut actions =
-        args.config.as_ref().map(|path| config::read(path, &net)).transpose()?.unwrap_or_default();
+    let mut actions = args
+        .config
+        .as_ref()
+        .map(|path| config::read_to_run(path, &net, functions))
+        .transpose()?
+        .unwrap_or_default();
     config::bind_functions(&mut actions, &net, functions);
     actions.pace = args.pace.or(actions.pace).filter(|pace| !pace.is_zero());
     let deployment = Deployment {

@@ -38,7 +38,11 @@ pub(super) fn add(
     let mut files = BTreeSet::new();
     let mut has_commands = false;
     for (label, action) in &actions.by_label {
-        let Some(Work::Command { arguments, directory, .. }) = &action.work else { continue };
+        let Some(Work::Command { arguments, directory } | Work::Worker { arguments, directory, .. }) =
+            &action.work
+        else {
+            continue;
+        };
         has_commands = true;
         let directory = match directory {
             Some(directory) if directory.is_relative() => directory,

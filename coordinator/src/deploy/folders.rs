@@ -32,7 +32,7 @@ impl Members<'_> {
 
     pub fn have_commands(&self) -> bool {
         let mut actions = self.layout.setup.actions.by_label.values();
-        actions.any(|action| matches!(action.work, Some(Work::Command { .. })))
+        actions.any(|action| matches!(action.work, Some(Work::Command { .. } | Work::Worker { .. })))
     }
 }
 

@@ -121,7 +121,7 @@ impl Overrides<'_> {
     /// Lays the plan out with these choices on top of `setup`.
     pub fn apply(&self, plan: Plan, mut setup: Setup) -> Result<Layout, RunError> {
         if let Some(config) = self.config {
-            setup.actions = config::read(config, &plan.source)?;
+            setup.actions = config::read_to_run(config, &plan.source, self.functions)?;
             config::anchor(&mut setup.actions, config.parent().unwrap_or(config), ".".as_ref())?;
         }
         config::bind_functions(&mut setup.actions, &plan.source, self.functions);
