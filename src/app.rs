@@ -1,9 +1,11 @@
+use std::error::Error;
 use std::ffi::OsString;
 use std::fmt;
 use std::process::ExitCode;
-use std::sync::Arc;
 
-use lsga_node::shell::{ActionResult, Firing, Functions};
+use lsga_node::shell::{ActionResult, Firing, Function, Functions};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::cli;
 
@@ -31,7 +33,40 @@ impl App {
         F: Fn(Firing) -> Work + Send + Sync + 'static,
         Work: Future<Output = ActionResult> + Send + 'static,
     {
-        self.functions.insert(label.into(), Arc::new(move |firing| Box::pin(function(firing))));
+        self.functions.insert(label.into(), Function::plain(function));
+        self
+    }
+
+    /// Like [`App::action`], for a function that reads its case's data and returns the fields to set.
+    /// [`Firing::case`] has the case's key. Without a case, the data is `{}`.
+    ///
+    /// `Input` is read from the whole data, so a struct need name only the fields that it uses. `Output` must
+    /// serialise as a JSON object, or as `null` to set nothing, as `()` and `None` do. Data that does not
+    /// fit `Input` fails the action without a retry.
+    ///
+    /// ```no_run
+    /// #[derive(serde::Deserialize)]
+    /// struct Order {
+    ///     quantity: u64,
+    /// }
+    ///
+    /// fn main() -> std::process::ExitCode {
+    ///     lsga::App::new()
+    ///         .action_with_data("price", |_, order: Order| async move {
+    ///             Ok(serde_json::json!({ "total": 12 * order.quantity }))
+    ///         })
+    ///         .main()
+    /// }
+    /// ```
+    #[must_use]
+    pub fn action_with_data<F, Work, Input, Output>(mut self, label: impl Into<String>, function: F) -> Self
+    where
+        F: Fn(Firing, Input) -> Work + Send + Sync + 'static,
+        Work: Future<Output = Result<Output, Box<dyn Error + Send + Sync>>> + Send + 'static,
+        Input: DeserializeOwned,
+        Output: Serialize,
+    {
+        self.functions.insert(label.into(), Function::with_data(function));
         self
     }
 

@@ -13,6 +13,8 @@
 //! }
 //! ```
 //!
+//! In a run with cases, [`App::action_with_data`] gives a function its case's data, and takes new fields back.
+//!
 //! Such a program has all of `lsga`'s commands. Its `run` starts the same program for each node, and it
 //! can be the node binary of a deployed cluster.
 

@@ -27,3 +27,4 @@ mod stored;
 mod streams;
 mod support;
 mod traces;
+mod workers;

@@ -11,7 +11,6 @@ pub mod output;
 mod process_group;
 mod work;
 
-use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
@@ -22,8 +21,7 @@ pub use clock::RealClock;
 pub use http_client::http_client;
 pub use launch::{Contact, Launch, NODE_FILE, NodeFile, read_versioned};
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::task::JoinSet;
-use work::Executor;
+use work::Runner;
 pub use work::{ActionResult, Firing, Function, Functions};
 
 use crate::events::Step;
@@ -32,7 +30,7 @@ use crate::program::Kind;
 use crate::spec::{NodeSpec, Work};
 use crate::transport::{Mesh, MeshConfig, MeshEvent};
 use crate::wire::ShellOrder;
-use crate::{Failure, Job, Node, NodeError, Serial, WallTime};
+use crate::{Node, NodeError, WallTime};
 
 /// The name of the journal in a member's directory.
 pub const JOURNAL_FILE: &str = "journal";
@@ -75,7 +73,7 @@ pub async fn run(
             ended = shell.drive() => ended.map(|never| match never {}),
             _ = stopped => Ok(()),
         };
-        shell.jobs.shutdown().await;
+        shell.runner.shut_down().await;
         // A parent sees its child end, and needs no goodbye.
         if !shell.spec.supervised {
             shell.mesh.shut_down(ended.as_ref().err().map(NodeError::to_string).as_deref()).await;
@@ -101,9 +99,7 @@ struct Shell {
     node: Node<FileDisk>,
     mesh: Mesh,
     clock: RealClock,
-    executor: Arc<Executor>,
-    jobs: JoinSet<Result<(), Failure>>,
-    job_serials: HashMap<tokio::task::Id, Serial>,
+    runner: Runner,
     /// The second in which a firing was last logged.
     log_second: u64,
     /// How many were logged in that second.
@@ -138,29 +134,18 @@ impl Shell {
                 mesh.set_address(contact.id, address, true);
             }
         }
+        let runner = Runner::new(spec.clone(), functions, &directory, descriptors::raise_limit())?;
         if !spec.supervised {
             tokio::spawn(health::keep_alive(directory));
         }
         tracing::info!(node = spec.name, address = %mesh.local_address()?, "started");
-        Ok(Self {
-            spec,
-            node,
-            mesh,
-            clock,
-            executor: Arc::new(Executor::new(functions, descriptors::raise_limit())),
-            jobs: JoinSet::new(),
-            job_serials: HashMap::new(),
-            log_second: 0,
-            logged_firings: 0,
-        })
+        Ok(Self { spec, node, mesh, clock, runner, log_second: 0, logged_firings: 0 })
     }
 
     async fn drive(&mut self) -> Result<std::convert::Infallible, NodeError> {
         loop {
             let now = self.clock.now();
-            for job in self.node.step(now, &mut self.mesh)?.start {
-                self.start_job(job);
-            }
+            self.runner.begin(self.node.step(now, &mut self.mesh)?);
             self.log_firings(now);
             let due = self.node.next_due(&self.mesh);
             let is_busy = due.is_some_and(|due| due <= now);
@@ -179,6 +164,10 @@ impl Shell {
     /// Hands the node whatever has come, and says whether anything had.
     fn take_inputs(&mut self, cx: &mut Context<'_>) -> Result<bool, NodeError> {
         let mut now = None;
+        // First, so that workers have their jobs while the frames are read.
+        self.runner.poll(cx, |serial, outcome| {
+            self.node.handle_result(serial, outcome, *now.get_or_insert_with(|| self.clock.now()));
+        });
         for _ in 0..INPUTS_PER_BATCH {
             let Poll::Ready(event) = self.mesh.poll_event(cx) else { break };
             let now = *now.get_or_insert_with(|| self.clock.now());
@@ -191,14 +180,6 @@ impl Shell {
                     }
                 }
                 MeshEvent::Room => {}
-            }
-        }
-        while !self.job_serials.is_empty()
-            && let Poll::Ready(Some(joined)) = self.jobs.poll_join_next_with_id(cx)
-        {
-            let (task, result) = joined.unwrap_or_else(|error| (error.id(), Err(error.to_string().into())));
-            if let Some(serial) = self.job_serials.remove(&task) {
-                self.node.handle_result(serial, result.map(|()| None), *now.insert(self.clock.now()));
             }
         }
         Ok(now.is_some())
@@ -216,33 +197,6 @@ impl Shell {
             ShellOrder::Die => std::process::exit(KILLED_EXIT),
             ShellOrder::Freeze(duration) => std::thread::sleep(duration),
         }
-    }
-
-    fn start_job(&mut self, job: Job) {
-        let Kind::User { id, label: Some(label) } =
-            &self.spec.program.transitions[job.transition.index()].kind
-        else {
-            return;
-        };
-        let firing = Firing {
-            label: label.clone(),
-            transition: id.clone(),
-            key: job.key,
-            node: self.spec.name.clone(),
-            attempt: job.attempt,
-        };
-        let action = self.spec.actions.of(label).unwrap_or_default();
-        let executor = self.executor.clone();
-        let label = label.clone();
-        let attempt = job.attempt;
-        let task = self.jobs.spawn(async move {
-            let result = executor.attempt(&action, firing).await;
-            if let Err(Failure { error, .. }) = &result {
-                tracing::warn!(label, attempt, error, "an action failed");
-            }
-            result
-        });
-        self.job_serials.insert(task.id(), job.serial);
     }
 
     fn log_firings(&mut self, now: WallTime) {

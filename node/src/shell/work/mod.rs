@@ -1,23 +1,25 @@
-//! Does the work of an action: a command, an HTTP POST or a Rust function.
+//! Does the work of an action: a command, a worker's job, an HTTP POST or a Rust function.
 
 mod command;
+mod environment;
+mod executor;
+mod fields;
+mod function;
+mod output_file;
 mod post;
+mod runner;
+mod worker;
 
-use std::collections::BTreeMap;
-use std::error::Error;
-use std::future::Future;
-use std::pin::Pin;
-use std::sync::Arc;
 use std::time::Duration;
 
+pub use function::{ActionResult, Function, Functions};
+pub(super) use runner::Runner;
 use serde::Serialize;
-use tokio::sync::{Semaphore, SemaphorePermit};
 
-use crate::Failure;
-use crate::spec::{Action, Work};
-
-/// Kept from actions, so that the journal and the links never lack one.
-const RESERVED_DESCRIPTORS: usize = 64;
+use crate::case::CaseKey;
+use crate::program::{Kind, LocalTransition};
+use crate::spec::NodeSpec;
+use crate::{Job, Serial};
 
 /// One attempt at the work of one firing.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -34,58 +36,39 @@ pub struct Firing {
     pub node: String,
     /// Counts from 1.
     pub attempt: u32,
+    /// The key of the case that it fires for, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub case: Option<String>,
 }
 
-/// An error counts as a failed attempt, and its text shows in `lsga status`.
-pub type ActionResult = Result<(), Box<dyn Error + Send + Sync>>;
-/// A Rust function that does an action's work.
-pub type Function = Arc<dyn Fn(Firing) -> Pin<Box<dyn Future<Output = ActionResult> + Send>> + Send + Sync>;
-/// The functions that a program binds, by label.
-pub type Functions = BTreeMap<String, Function>;
-
-/// What a node's attempts share.
-pub(super) struct Executor {
-    functions: Functions,
-    /// An attempt that would pass the limit on open files waits here, before its timeout begins.
-    descriptors: Semaphore,
+#[cfg(test)]
+impl Firing {
+    fn example() -> Self {
+        let [label, transition, key, node] = ["pack", "t1", "k", "n0"].map(String::from);
+        Self { label, transition, key, node, attempt: 1, case: Some("order-7".into()) }
+    }
 }
 
-impl Executor {
-    pub fn new(functions: Functions, file_limit: usize) -> Self {
-        let spare = file_limit.saturating_sub(RESERVED_DESCRIPTORS);
-        let permits = spare.clamp(command::DESCRIPTORS as usize, Semaphore::MAX_PERMITS);
-        Self { functions, descriptors: Semaphore::new(permits) }
-    }
+/// What is remembered of a job while it runs.
+struct Attempt {
+    serial: Serial,
+    transition: LocalTransition,
+    number: u32,
+    case: Option<CaseKey>,
+}
 
-    /// Makes one attempt. Dropping the future abandons it, and ends what it has started.
-    pub async fn attempt(&self, action: &Action, firing: Firing) -> Result<(), Failure> {
-        match &action.work {
-            Some(Work::Command { arguments, directory }) => {
-                let _reserved = self.reserve(command::DESCRIPTORS).await;
-                Ok(command::run(arguments, directory.as_deref(), &firing, action.timeout).await?)
-            }
-            Some(Work::Post { url, headers, version }) => {
-                let _reserved = self.reserve(post::DESCRIPTORS).await;
-                let timeout = action.timeout.unwrap_or(post::DEFAULT_TIMEOUT);
-                // Boxed, so that other kinds of attempt do not carry the state of TLS.
-                within(Some(timeout), Box::pin(post::send(url, headers, *version, &firing))).await
-            }
-            Some(Work::Function) => within(action.timeout, self.call(firing)).await,
-            Some(Work::Worker { .. }) => Err("this lsga has no workers".to_owned().into()),
-            // The engine times delays itself.
-            Some(Work::Delay(_)) | None => Ok(()),
-        }
+impl Attempt {
+    fn of(job: &Job) -> Self {
+        let case = job.case.as_ref().map(|case| case.key.clone());
+        Self { serial: job.serial, transition: job.transition, number: job.attempt, case }
     }
+}
 
-    async fn reserve(&self, descriptors: u32) -> SemaphorePermit<'_> {
-        self.descriptors.acquire_many(descriptors).await.expect("the semaphore is never closed")
-    }
-
-    async fn call(&self, firing: Firing) -> Result<(), Failure> {
-        let Some(function) = self.functions.get(&firing.label) else {
-            return Err("this program binds no function to the label".to_owned().into());
-        };
-        function(firing).await.map_err(|error| error.to_string().into())
+/// The id and the label of a visible transition.
+fn names(spec: &NodeSpec, transition: LocalTransition) -> Option<(&str, &str)> {
+    match &spec.program.transitions[transition.index()].kind {
+        Kind::User { id, label: Some(label) } => Some((id, label)),
+        _ => None,
     }
 }
 

@@ -1,15 +1,21 @@
 //! What the answer to a POST means for the action.
 
+use std::pin::Pin;
 use std::time::{Duration, SystemTime};
 
 use hyper::StatusCode;
+use hyper::body::{Body, Incoming};
 use hyper::header::{self, HeaderMap};
 
+use crate::case::DataError;
+use crate::shell::work::fields::{self, MOST_RESULT_BYTES, Outcome};
 use crate::spec::PostVersion;
 use crate::{Failure, Retry};
 
 /// So that one wrong header cannot park an action for good.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
+/// How far into a body its opening brace is looked for.
+const SNIFFED_BYTES: usize = 1024;
 /// Request Timeout, Conflict (the key's first request is still running), Too Early and Too Many Requests.
 const TRANSIENT_CLIENT_ERRORS: [u16; 4] = [408, 409, 425, 429];
 
@@ -29,6 +35,33 @@ pub(super) fn judge(
         None => Retry::AfterBackoff,
     };
     Err(Failure { error: format!("the POST was answered with {status}"), retry })
+}
+
+/// Reads a body for as long as it may be a JSON object within the limit.
+pub(super) async fn read_object(mut body: Incoming) -> hyper::Result<Vec<u8>> {
+    let mut text = Vec::new();
+    while text.len() <= MOST_RESULT_BYTES
+        && let Some(frame) = std::future::poll_fn(|cx| Pin::new(&mut body).poll_frame(cx)).await
+    {
+        text.extend_from_slice(&frame?.into_data().unwrap_or_default());
+        let start = fields::trim(&text[..text.len().min(SNIFFED_BYTES)]);
+        if start.first().is_some_and(|&first| first != b'{') {
+            return Ok(Vec::new());
+        }
+    }
+    Ok(text)
+}
+
+/// The fields that the body of a success sets: none, unless it is a JSON object.
+pub(super) fn fields(body: &[u8]) -> Outcome {
+    const WHAT: &str = "the answer to the POST";
+    if body.len() > MOST_RESULT_BYTES {
+        return Err(fields::too_large(WHAT));
+    }
+    match fields::parse(body) {
+        Err(DataError::NotAnObject | DataError::Syntax(_)) => Ok(None),
+        parsed => parsed.map_err(|error| fields::refusal(WHAT, &error)),
+    }
 }
 
 fn retry_after(headers: &HeaderMap, now: SystemTime) -> Option<Duration> {

@@ -11,8 +11,7 @@ use std::time::{Duration, SystemTime};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hyper::header::{self, HeaderMap, HeaderName, HeaderValue};
-use hyper::http::response;
-use hyper::{Method, Request, Uri};
+use hyper::{Method, Request, Response, Uri};
 use hyper_util::rt::TokioIo;
 use percent_encoding::percent_decode_str;
 use proxy::Proxy;
@@ -20,7 +19,8 @@ use serde_json::json;
 use socket2::SockRef;
 
 use super::Firing;
-use crate::Failure;
+use super::fields::Outcome;
+use crate::case::Data;
 use crate::spec::PostVersion;
 
 /// For an action with no `timeout`.
@@ -36,9 +36,13 @@ pub(super) async fn send(
     headers: &BTreeMap<String, String>,
     version: PostVersion,
     firing: &Firing,
-) -> Result<(), Failure> {
-    match exchange(url, headers, version, firing).await {
-        Ok(head) => answer::judge(head.status, &head.headers, version, SystemTime::now()),
+    data: Option<&Data>,
+) -> Outcome {
+    match exchange(url, headers, version, firing, data).await {
+        Ok(response) => {
+            answer::judge(response.status(), response.headers(), version, SystemTime::now())?;
+            answer::fields(response.body())
+        }
         // The URL stays out of the message, since it may hold a secret.
         Err(error) => Err(match error.source() {
             Some(cause) => format!("the POST failed: {error}: {cause}").into(),
@@ -52,19 +56,25 @@ async fn exchange(
     headers: &BTreeMap<String, String>,
     version: PostVersion,
     firing: &Firing,
-) -> Result<response::Parts, AnyError> {
+    data: Option<&Data>,
+) -> Result<Response<Vec<u8>>, AnyError> {
     let target = Server::of(&url.parse()?, 80)?;
     let proxy = Proxy::choose(&target, |name| std::env::var(name).ok())?;
-    let mut request = request(&target, proxy.as_ref(), version, firing)?;
+    let mut request = request(&target, proxy.as_ref(), version, firing, data)?;
     replace_headers(request.headers_mut(), headers)?;
 
     let mut socket = connect::open(&target, proxy.as_ref()).await?;
     // With no lingering, a close discards what the kernel has not yet sent.
     SockRef::from(&socket).set_linger(Some(Duration::ZERO))?;
-    let head = {
+    let response = {
         let stream = connect::negotiate(&mut socket, &target, proxy.as_ref()).await?;
         let (mut sender, connection) = hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
-        let mut response = std::pin::pin!(sender.send_request(request));
+        let mut response = std::pin::pin!(async {
+            let (head, body) = sender.send_request(request).await?.into_parts();
+            let is_wanted = data.is_some() && head.status.is_success();
+            let body = if is_wanted { answer::read_object(body).await? } else { Vec::new() };
+            Ok::<_, hyper::Error>(Response::from_parts(head, body))
+        });
         let early = tokio::select! {
             biased;
             response = &mut response => Some(response),
@@ -72,12 +82,12 @@ async fn exchange(
         };
         // A connection that has ended has left its answer, or its error.
         match early {
-            Some(response) => response?.into_parts().0,
-            None => response.await?.into_parts().0,
+            Some(response) => response?,
+            None => response.await?,
         }
     };
     _ = SockRef::from(&socket).set_linger(None);
-    Ok(head)
+    Ok(response)
 }
 
 fn request(
@@ -85,6 +95,7 @@ fn request(
     proxy: Option<&Proxy>,
     version: PostVersion,
     firing: &Firing,
+    data: Option<&Data>,
 ) -> Result<Request<String>, AnyError> {
     let mut request = Request::builder()
         .method(Method::POST)
@@ -104,15 +115,33 @@ fn request(
         }
         _ => request = request.uri(&target.path),
     }
-    let Firing { label, transition, key, node, attempt } = firing;
-    let request = match version {
-        PostVersion::V1 => request.header("idempotency-key", key).body(serde_json::to_string(firing)?),
+    request = match version {
+        PostVersion::V1 => request.header("idempotency-key", &firing.key),
         PostVersion::V2 => request
-            .header("idempotency-key", structured_string(key))
-            .header("lsga-attempt", *attempt)
-            .body(json!({ "label": label, "transition": transition, "key": key, "node": node }).to_string()),
+            .header("idempotency-key", structured_string(&firing.key))
+            .header("lsga-attempt", firing.attempt),
     };
-    Ok(request?)
+    Ok(request.body(body(version, firing, data)?)?)
+}
+
+fn body(version: PostVersion, firing: &Firing, data: Option<&Data>) -> serde_json::Result<String> {
+    let Firing { label, transition, key, node, case, .. } = firing;
+    let mut body = match version {
+        PostVersion::V1 => serde_json::to_string(firing)?,
+        PostVersion::V2 => {
+            let mut fields = json!({ "label": label, "transition": transition, "key": key, "node": node });
+            if let Some(case) = case {
+                fields["case"] = case.as_str().into();
+            }
+            fields.to_string()
+        }
+    };
+    if let Some(data) = data {
+        // As text, so that no number is rounded.
+        body.pop();
+        body.extend([",\"data\":", data.as_json(), "}"]);
+    }
+    Ok(body)
 }
 
 /// The configured headers take the place of ours, except those that say where the body ends.
