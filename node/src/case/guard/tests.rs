@@ -114,3 +114,36 @@ fn work_and_memory_are_bounded() {
         assert!(evaluate(source, &json).unwrap_err().contains("steps"), "{source}");
     }
 }
+
+/// A release build aborts on a panic, so none may hide in the parser or the interpreter.
+#[test]
+fn mutated_guards_never_panic() {
+    let seeds = [
+        "data . a . all ( x , x > 0 && x in [ 1 , 2 ] ) ? data . s . matches ( 'é' ) : has ( data . m . k )",
+        "{ 'k' : - data . n % -1 } [ ? 'k' ] . orValue ( 1u ) == size ( string ( b'\\xff' ) + case )",
+        "data . a . map ( x , data . a [ x ] / x ) [ 0 ] < int ( 1e99 ) || ! . data .? n . hasValue ( )",
+    ];
+    let mut words: Vec<&str> = seeds.iter().flat_map(|seed| seed.split(' ')).collect();
+    words.extend([
+        "", "'", "\"\"\"", "\\", "é", "`", "0x", "r'", "'\\u12'", "'\\400'", "//", "\n", "optional",
+    ]);
+    let data = Data::parse(r#"{"a":[0,-1,9],"s":"é","m":{},"n":-9223372036854775808}"#).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut evaluated = 0;
+    for round in 0..3000 {
+        let mut source: Vec<&str> = seeds[round % seeds.len()].split(' ').collect();
+        for _ in 0..random.usize(1..3) {
+            let position = random.usize(..source.len());
+            source[position] = words[random.usize(..words.len())];
+        }
+        let source = source.join(" ").replace(". data", ["data", ".data"][round % 2]);
+        match Guard::compile(&source) {
+            Ok(guard) => {
+                _ = guard.allows(&data, &CaseKey::new("k").unwrap());
+                evaluated += 1;
+            }
+            Err(error) => assert!(!matches!(error, GuardError::Thread(_)), "{source}: {error}"),
+        }
+    }
+    assert!(evaluated > 100, "{evaluated}");
+}
