@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use lsga_coordinator::run::config;
 use lsga_net::{Net, format};
 use lsga_planner::plan::{Plan, Restrictions, Strategy};
 
@@ -18,6 +19,21 @@ pub struct StrategyArgs {
     /// Refuse a plan that is not proved to keep all of the net's behaviour
     #[arg(long)]
     pub strict: bool,
+}
+
+/// For the commands that study a net without running it.
+#[derive(Debug, clap::Args)]
+pub struct ConfigArgs {
+    /// The run's configuration, for its cases, timers and failure branches
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+}
+
+impl ConfigArgs {
+    pub fn restrictions(&self, net: &Net) -> Result<Restrictions, Failure> {
+        let Some(path) = &self.config else { return Ok(Restrictions::default()) };
+        Ok(config::restrictions(&config::read(path, net)?, net))
+    }
 }
 
 pub fn strategy_parser() -> impl TypedValueParser<Value = Strategy> {
@@ -82,6 +98,8 @@ pub struct Args {
     net: NetArgs,
     #[command(flatten)]
     strategy: StrategyArgs,
+    #[command(flatten)]
+    config: ConfigArgs,
     /// What to write [default: by the extension of --output, else text]
     #[arg(long, value_enum)]
     format: Option<Format>,
@@ -97,16 +115,27 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    protect(&[Some(&args.net.path)], &[args.output.as_deref()], None)?;
+    protect(&[Some(&args.net.path), args.config.config.as_deref()], &[args.output.as_deref()], None)?;
     let format = match (args.format, &args.output) {
         (Some(format), _) => format,
         (None, _) if args.json => Format::Json,
         (None, Some(path)) => format_by_extension(path)?.unwrap_or(Format::Text),
         (None, None) => Format::Text,
     };
-    let plan = args.strategy.plan(args.net.load()?)?;
+    let net = args.net.load()?;
+    let restrictions = args.config.restrictions(&net)?;
+    let plan = args.strategy.plan_restricted(net, &restrictions)?;
     write_output(args.output.as_deref(), |out| match format {
-        Format::Text => plan.write_summary(args.all, out),
+        Format::Text => {
+            plan.write_summary(args.all, out)?;
+            if restrictions.cases.is_some() {
+                writeln!(
+                    out,
+                    "That is about one case. Each has its own components, and different cases overlap."
+                )?;
+            }
+            Ok(())
+        }
         Format::Json => plan.write_json(out),
         Format::Pnml => format::write_pnml(&plan.lsga_net(), out),
         Format::Dot => plan.figure().write_dot(out),

@@ -11,7 +11,7 @@ use super::budget::BudgetArgs;
 use super::exit::{Exit, Outcome};
 use super::files::{NetArgs, write_output};
 use super::outputs::protect;
-use super::plan::{StrategyArgs, strategy_parser};
+use super::plan::{ConfigArgs, StrategyArgs, strategy_parser};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
 enum EquivalenceName {
@@ -28,11 +28,13 @@ pub struct Args {
     #[command(flatten)]
     net: NetArgs,
     /// The net to compare it with [default: its own plan, control places included]
-    #[arg(value_name = "IMPL", conflicts_with = "strategy")]
+    #[arg(value_name = "IMPL", conflicts_with_all = ["strategy", "config"])]
     implementation: Option<PathBuf>,
     /// The strategy whose plan is checked [default: auto]
     #[arg(long, value_parser = strategy_parser())]
     strategy: Option<Strategy>,
+    #[command(flatten)]
+    config: ConfigArgs,
     /// What counts as the same behaviour
     #[arg(long, value_enum, default_value = "st")]
     equivalence: EquivalenceName,
@@ -47,15 +49,26 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    protect(&[Some(&args.net.path), args.implementation.as_deref()], &[], None)?;
+    protect(
+        &[Some(&args.net.path), args.implementation.as_deref(), args.config.config.as_deref()],
+        &[],
+        None,
+    )?;
     let net = args.net.load()?;
     let mut budget = args.budget.start();
     let (specification, implementation, names) = match &args.implementation {
         Some(path) => (net, args.net.reading.load(path, None)?, ["the specification", "the implementation"]),
         None => {
-            let plan = StrategyArgs { strategy: args.strategy, strict: false }.plan(net)?;
+            let restrictions = args.config.restrictions(&net)?;
+            // Without a case in it, a net that has no token would equal any plan.
+            let (net, name) = match &restrictions.cases {
+                Some(cases) => (cases.started(&net), "the net with one case"),
+                None => (net, "the net"),
+            };
+            let strategy = StrategyArgs { strategy: args.strategy, strict: false };
+            let plan = strategy.plan_restricted(net, &restrictions)?;
             let deployed = plan.lsga_net();
-            (plan.source, deployed, ["the net", "the plan"])
+            (plan.source, deployed, [name, "the plan"])
         }
     };
     let equivalence = match args.equivalence {

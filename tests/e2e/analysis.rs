@@ -99,3 +99,43 @@ fn every_command_refuses_a_guard_unless_told_to_ignore_it() {
         assert!(ended.stderr.contains("note: ignored: the guards of `ship`"), "{command}: {ended:?}");
     }
 }
+
+#[test]
+fn with_cases_the_exit_code_says_whether_a_case_can_always_finish() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cases.toml", "version = 2\n[cases]\nshared = [\"crane\"]\n");
+    let steps = "tr hook_front start crane -> hooked\ntr hook_back hooked crane -> lifted crane*2\n";
+    let check = "check lifting.net --config cases.toml";
+
+    sandbox.write("lifting.net", &format!("pl crane (2)\n{steps}"));
+    let report = answer(&sandbox, check, 1);
+    assert_eq!(report["verdict"], "distributed");
+    assert_eq!(
+        report["cases"]["dead_end"]["trace"],
+        json!([{"case": 1, "transition": "hook_front"}, {"case": 2, "transition": "hook_front"}])
+    );
+    let text = sandbox.lsga(check).fails(1, "").stdout;
+    assert!(text.starts_with("Can a case always finish? No"), "{text}");
+    assert!(text.contains("hook_front for case 2") && text.contains("not considered"), "{text}");
+    assert!(answer(&sandbox, "check lifting.net", 0).get("cases").is_none());
+
+    sandbox.write("lifting.net", &format!("pl crane (4)\n{steps}"));
+    assert_eq!(answer(&sandbox, check, 0)["cases"]["covered"][2]["states"], 27);
+
+    sandbox.write("lifting.net", &format!("tr hire -> crane\n{steps}"));
+    let cases = &answer(&sandbox, check, 3)["cases"];
+    assert_eq!(cases["can_finish"], Value::Null);
+    assert_eq!(cases["unrefunded"], json!(["crane"]));
+}
+
+#[test]
+fn with_cases_plan_and_verify_are_about_one_case_from_its_start() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cases.toml", "version = 2\n[cases]\n");
+    sandbox.write("m.net", "tr fork start -> west east\ntr a west ->\ntr b west east ->\ntr c east ->\n");
+    assert_eq!(answer(&sandbox, "plan m.net", 0)["exact"], true);
+    assert_eq!(answer(&sandbox, "plan m.net --config cases.toml", 0)["exact"], false);
+    assert_eq!(answer(&sandbox, "verify m.net", 0)["equivalent"], true);
+    assert_eq!(answer(&sandbox, "verify m.net --config cases.toml", 1)["equivalent"], false);
+    sandbox.lsga("plan m.net --config cases.toml --strategy prechoice").fails(2, "per-case place `west`");
+}
