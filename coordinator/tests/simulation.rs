@@ -81,7 +81,7 @@ const STEERED_LONG_M: &str =
 const POOL: &str = "[actions.a]\ncommand = ['x']\nconcurrency = 4\nretries = 1\nbackoff = '20ms'\n[actions.b]\ndelay = '9ms'\n";
 
 fn steered(deployed: bool, retries_failures: bool) -> Scenario {
-    let workload = Workload { longest: Duration::from_millis(4), failure_rate: 0.4 };
+    let workload = Workload { longest: Duration::from_millis(4), failure_rate: 0.4, ..Workload::default() };
     Scenario { deployed, workload, retries_failures, ..chaos(60) }
 }
 

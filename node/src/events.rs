@@ -3,24 +3,47 @@
 //! A batch is a clock (8 bytes), a length (4 bytes) and that many bytes of LEB128 numbers. All steps of
 //! a batch share its clock: nothing leaves a node in mid-batch, so sorting whole batches is enough.
 
+use crate::case::CaseId;
 use crate::codec::Malformed;
-use crate::program::LocalTransition;
+use crate::program::{CasePlace, LocalTransition, Tokens};
 use crate::{Clock, Serial};
 
 const HEADER_BYTES: usize = 12;
 const LONGEST_NUMBER: usize = 10;
 
+/// Format 1 has no number this high at the start of a step, so the later kinds of step begin with these.
+const ABORT: u64 = 1 << 33;
+const CASE: u64 = ABORT + 1;
+const REMOVE: u64 = ABORT + 2;
+
+/// One change to a node's tokens.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Step {
+pub enum Step<'a> {
     /// Takes and posts its tokens at once.
     Fire(LocalTransition),
     /// An action takes its tokens.
     Start(LocalTransition),
     /// An action posts its tokens. This is when it counts as a firing.
     Finish { transition: LocalTransition, serial: Serial, started: Clock },
+    /// An action ends without firing, and its tokens go back.
+    Abort(LocalTransition),
+    /// The next step is for this case.
+    Case {
+        /// Its number.
+        id: CaseId,
+        /// Its key.
+        key: &'a str,
+    },
+    /// A cancellation removes tokens of a case, and their refund goes back.
+    Remove {
+        /// Where they lay.
+        place: CasePlace,
+        /// How many they were.
+        count: Tokens,
+    },
 }
 
-impl Step {
+impl<'a> Step<'a> {
     pub fn write(self, out: &mut Vec<u8>) {
         match self {
             Self::Fire(transition) => write_number(u64::from(transition.0) << 1, out),
@@ -33,13 +56,32 @@ impl Step {
                 write_number(serial.0 + 1, out);
                 write_number(started.0, out);
             }
+            Self::Abort(transition) => {
+                write_number(ABORT, out);
+                write_number(transition.0.into(), out);
+            }
+            Self::Case { id, key } => {
+                write_number(CASE, out);
+                write_number(id.0, out);
+                write_number(key.len() as u64, out);
+                out.extend_from_slice(key.as_bytes());
+            }
+            Self::Remove { place, count } => {
+                write_number(REMOVE, out);
+                write_number(place.0.into(), out);
+                write_number(count, out);
+            }
         }
     }
 
     #[inline(always)]
-    fn read(bytes: &mut &[u8]) -> Option<Self> {
+    fn read(bytes: &mut &'a [u8]) -> Option<Self> {
         let code = read_number(bytes)?;
-        let transition = LocalTransition(u32::try_from(code >> 1).ok()?);
+        let Ok(transition) = u32::try_from(code >> 1).map(LocalTransition) else {
+            let (step, rest) = Self::read_later_kind(code, bytes)?;
+            *bytes = rest;
+            return Some(step);
+        };
         if code & 1 == 0 {
             return Some(Self::Fire(transition));
         }
@@ -49,6 +91,24 @@ impl Step {
                 Self::Finish { transition, serial: Serial(serial), started: Clock(read_number(bytes)?) }
             }
         })
+    }
+
+    /// Out of line, and with the bytes by value, so that the loops over plain firings keep their registers.
+    #[cold]
+    fn read_later_kind(code: u64, mut bytes: &'a [u8]) -> Option<(Self, &'a [u8])> {
+        let first = read_number(&mut bytes)?;
+        let step = match code {
+            ABORT => Self::Abort(LocalTransition(first.try_into().ok()?)),
+            CASE => {
+                let length = read_number(&mut bytes)?.try_into().ok()?;
+                Self::Case { id: CaseId(first), key: str::from_utf8(bytes.split_off(..length)?).ok()? }
+            }
+            REMOVE => {
+                Self::Remove { place: CasePlace(first.try_into().ok()?), count: read_number(&mut bytes)? }
+            }
+            _ => return None,
+        };
+        Some((step, bytes))
     }
 }
 
@@ -112,11 +172,11 @@ impl Steps<'_> {
     }
 }
 
-impl Iterator for Steps<'_> {
-    type Item = Step;
+impl<'a> Iterator for Steps<'a> {
+    type Item = Step<'a>;
 
     #[inline(always)]
-    fn next(&mut self) -> Option<Step> {
+    fn next(&mut self) -> Option<Step<'a>> {
         let mut rest = self.0;
         let step = Step::read(&mut rest)?;
         self.0 = rest;

@@ -5,6 +5,7 @@
 
 mod backlog;
 pub mod case;
+mod case_links;
 mod clock_check;
 pub mod codec;
 pub mod credentials;

@@ -4,7 +4,7 @@ use crate::program::{ChannelId, Program, Slot, Total};
 use crate::state::State;
 use crate::store::Committed;
 use crate::wire::{ChannelStatus, Network, Totals};
-use crate::{Epoch, codec};
+use crate::{Epoch, NodeId, codec};
 
 #[derive(Debug, Default)]
 struct Link {
@@ -120,12 +120,28 @@ impl Links {
     pub fn status(&self, state: &State, program: &Program) -> Vec<ChannelStatus> {
         let channels = program.channels.iter().zip(&self.links).zip(&state.inboxes);
         channels
-            .map(|((channel, link), inbox)| ChannelStatus {
-                connected: link.epoch.is_some(),
-                sent: sum(channel.outbound.iter().map(|place| state.marking[place.index()])),
-                received: sum(inbox.totals.iter().copied()),
+            .map(|((channel, link), inbox)| {
+                let cases = stream_status(state, channel.peer);
+                ChannelStatus {
+                    connected: link.epoch.is_some(),
+                    sent: sum(channel
+                        .outbound
+                        .iter()
+                        .map(|place| state.marking[place.index()])
+                        .chain([cases.sent])),
+                    received: sum(inbox.totals.iter().copied().chain([cases.received])),
+                }
             })
             .collect()
+    }
+}
+
+pub(crate) fn stream_status(state: &State, peer: NodeId) -> ChannelStatus {
+    let stream = state.cases.streams.get(&peer);
+    ChannelStatus {
+        connected: true,
+        sent: stream.map_or(0, |stream| stream.sent().into()),
+        received: stream.map_or(0, |stream| stream.received.into()),
     }
 }
 

@@ -3,19 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::case::Data;
+use crate::case::{Data, Segment};
+use crate::case_links::CaseLinks;
 use crate::clock_check::ClockCheck;
 use crate::codec::{self, Malformed};
 use crate::engine::Engine;
 use crate::events::Steps;
 use crate::history::Mismatch;
 use crate::journal::Disk;
-use crate::links::Links;
+use crate::links::{Links, stream_status};
 use crate::reporter::Reporter;
+use crate::request::Verdict;
 use crate::spec::NodeSpec;
 use crate::store::Store;
-use crate::wire::{Hello, Network, Notice, Order, ShellOrder, Status};
-use crate::{Epoch, Failure, Jobs, NodeError, NodeId, Serial, WallTime, earliest};
+use crate::wire::{Hello, Network, Notice, Order, ShellOrder, Status, Totals};
+use crate::{Epoch, Failure, Jobs, Mark, NodeError, NodeId, Serial, WallTime, earliest};
 
 /// How long a node that may go on alone first waits for the others to vouch for its journal.
 const CONTACT_GRACE: Duration = Duration::from_secs(1);
@@ -27,7 +29,7 @@ const LAST_BELIEVABLE_TIME: WallTime = WallTime::from_nanos(7_258_118_400_000_00
 /// A shell drives it in this order:
 ///
 /// 1. [`Node::recover`], once.
-/// 2. The `handle_*` methods, for whatever has come. They send nothing but greetings.
+/// 2. The `handle_*` methods, for whatever has come. They send nothing that a crash could undo.
 /// 3. [`Node::step`]. Start the jobs that it returns, and give each one's result to [`Node::handle_result`].
 /// 4. Wait for an input, for room on a connection, or until [`Node::next_due`]. Go on at 2.
 ///
@@ -37,6 +39,7 @@ pub struct Node<D> {
     engine: Engine,
     store: Store<D>,
     links: Links,
+    case_links: CaseLinks,
     reporter: Reporter,
     clock_check: ClockCheck,
     epoch: Epoch,
@@ -78,7 +81,8 @@ impl<D: Disk> Node<D> {
         let epoch = state.history.next_epoch(nonce);
         Ok(Self {
             clock_check: ClockCheck::new((epoch.number > 0).then(|| state.clock.wall_time())),
-            engine: Engine::new(spec.clone(), state, epoch),
+            engine: Engine::new(spec.clone(), state, epoch)?,
+            case_links: CaseLinks::default(),
             links: Links::new(&spec.program),
             reporter: Reporter::default(),
             awake: false,
@@ -106,6 +110,7 @@ impl<D: Disk> Node<D> {
 
     /// The connection to `peer` has ended.
     pub fn handle_disconnected(&mut self, peer: NodeId, now: WallTime) {
+        self.case_links.close(peer);
         if let Some(channel) = self.spec.program.channel_to(peer) {
             self.links.close(channel);
             self.reporter.note_change(now, &self.spec.tuning);
@@ -124,7 +129,7 @@ impl<D: Disk> Node<D> {
         now: WallTime,
         network: &mut impl Network,
     ) -> Result<Option<ShellOrder>, NodeError> {
-        match self.dispatch(peer, frame, now) {
+        match self.dispatch(peer, frame, now, network) {
             Ok(order) => Ok(order),
             Err(FrameError::Fatal(error)) => Err(error),
             Err(FrameError::Malformed(cause)) => {
@@ -140,25 +145,47 @@ impl<D: Disk> Node<D> {
         peer: NodeId,
         frame: &[u8],
         now: WallTime,
+        network: &mut impl Network,
     ) -> Result<Option<ShellOrder>, FrameError> {
         if peer == NodeId::COORDINATOR {
             if self.reporter.greeted {
-                return Ok(self.handle_order(codec::decode(frame)?, now)?);
+                return self.handle_order(codec::decode(frame)?, now, network);
             }
             self.check_hello(&codec::decode(frame)?, "the coordinator", now)?;
             self.reporter.greeted = true;
+            self.case_links.open(peer);
             return Ok(None);
         }
         let channel = self.spec.program.channel_to(peer);
         let channel = channel.ok_or_else(|| Malformed::new("the plan has no such channel"))?;
         if let Some(epoch) = self.links.peer_epoch(channel) {
-            self.engine.handle_totals(channel, epoch, codec::decode(frame)?)?;
+            let mut message: Totals = codec::decode(frame)?;
+            if let Some(segment) = message.cases.take() {
+                let clock = segment.clock;
+                if self.handle_segment(peer, *segment, "another node")? {
+                    self.engine.record_arrival(channel, Mark { epoch, clock }, Vec::new());
+                }
+            }
+            self.engine.handle_totals(channel, epoch, message)?;
             return Ok(None);
         }
         let hello: Hello = codec::decode(frame)?;
         self.check_hello(&hello, "another node", now)?;
         self.links.open(channel, hello.epoch.ok_or_else(|| Malformed::new("its greeting names no journal"))?);
+        self.case_links.open(peer);
         Ok(None)
+    }
+
+    /// Says whether any item was new.
+    fn handle_segment(
+        &mut self,
+        peer: NodeId,
+        segment: Segment,
+        witness: &'static str,
+    ) -> Result<bool, FrameError> {
+        self.engine.check_segment(peer, &segment)?;
+        let handled = self.engine.handle_segment(peer, segment);
+        handled.map_err(|_| FrameError::Fatal(NodeError::RolledBack { journal: self.store.name(), witness }))
     }
 
     /// Compares the sender's run, its memory of this node's journal, and its clock with this node's own.
@@ -181,7 +208,12 @@ impl<D: Disk> Node<D> {
         Ok(())
     }
 
-    fn handle_order(&mut self, order: Order, now: WallTime) -> Result<Option<ShellOrder>, Malformed> {
+    fn handle_order(
+        &mut self,
+        order: Order,
+        now: WallTime,
+        network: &mut impl Network,
+    ) -> Result<Option<ShellOrder>, FrameError> {
         let corrected_now = self.clock_check.correct(now);
         match order {
             Order::Welcome { offset } => self.reporter.welcome(offset, &self.engine.state().backlog),
@@ -201,10 +233,19 @@ impl<D: Disk> Node<D> {
                 self.engine.handle_request(request, corrected_now);
                 return Ok(None);
             }
-            Order::Retry { label } => self.engine.handle_retry(label.as_deref(), corrected_now),
+            Order::Retry { label, case } => self.engine.handle_retry(label.as_deref(), case, corrected_now),
+            Order::Cases(segment) => {
+                self.handle_segment(NodeId::COORDINATOR, segment, "the coordinator")?;
+                return Ok(None);
+            }
+            Order::Inspect { inquiry, case } => {
+                let view = self.engine.view_case(case);
+                network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Inspection { inquiry, view }));
+                return Ok(None);
+            }
             Order::Shell(order @ ShellOrder::Addresses { .. }) => return Ok(Some(order)),
             Order::Shell(order) if self.spec.allow_faults => return Ok(Some(order)),
-            Order::Shell(_) => return Err(Malformed::new("this node does not allow faults")),
+            Order::Shell(_) => return Err(Malformed::new("this node does not allow faults").into()),
         }
         self.reporter.hurry();
         Ok(None)
@@ -225,7 +266,7 @@ impl<D: Disk> Node<D> {
         let mut jobs = Jobs::default();
         if self.awake {
             self.fire(now)?;
-            jobs = self.commit_and_send(network)?;
+            jobs = self.commit_and_send(now, network)?;
         }
         self.report(now, network);
         Ok(jobs)
@@ -257,7 +298,7 @@ impl<D: Disk> Node<D> {
         let was_due = self.engine.next_due().is_some_and(|due| due <= corrected_now);
         if self.may_fire_from().is_some_and(|time| time <= now) {
             let was_capped = self.engine.is_capped();
-            self.engine.fire(corrected_now);
+            self.engine.fire();
             if self.engine.is_capped() && !was_capped {
                 self.reporter.hurry();
             }
@@ -269,17 +310,23 @@ impl<D: Disk> Node<D> {
         Ok(())
     }
 
-    fn commit_and_send(&mut self, network: &mut impl Network) -> Result<Jobs, NodeError> {
+    fn commit_and_send(&mut self, now: WallTime, network: &mut impl Network) -> Result<Jobs, NodeError> {
         #[cfg(feature = "sabotage")]
         if crate::sabotage::is_planted(crate::sabotage::Bug::SendBeforeJournalling) {
             let mut forged = crate::store::Committed::forged(&mut self.engine);
             self.links.send(&mut forged, &self.spec.program, network);
         }
+        #[cfg(feature = "sabotage")]
+        if crate::sabotage::is_planted(crate::sabotage::Bug::AcknowledgeBeforeJournalling) {
+            let forged = crate::store::Committed::forged(&mut self.engine);
+            self.case_links.acknowledge_alone(&forged, network);
+        }
         let mut committed = self.store.commit(&mut self.engine)?;
         self.links.send(&mut committed, &self.spec.program, network);
+        self.case_links.send(&committed, now, self.spec.tuning.report_delay, network);
         let outputs = committed.outputs();
         for answer in outputs.answers.drain(..) {
-            if answer.fired {
+            if answer.verdict != Verdict::Declined {
                 self.reporter.hurry();
             }
             network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Answer(answer)));
@@ -297,14 +344,16 @@ impl<D: Disk> Node<D> {
             // Until it wakes, the gate is not in the journal, and a restart would forget it.
             gate_version: if self.awake { self.reporter.gate_version } else { 0 },
             settled: engine_status.settled && self.awake,
+            cases_idle: engine_status.cases_idle && self.awake,
             backlog_full: self.backlog_is_full(),
-            messages: self.links.messages_sent,
+            messages: self.links.messages_sent + self.case_links.messages_sent,
+            intake: stream_status(state, NodeId::COORDINATOR),
             channels: self.links.status(state, &self.spec.program),
             ..engine_status
         };
         let durable = self.awake.then_some(state.clock);
         let report = self.reporter.report(&state.backlog, durable, status, &self.spec.tuning);
-        network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Report(report)));
+        network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Report(Box::new(report))));
     }
 
     fn next_report(&self, network: &impl Network) -> Option<WallTime> {
@@ -328,7 +377,7 @@ impl<D: Disk> Node<D> {
     /// When [`Node::step`] next has something to do, if no input comes and no connection gains room.
     pub fn next_due(&self, network: &impl Network) -> Option<WallTime> {
         let firing = if self.awake { self.next_firing() } else { self.wakes_alone_at };
-        earliest([firing, self.next_report(network)])
+        earliest([firing, self.next_report(network), self.case_links.next_due(network)])
     }
 
     fn next_firing(&self) -> Option<WallTime> {

@@ -1,5 +1,6 @@
 //! The part of a plan that one node runs. All indices are the node's own.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -46,6 +47,11 @@ index_type!(
     Slot
 );
 
+index_type!(
+    /// A place that exists once for each case. Unlike the others, this is its index in the user's net.
+    CasePlace
+);
+
 impl NodeId {
     /// The one member that is not a node.
     pub const COORDINATOR: Self = Self(u32::MAX);
@@ -59,6 +65,8 @@ impl fmt::Display for NodeId {
 
 /// A multiset of places, in ascending order.
 pub type Bag = Vec<(LocalPlace, Tokens)>;
+/// A multiset of per-case places, in ascending order.
+pub type CaseBag = Vec<(CasePlace, Tokens)>;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -83,9 +91,39 @@ pub struct Transition {
     pub component: u32,
     pub pre: Bag,
     pub post: Bag,
+    /// Its per-case preplaces. It fires for a case if it has any.
+    #[serde(default)]
+    pub case_pre: CaseBag,
+    /// Its per-case postplaces.
+    #[serde(default)]
+    pub case_post: CaseBag,
+}
+
+/// What a node knows of a per-case place that it has, or posts to.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CasePlaceRule {
+    /// Where its tokens go: to the node that takes from it, or for an end place to the coordinator.
+    pub destination: NodeId,
+    /// The other members that may send this node tokens for it.
+    pub senders: Vec<NodeId>,
+    /// The plain tokens that go back for each token that a cancellation removes here.
+    pub refund: Bag,
 }
 
 impl Transition {
+    /// Whether it fires for one case at a time.
+    pub fn is_per_case(&self) -> bool {
+        !self.case_pre.is_empty()
+    }
+
+    /// Its label, or else its id.
+    pub fn name(&self) -> &str {
+        match &self.kind {
+            Kind::User { id, label } => label.as_ref().unwrap_or(id),
+            _ => "a protocol step",
+        }
+    }
+
     pub fn is_users(&self) -> bool {
         matches!(self.kind, Kind::User { .. })
     }
@@ -115,6 +153,9 @@ pub struct Program {
     pub transitions: Vec<Transition>,
     /// In ascending order of peers.
     pub channels: Vec<Channel>,
+    /// Empty in a run without cases.
+    #[serde(default)]
+    pub case_places: BTreeMap<CasePlace, CasePlaceRule>,
 }
 
 impl Program {
@@ -179,13 +220,22 @@ impl Program {
             let is_sound = transition.pre.iter().chain(waits_for).all(|(place, _)| is_own(place))
                 && transition.post.iter().all(|(place, _)| place.index() < self.marking.len())
                 && is_ascending(&transition.pre)
-                && is_ascending(&transition.post);
+                && is_ascending(&transition.post)
+                && transition
+                    .case_pre
+                    .iter()
+                    .chain(&transition.case_post)
+                    .all(|(place, _)| self.case_places.contains_key(place));
             if !is_sound {
                 return Err(format!("transition {index} has an arc to a place that it cannot use"));
             }
         }
         if !self.channels.iter().all(|channel| channel.inbound.iter().all(is_own)) {
             return Err("a channel leads to a place that this node does not own".into());
+        }
+        let mut refunds = self.case_places.values().flat_map(|rule| &rule.refund);
+        if !refunds.all(|(place, _)| place.index() < self.marking.len()) {
+            return Err("a refund goes to an unknown place".into());
         }
         if !self.channels.is_sorted_by(|a, b| a.peer < b.peer) {
             return Err("the channels are out of order".into());

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::{CaseId, CaseKey, Data};
+
 /// How many requests each member remembers.
 pub const REMEMBERED_REQUESTS: usize = 10_000;
 
@@ -19,6 +21,10 @@ pub struct Request {
     pub id: RequestId,
     /// The action's label.
     pub label: String,
+    /// The case to fire for. Without one, it is the case that has waited longest.
+    pub case: Option<CaseId>,
+    /// Fields to set on the case's data.
+    pub data: Option<Data>,
     /// How long to wait for missing tokens.
     pub token_wait: Duration,
     /// How long to wait for a busy component, while the tokens are there.
@@ -30,8 +36,17 @@ pub struct Request {
 pub struct Answer {
     /// The request that is answered.
     pub id: RequestId,
-    /// Whether it has fired here, now or earlier. If not, it will not unless the node is asked again.
-    pub fired: bool,
+    /// What became of it.
+    pub verdict: Verdict,
+}
+
+/// What a node did with a [`Request`].
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Verdict {
+    /// It has fired here, now or earlier, for this case if any.
+    Fired(Option<CaseKey>),
+    /// It has not, and will not unless the node is asked again.
+    Declined,
 }
 
 /// What is known of the latest [`REMEMBERED_REQUESTS`] requests.

@@ -2,7 +2,8 @@
 
 use std::cell::Cell;
 
-use crate::program::Total;
+use crate::case::{CaseId, Data};
+use crate::program::{CaseBag, Total};
 use crate::state::{Phase, State};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -15,6 +16,10 @@ pub enum Bug {
     ForgetAttempts,
     /// At a join, one branch's untouched copy of a field replaces the other's write.
     MergeIgnoresStamps,
+    /// A node acknowledges the items of cases that it has not journalled yet.
+    AcknowledgeBeforeJournalling,
+    /// A join takes the data of another case's token.
+    JoinAcrossKeys,
 }
 
 thread_local! {
@@ -44,4 +49,16 @@ pub(crate) fn forget(state: &mut State) {
             action.failures = 0;
         }
     }
+}
+
+pub(crate) fn data_of_another_case(state: &State, id: CaseId, inputs: &CaseBag) -> Option<Data> {
+    let &(place, _) = inputs.get(1)?;
+    if !is_planted(Bug::JoinAcrossKeys) {
+        return None;
+    }
+    let others = state.cases.open.iter().filter(|&(&other, _)| other != id);
+    others
+        .flat_map(|(_, case)| &case.tokens)
+        .find(|group| group.place == place)
+        .map(|group| group.data.clone())
 }

@@ -3,7 +3,7 @@
 use crate::engine::{Engine, Outputs};
 use crate::journal::{Disk, Journal, Kind};
 use crate::spec::{NodeSpec, RunIdentity};
-use crate::state::{State, format1};
+use crate::state::{Record, State, format1};
 use crate::{NodeError, codec};
 
 const JOURNAL: Kind = Kind { magic: *b"LSGANODE", version: 2, name: "node journal" };
@@ -55,12 +55,19 @@ impl<D: Disk> Store<D> {
         } else if state.node != spec.id {
             return foreign("node");
         }
+        let mut is_snapshot_whole = contents.version() < 2;
         for (offset, bytes) in records {
             let replayed = match contents.version() {
                 1 => format1::replay(&mut state, bytes, spec),
-                _ => codec::decode(bytes).and_then(|record| state.replay(record, &spec.program)),
+                _ => codec::decode(bytes).and_then(|record: Record| {
+                    is_snapshot_whole |= record.ends_snapshot;
+                    state.replay(record, &spec.program)
+                }),
             };
             replayed.map_err(|cause| journal.damaged(offset, cause))?;
+        }
+        if !is_snapshot_whole {
+            return Err(journal.damaged(journal.size_bytes() as usize, "its snapshot is cut short").into());
         }
         if !state.fits(&spec.program) {
             return foreign("plan");
@@ -79,7 +86,14 @@ impl<D: Disk> Store<D> {
     pub fn commit<'a>(&mut self, engine: &'a mut Engine) -> Result<Committed<'a>, NodeError> {
         if engine.is_sealed() {
             if self.journal.wants_snapshot() {
-                self.journal.replace(engine.snapshot(), self.fsync)?;
+                let began = std::time::Instant::now();
+                let state = engine.snapshot();
+                self.journal.replace_with_parts(state, state.snapshot_records(), self.fsync)?;
+                tracing::debug!(
+                    bytes = self.journal.size_bytes(),
+                    ms = began.elapsed().as_millis(),
+                    "wrote a snapshot"
+                );
             } else {
                 self.journal.append(engine.record(), self.fsync)?;
             }

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::program::{LocalPlace, LocalTransition, NodeId, Slot, Tokens, Total};
+use crate::case::{CaseId, CaseView, Segment};
+use crate::program::{CaseBag, LocalPlace, LocalTransition, NodeId, Slot, Tokens, Total};
 use crate::request::{Answer, Request};
 use crate::spec::RunIdentity;
 use crate::{Clock, Epoch, Mark, WallTime};
@@ -50,6 +51,8 @@ pub struct Totals {
     pub clock: Clock,
     /// By slot in the channel.
     pub totals: Vec<(Slot, Total)>,
+    /// Tokens of cases, which have an identity and so cannot be summed.
+    pub cases: Option<Box<Segment>>,
 }
 
 /// How far a node may go. It is journalled, so that a paused node stays paused when it restarts alone.
@@ -82,9 +85,21 @@ pub enum Order {
     },
     /// Fire a manual action.
     Fire(Request),
-    /// Run failed actions again: those with this label, or all.
+    /// Run given-up actions again, and ask guards that had an error again.
     Retry {
+        /// Only those with this label.
         label: Option<String>,
+        /// Only those of this case.
+        case: Option<CaseId>,
+    },
+    /// New cases and cancellations.
+    Cases(Segment),
+    /// Say where a case is.
+    Inspect {
+        /// Comes back with the answer.
+        inquiry: u64,
+        /// The case.
+        case: CaseId,
     },
     Shell(ShellOrder),
 }
@@ -136,9 +151,18 @@ pub enum Effect {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Notice {
-    Report(Report),
+    Report(Box<Report>),
     /// The answer to [`Order::Fire`], sent once the firing is durable.
     Answer(Answer),
+    /// End tokens, returned credit and failures.
+    Cases(Segment),
+    /// The answer to [`Order::Inspect`].
+    Inspection {
+        /// As in the order.
+        inquiry: u64,
+        /// `None` if nothing of the case is at this node.
+        view: Option<CaseView>,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -158,6 +182,8 @@ pub struct Status {
     pub gate_version: u64,
     /// Nothing happens here until a token or an order arrives.
     pub settled: bool,
+    /// No case can move here until an item or an order arrives, whatever plain tokens do.
+    pub cases_idle: bool,
     /// A user's transition is enabled, but the cap bars it.
     pub barred: bool,
     /// A manual action is on offer.
@@ -170,21 +196,56 @@ pub struct Status {
     pub messages: u64,
     /// In the order of the program's channels.
     pub channels: Vec<ChannelStatus>,
-    pub running: Vec<LocalTransition>,
+    /// The stream with the coordinator.
+    pub intake: ChannelStatus,
+    /// The transitions that have held actions.
+    pub actions: Vec<ActionCount>,
     /// The first of the running actions whose last attempt failed.
     pub failed: Vec<FailedAttempt>,
-    /// How many of the running actions have run out of retries.
-    pub given_up: u64,
     /// Transitions that cannot fire until someone retries a given-up action of their component.
     pub blocked: Vec<LocalTransition>,
-    /// The node's own tokens, with those of running actions put back. Sent when settled and stopping.
-    pub marking: Option<Vec<(LocalPlace, Tokens)>>,
+    /// Sent when the node is settled and stopping.
+    pub holdings: Option<Holdings>,
+}
+
+impl Status {
+    /// How many actions have begun and not ended.
+    pub fn held(&self) -> u64 {
+        self.actions.iter().fold(0, |sum, count| sum.saturating_add(count.held))
+    }
+
+    /// How many of those have run out of retries.
+    pub fn given_up(&self) -> u64 {
+        self.actions.iter().fold(0, |sum, count| sum.saturating_add(count.given_up))
+    }
+}
+
+/// The actions of one transition that have begun and not ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ActionCount {
+    /// The transition.
+    pub transition: LocalTransition,
+    /// How many they are.
+    pub held: u64,
+    /// How many of them have run out of retries.
+    pub given_up: u64,
+}
+
+/// A node's own tokens, with those of held actions put back.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Holdings {
+    /// Those that belong to no case.
+    pub plain: Vec<(LocalPlace, Tokens)>,
+    /// Those of all its cases together.
+    pub per_case: CaseBag,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ChannelStatus {
     pub connected: bool,
+    /// Plain tokens, and items of the stream of cases.
     pub sent: Total,
+    /// The same, in the other direction.
     pub received: Total,
 }
 

@@ -81,8 +81,16 @@ fn echo(file: &mut Option<Vec<u8>>) -> Result<Node<Memory<'_>>, lsga_node::NodeE
     let kind = program::Kind::User { id: "echo".into(), label: None };
     let program = Program {
         marking: vec![0, 0],
-        transitions: vec![Transition { kind, component: 0, pre: vec![(inbox, 1)], post: vec![(outbox, 1)] }],
+        transitions: vec![Transition {
+            kind,
+            component: 0,
+            pre: vec![(inbox, 1)],
+            post: vec![(outbox, 1)],
+            case_pre: Vec::new(),
+            case_post: Vec::new(),
+        }],
         channels: vec![Channel { peer: PEER, outbound: vec![outbox], inbound: vec![inbox] }],
+        ..Program::default()
     };
     let (tuning, actions) = (Tuning { batch_steps: 64, ..Tuning::default() }, Actions::default());
     let (id, name, plan) = (NodeId(0), "echo".into(), "plan".into());
@@ -154,7 +162,7 @@ proptest! {
     #[test]
     fn any_bytes_decode_or_are_refused(bytes in frames(), keep: Index) {
         _ = (codec::decode::<Hello>(&bytes), codec::decode::<Notice>(&bytes), Batch::read(&mut &bytes[..]), Steps(&bytes).count());
-        let report = codec::encode(&Notice::Report(Report { offset: 3, events: bytes.clone(), watermark: Some(Clock(9)), status: Status::default() }));
+        let report = codec::encode(&Notice::Report(Box::new(Report { offset: 3, events: bytes.clone(), watermark: Some(Clock(9)), status: Status::default() })));
         let cut = keep.index(report.len());
         _ = codec::decode::<Notice>(&[&report[..cut], &bytes].concat());
         prop_assert!(codec::decode::<Notice>(&report).is_ok() && codec::decode::<Notice>(&report[..cut]).is_err());
@@ -189,7 +197,7 @@ proptest! {
             let mut node = echo(&mut file).unwrap();
             greet(&mut node, &mut wire);
             for &total in totals {
-                node.handle_frame(PEER, &codec::encode(&Totals { clock: Clock(5), totals: vec![(Slot(0), total)] }), NOW, &mut wire).unwrap();
+                node.handle_frame(PEER, &codec::encode(&Totals { clock: Clock(5), totals: vec![(Slot(0), total)], cases: None }), NOW, &mut wire).unwrap();
                 node.step(NOW, &mut wire).unwrap();
             }
         }

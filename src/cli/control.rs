@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use lsga_coordinator::http::messages::{FireBody, RetryBody};
+use lsga_coordinator::http::messages::{FireBody, RetryBody, raw};
 use lsga_coordinator::http::{Client, ClientError, Endpoint};
 use lsga_coordinator::run::random_hex;
 use lsga_net::text::{self, printable};
+use lsga_node::case::Data;
 use serde::Serialize;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -41,7 +42,7 @@ impl TargetArgs {
 impl From<ClientError> for Failure {
     fn from(error: ClientError) -> Self {
         let exit = match error {
-            ClientError::Refused { status: 409, .. } => Exit::No,
+            ClientError::Refused { status: 409 | 429, .. } => Exit::No,
             ClientError::Refused { status: 400..500, .. } => Exit::BadInput,
             ClientError::Undecided(_) => Exit::Undecided,
             _ => Exit::RunFailed,
@@ -56,7 +57,7 @@ pub struct Args {
     target: TargetArgs,
     /// Print the answer as one JSON object
     #[arg(long)]
-    json: bool,
+    pub json: bool,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -73,6 +74,12 @@ pub enum Command {
     Fire {
         /// The action's label
         label: String,
+        /// The case to fire for [default: the one that has waited longest]
+        #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+        case: Option<String>,
+        /// Fields to set on the case's data, as a JSON object
+        #[arg(long, value_name = "JSON")]
+        data: Option<String>,
         /// Fire at most once for this id, however often it is given [default: a fresh one]
         #[arg(long, value_name = "ID")]
         request: Option<String>,
@@ -83,6 +90,9 @@ pub enum Command {
     Retry {
         /// Only those with this label
         label: Option<String>,
+        /// Only those of this case
+        #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+        case: Option<String>,
         #[command(flatten)]
         args: Args,
     },
@@ -115,14 +125,24 @@ pub fn run(command: Command) -> Outcome {
             Ok(Exit::Yes)
         }
         Command::Stop(args) => report(&args.target.client()?.stop(waiting)?, args.json),
-        Command::Fire { label, request, args } => {
+        Command::Fire { label, case, data, request, args } => {
             let request = request.map_or_else(random_hex::<16>, Ok)?;
-            let body = FireBody { label: Some(label), request: Some(request) };
+            let data = data.as_deref().map(parse_data).transpose()?;
+            let body = FireBody {
+                label: Some(label),
+                request: Some(request),
+                case,
+                data: data.as_ref().and_then(raw),
+            };
             let reply = args.call(|client| client.fire(&body))?;
-            args.say(Exit::Yes, format!("Fired {} on {}.", printable(&reply.fired), printable(&reply.node)))
+            let case = reply.case.map(|key| format!(" for {}", printable(&key))).unwrap_or_default();
+            args.say(
+                Exit::Yes,
+                format!("Fired {}{case} on {}.", printable(&reply.fired), printable(&reply.node)),
+            )
         }
-        Command::Retry { label, args } => {
-            match args.call(|client| client.retry(&RetryBody { label }))?.retried {
+        Command::Retry { label, case, args } => {
+            match args.call(|client| client.retry(&RetryBody { label, case }))?.retried {
                 0 => args.say(Exit::No, "No such action has run out of retries."),
                 count => args.say(Exit::Yes, format!("Failed actions that run again: {count}.")),
             }
@@ -148,6 +168,10 @@ pub fn run(command: Command) -> Outcome {
 }
 
 impl Args {
+    pub fn client(&self) -> Result<Client, Failure> {
+        self.target.client()
+    }
+
     /// Makes one call. With `--json` it prints the reply, also when that is a refusal.
     pub fn call<T: Serialize>(
         &self,
@@ -175,4 +199,9 @@ impl Args {
 
 fn print_json(body: &impl Serialize) -> io::Result<()> {
     writeln!(io::stdout(), "{}", serde_json::to_string(body)?)
+}
+
+/// The error does not quote the data, which a clap parser's would.
+pub fn parse_data(json: &str) -> Result<Data, Failure> {
+    Data::parse(json).map_err(|error| Failure::new(Exit::BadInput, format!("--data: {error}")))
 }

@@ -120,6 +120,7 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         .unwrap_or_default();
     config::bind_functions(&mut actions, &net, functions);
     actions.pace = args.pace.or(actions.pace).filter(|pace| !pace.is_zero());
+    let plan = runnable_plan(&args.strategy, net, &actions)?;
     let deployment = Deployment {
         target: match args.target {
             Target::Compose => deploy::Target::Compose,
@@ -136,5 +137,5 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         output: &args.output,
         overwrite: args.force,
     };
-    Ok(deployment.write(runnable_plan(&args.strategy, net)?)?)
+    Ok(deployment.write(plan)?)
 }

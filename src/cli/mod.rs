@@ -1,6 +1,7 @@
 //! The `lsga` command line.
 
 mod budget;
+mod cases;
 mod check;
 mod control;
 mod convert;
@@ -62,12 +63,14 @@ enum Command {
     /// Follow, filter, check or export a trace
     Trace(trace::Args),
     #[command(flatten)]
+    Cases(cases::Command),
+    #[command(flatten)]
     Control(control::Command),
     #[command(flatten)]
     Deploy(deploy::Command),
-    /// Be one node of a deployed cluster
+    /// Be one node of a deployment
     Node(member::NodeArgs),
-    /// Be the coordinator of a deployed cluster
+    /// Be the coordinator of a deployment
     Coordinator(member::CoordinatorArgs),
     /// Exit with 0 if a deployed node or coordinator is alive
     Health(member::HealthArgs),
@@ -99,13 +102,14 @@ fn dispatch(Cli { command, logging }: Cli, functions: Functions) -> Outcome {
     let bound_labels: Vec<&str> = functions.keys().map(String::as_str).collect();
     match command {
         Command::Run(args) => run::run(args, &bound_labels, &logging),
-        Command::Simulate(args) => simulate::run(args),
+        Command::Simulate(args) => simulate::run(args, &bound_labels),
         Command::Check(args) => check::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Explore(args) => explore::run(args),
         Command::Convert(args) => convert::run(args),
         Command::Trace(args) => trace::run(args),
+        Command::Cases(command) => cases::run(command),
         Command::Control(command) => control::run(command),
         Command::Deploy(command) => deploy::run(command, &bound_labels),
         Command::Node(args) => member::node(args, functions),

@@ -14,8 +14,18 @@ use super::exit::{Exit, Failure};
 /// The file that marks a run's directory.
 const RUN_FILE: &str = "run.json";
 /// What a run keeps in its directory. Any other name there is the user's to use.
-const RUN_ENTRIES: [&str; 7] =
-    [RUN_FILE, "run-plan.json", "nodes", "coordinator", "kept-trace", "control.json", "token"];
+const RUN_ENTRIES: [&str; 10] = [
+    RUN_FILE,
+    "run-plan.json",
+    "nodes",
+    "coordinator",
+    "kept-trace",
+    "control.json",
+    "token",
+    "cases.sqlite",
+    "cases.sqlite-wal",
+    "cases.sqlite-shm",
+];
 /// Every output is text, so no flag can make it one of these.
 const BINARY_EXTENSIONS: [&str; 22] = [
     "png", "jpg", "jpeg", "gif", "bmp", "tif", "tiff", "webp", "pdf", "ps", "eps", "svgz", "gz", "bz2", "xz",
@@ -56,6 +66,26 @@ pub fn protect(
             return Err(refusal(output, &cause));
         }
         earlier.push(identity);
+    }
+    Ok(())
+}
+
+/// For an output of JSON Lines that is written only after a long run: refuses now what would fail then.
+pub fn check_json_lines(output: &Path) -> Result<(), Failure> {
+    if extension(output).is_some_and(|found| ["csv", "tsv", "xml", "html"].contains(&found.as_str())) {
+        return Err(refusal(output, "would hold JSON Lines, so name it like results.jsonl"));
+    }
+    if output == Path::new("-") || output.exists() && !output.is_file() && !output.is_dir() {
+        return Ok(());
+    }
+    let is_writable = |path: &Path| rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_ok();
+    let target = resolve(output);
+    let has_folder = target.parent().is_some_and(|folder| folder.is_dir() && is_writable(folder));
+    if !has_folder || target.is_dir() || target.exists() && !is_writable(&target) {
+        return Err(refusal(
+            output,
+            "cannot be written: it needs to be a file, in a folder that exists and is yours",
+        ));
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use lsga_coordinator::http::Listen;
 use lsga_coordinator::live::{FixedChoices, LocalRun, NodeCommand, RunDirectory, run_local};
-use lsga_coordinator::run::{Horizon, Keep, Overrides, Stage};
+use lsga_coordinator::run::{Horizon, Keep, Stage};
 use lsga_coordinator::supervisor::Rules;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -32,9 +32,6 @@ pub struct Args {
     /// --trace, else tail]
     #[arg(long, value_name = "AMOUNT")]
     keep_trace: Option<Keep>,
-    /// Bind labels to commands, HTTP requests, delays or manual approval, as this TOML file says
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
     /// When resuming, count the actions with this label that have begun and not ended as fired, without
     /// their work
     #[arg(long, value_name = "LABEL", requires = "dir")]
@@ -72,7 +69,7 @@ impl Args {
 pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let listen = args.listen()?;
     let scenario = &args.scenario;
-    scenario.protect(&[args.path.as_deref(), args.config.as_deref()], args.dir.as_deref())?;
+    scenario.protect(&[args.path.as_deref()], args.dir.as_deref())?;
     let net = args.path.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
     let no_net = || {
         Failure::new(
@@ -84,7 +81,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         return Err(no_net());
     }
     let directory = RunDirectory::open(args.dir.as_deref())?;
-    let overrides = Overrides { config: args.config.as_deref(), functions, ..scenario.overrides() };
+    let overrides = scenario.overrides(functions);
     let mut trace_file = scenario.trace.clone();
     let mut resumes = None;
     let layout = match directory.stored()? {
@@ -116,7 +113,17 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
 
     let script = scenario.script(&layout, Stage::Real, args.dir.as_deref())?;
     let Horizon { firings, duration } = scenario.horizon();
-    let rules = Rules { deployed: false, stay: args.stay, paused: args.paused, firings, duration, script };
+    let cases = scenario.cases(&layout)?;
+    let waits_for_cases = layout.cases.is_some() && cases.is_none();
+    let rules = Rules {
+        deployed: false,
+        stay: args.stay || waits_for_cases,
+        paused: args.paused,
+        firings,
+        duration,
+        script,
+        cases,
+    };
     let arguments = [vec!["node".into()], logging.arguments(), vec!["--child".into()]].concat();
     let node_command = NodeCommand { program: std::env::current_exe()?, arguments };
     let run = LocalRun {
@@ -129,6 +136,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         show: scenario.show(),
         gso: !args.gso.no_gso,
         node_command,
+        write_results: scenario.result_writer()?,
         skip_held: args.skip_held.clone(),
     };
     report(&block_on(run_local(run))??, scenario.json)

@@ -1,12 +1,16 @@
 //! The flags that `run` and `simulate` share.
 
+use lsga_coordinator::RunError;
+use lsga_coordinator::run::{CaseFile, config};
+use lsga_node::spec::Actions;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use lsga_coordinator::http;
-use lsga_coordinator::live::Show;
+use lsga_coordinator::live::{ResultWriter, Show};
 use lsga_coordinator::run::{
     Faults, Horizon, Layout, Overrides, Script, Setup, Stage, fresh_seed, parse_duration,
 };
@@ -15,7 +19,7 @@ use lsga_net::Net;
 use lsga_planner::plan::Plan;
 
 use super::exit::{Exit, Failure, Outcome};
-use super::files::{print_answer, print_notices};
+use super::files::{print_answer, print_notices, write_output};
 use super::outputs;
 use super::plan::StrategyArgs;
 
@@ -35,6 +39,18 @@ pub struct ScenarioArgs {
     /// Seeds the choices among transitions, and --chaos [default: a random one]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
+    /// Bind labels to work, guards, timers or manual approval, as this TOML file says
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Run each case of this file to its end: JSON Lines, a JSON array or CSV, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    cases: Option<PathBuf>,
+    /// The field that has each case's key [default: the record's number]
+    #[arg(long, value_name = "FIELD", requires = "cases")]
+    key: Option<String>,
+    /// When the run ends, write each case's result to this file, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    results: Option<PathBuf>,
     /// Make each visible transition take this long, as in 500ms
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pace: Option<Duration>,
@@ -59,8 +75,9 @@ pub struct ScenarioArgs {
 }
 
 /// The plan for a net that is to run, here or elsewhere.
-pub fn runnable_plan(strategy: &StrategyArgs, net: Net) -> Result<Plan, Failure> {
-    let plan = strategy.plan(net)?;
+pub fn runnable_plan(strategy: &StrategyArgs, net: Net, actions: &Actions) -> Result<Plan, Failure> {
+    let restrictions = config::restrictions(actions, &net);
+    let plan = strategy.plan_restricted(net, &restrictions)?;
     if let Some(refusal) = plan.unproved_replication() {
         return Err(Failure::new(Exit::No, refusal));
     }
@@ -71,19 +88,57 @@ pub fn runnable_plan(strategy: &StrategyArgs, net: Net) -> Result<Plan, Failure>
 impl ScenarioArgs {
     /// The layout of a run that begins now.
     pub fn new_layout(&self, net: Net, overrides: &Overrides<'_>) -> Result<Layout, Failure> {
-        let plan = runnable_plan(&self.strategy, net)?;
-        let setup = Setup::local(&plan, self.nodes.map(usize::from), fresh_seed());
-        Ok(overrides.apply(plan, setup)?)
+        let actions = overrides.actions(&net, Actions::default())?;
+        let plan = runnable_plan(&self.strategy, net, &actions)?;
+        let setup = Setup { actions, ..Setup::local(&plan, self.nodes.map(usize::from), fresh_seed()) };
+        Ok(overrides.lay_out(plan, setup)?)
     }
 
-    pub fn overrides(&self) -> Overrides<'static> {
-        Overrides { seed: self.seed, fsync: self.fsync, pace: self.pace, ..Overrides::default() }
+    pub fn overrides<'a>(&'a self, functions: &'a [&'a str]) -> Overrides<'a> {
+        Overrides {
+            config: self.config.as_deref(),
+            functions,
+            seed: self.seed,
+            fsync: self.fsync,
+            pace: self.pace,
+        }
+    }
+
+    /// Reads the file of `--cases`.
+    pub fn cases(&self, layout: &Layout) -> Result<Option<Arc<CaseFile>>, Failure> {
+        if layout.cases.is_none() && (self.cases.is_some() || self.results.is_some()) {
+            let cause = "--cases and --results need a --config with `version = 2` and a [cases] table, which may be empty";
+            return Err(Failure::new(Exit::BadInput, cause));
+        }
+        let Some(path) = &self.cases else { return Ok(None) };
+        Ok(Some(Arc::new(CaseFile::read(path, self.key.as_deref())?)))
+    }
+
+    /// What writes the file of `--results`. It refuses one that cannot be written now, not after the run.
+    pub fn result_writer(&self) -> Result<Option<ResultWriter>, Failure> {
+        let Some(path) = self.results.clone() else { return Ok(None) };
+        outputs::check_json_lines(&path)?;
+        Ok(Some(Box::new(move |results| {
+            let written = write_output(Some(&path), |out| {
+                for result in results {
+                    serde_json::to_writer(&mut *out, &result.map_err(io::Error::other)?)?;
+                    writeln!(out)?;
+                }
+                Ok(())
+            });
+            written.map_err(|failure| RunError::Failed(failure.message))
+        })))
     }
 
     /// Refuses an output that would overwrite an input, another output or a file of the run.
     pub fn protect(&self, inputs: &[Option<&Path>], run_directory: Option<&Path>) -> Result<(), Failure> {
-        let inputs = [inputs, &[self.faults.as_deref()]].concat();
-        outputs::protect(&inputs, &[self.trace.as_deref(), self.save_faults.as_deref()], run_directory)
+        let inputs =
+            [inputs, &[self.faults.as_deref(), self.config.as_deref(), self.cases.as_deref()]].concat();
+        outputs::protect(
+            &inputs,
+            &[self.trace.as_deref(), self.save_faults.as_deref(), self.results.as_deref()],
+            run_directory,
+        )
     }
 
     pub fn horizon(&self) -> Horizon {
@@ -125,7 +180,7 @@ impl ScenarioArgs {
     }
 
     pub fn show(&self) -> Show {
-        if self.json { Show::Progress } else { Show::Firings }
+        if self.json || self.cases.is_some() { Show::Progress } else { Show::Firings }
     }
 }
 

@@ -30,26 +30,34 @@ pub struct Args {
     latency: Option<Duration>,
     /// Simulate this many seeds, from --seed or 0 on, and name those that fail. Without a limit, each
     /// makes 200 firings
-    #[arg(long, value_name = "N", conflicts_with_all = ["trace", "save_faults"])]
+    #[arg(long, value_name = "N", conflicts_with_all = ["trace", "save_faults", "results"])]
     seeds: Option<u64>,
 }
 
-pub fn run(args: Args) -> Outcome {
+pub fn run(args: Args, functions: &[&str]) -> Outcome {
     let flags = &args.scenario;
     flags.protect(&[Some(&args.net.path)], None)?;
-    let layout = flags.new_layout(args.net.load()?, &flags.overrides())?;
+    let layout = flags.new_layout(args.net.load()?, &flags.overrides(functions))?;
     let mut scenario = Scenario {
         horizon: flags.horizon(),
         latency: args.latency.unwrap_or(DEFAULT_LATENCY),
+        cases: flags.cases(&layout)?,
         ..Scenario::default()
     };
+    if layout.cases.is_some() && scenario.cases.is_none() {
+        return Err(Failure::new(
+            Exit::BadInput,
+            "nobody can submit a case to a simulation, so it needs --cases FILE",
+        ));
+    }
+    let write_results = flags.result_writer()?;
     watch_for_interrupts()?;
     if let Some(seeds) = args.seeds {
         scenario.faults = flags.faults(&layout, Stage::Simulated)?;
         return run_sweep(&layout, scenario, flags, seeds);
     }
     scenario.faults = flags.script(&layout, Stage::Simulated, None)?.map_or(Faults::None, Faults::Script);
-    let simulation = Simulation::new(layout, &scenario)?;
+    let mut simulation = Simulation::new(layout, &scenario)?;
     let layout = simulation.layout().clone();
     let mut file = flags.trace.as_ref().map(|path| TraceFile::create(path, layout.clone())).transpose()?;
     let mut console = Console::new(layout.clone(), flags.show());
@@ -61,16 +69,23 @@ pub fn run(args: Args) -> Outcome {
         Ok(file.iter_mut().try_for_each(|file| file.append(chunk))?)
     });
     drop(console);
-    report(&summary?, flags.json)
+    let summary = summary?;
+    if let Some(write) = write_results {
+        write(&mut simulation.results())?;
+    }
+    report(&summary, flags.json)
 }
 
 fn run_sweep(layout: &Layout, mut scenario: Scenario, flags: &ScenarioArgs, seeds: u64) -> Outcome {
-    if scenario.horizon.duration.is_none() {
+    if scenario.horizon.duration.is_none() && scenario.cases.is_none() {
         scenario.horizon.firings.get_or_insert(SWEEP_FIRINGS);
     }
-    let (first, mut line) = (flags.seed.unwrap_or(0), LiveLine::on_terminal());
+    let first = flags.seed.unwrap_or(0);
+    let mut line = LiveLine::on_terminal();
     let result = sweep(layout, &scenario, first..first.saturating_add(seeds), &INTERRUPTED, |so_far| {
-        if let Some(line) = line.as_mut().filter(|_| so_far.seeds.is_multiple_of(100)) {
+        if let Some(line) = &mut line
+            && so_far.seeds.is_multiple_of(100)
+        {
             line.show(&format!("{} of {seeds} seeds, {} failed", so_far.seeds, so_far.failed.len()));
         }
     });
@@ -84,7 +99,8 @@ fn watch_for_interrupts() -> Result<(), Failure> {
     let runtime = runtime()?;
     let [interrupt, terminate] = [SignalKind::interrupt(), SignalKind::terminate()]
         .map(|kind| runtime.block_on(async { signal(kind) }));
-    let (mut interrupt, mut terminate) = (interrupt?, terminate?);
+    let mut interrupt = interrupt?;
+    let mut terminate = terminate?;
     std::thread::Builder::new().spawn(move || {
         loop {
             runtime.block_on(async {

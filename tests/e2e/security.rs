@@ -116,7 +116,7 @@ fn a_wrong_plan_and_a_wrong_run_are_refused() {
     let wrong_plan = RunIdentity { plan: "0".repeat(64), ..scene.identity.clone() };
     let wrong_run = RunIdentity { run: "another".into(), ..scene.identity.clone() };
     for (identity, reason) in [(wrong_plan, "different plans"), (wrong_run, "different runs")] {
-        let token = codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5)] });
+        let token = codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5)], cases: None });
         assert!(
             scene.assert_refuses(&[scene.hello(&identity), token], reason).len() <= 1,
             "it gets a greeting at most"
@@ -130,15 +130,16 @@ fn a_bad_frame_closes_its_connection_and_nothing_else() {
     let scene = Scene::new();
     let cases = [
         (
-            codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5), (Slot(1), 1)] }),
+            codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5), (Slot(1), 1)], cases: None }),
             "does not let it feed",
         ),
         (
-            codec::encode(&Totals { clock: Clock(u64::MAX), totals: vec![(Slot(0), 5)] }),
+            codec::encode(&Totals { clock: Clock(u64::MAX), totals: vec![(Slot(0), 5)], cases: None }),
             "clock is out of range",
         ),
         (
-            [codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5)] }), vec![0; 3]].concat(),
+            [codec::encode(&Totals { clock: Clock(1), totals: vec![(Slot(0), 5)], cases: None }), vec![0; 3]]
+                .concat(),
             "3 bytes follow",
         ),
         (vec![0; 3 << 20], "over the limit"),

@@ -10,10 +10,18 @@ use ureq::Body;
 use ureq::http::{Response, StatusCode};
 
 use super::Endpoint;
-use super::messages::{ErrorBody, FireBody, Fired, Progress, Retried, RetryBody, Scheduled, Stepped};
+use super::messages::{
+    CancelBody, Cancelled, CaseBody, CasePage, Checked, ErrorBody, FireBody, Fired, Progress, Retried,
+    RetryBody, Scheduled, Stepped,
+};
 use super::routes::CURSOR_HEADER;
+use crate::run::Submission;
+use crate::supervisor::{CaseResult, CaseState};
 use crate::supervisor::{FIRE_PATIENCE, RunStatus, Summary};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
+/// How long one request waits for a case to end. It is within the limit of any call.
+const CASE_WAIT: (&str, &str) = ("wait", "20s");
 /// How long a pause waits for every node to confirm it.
 const PAUSE_PATIENCE: Duration = Duration::from_secs(12);
 
@@ -136,8 +144,17 @@ impl Client {
     }
 
     fn post<T: DeserializeOwned>(&self, route: &str, body: &impl Serialize) -> Result<T, ClientError> {
+        self.post_with(route, &[], body)
+    }
+
+    fn post_with<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        query: &[(&str, &str)],
+        body: &impl Serialize,
+    ) -> Result<T, ClientError> {
         let body = serde_json::to_vec(body).map_err(|error| self.unreachable(error))?;
-        self.parse(&self.call(route, &[], Some(&body))?)
+        self.parse(&self.call(route, query, Some(&body))?)
     }
 
     /// Fires a manual action. If the outcome is not known, the error says how to ask again safely.
@@ -151,6 +168,42 @@ impl Client {
             }
             error => error,
         })
+    }
+
+    /// Submits one case. With `wait`, the answer comes when it is no longer open, or after a while.
+    pub fn submit(&self, case: &Submission, wait: bool) -> Result<CaseResult, ClientError> {
+        self.post_with("cases", if wait { &[CASE_WAIT] } else { &[] }, &CaseBody::from(case))
+    }
+
+    /// Submits all of the cases, or none.
+    pub fn submit_many(&self, cases: &[CaseBody]) -> Result<Vec<CaseResult>, ClientError> {
+        self.post("cases", &cases)
+    }
+
+    /// Asks whether the cases conflict with any that the run has.
+    pub fn check_cases(&self, cases: &[CaseBody]) -> Result<Checked, ClientError> {
+        self.post_with("cases", &[("check", "true")], &cases)
+    }
+
+    /// One case. With `wait`, the answer comes when it is no longer open, or after a while.
+    pub fn case(&self, key: &str, wait: bool) -> Result<CaseResult, ClientError> {
+        let route = format!("cases/{}", utf8_percent_encode(key, NON_ALPHANUMERIC));
+        self.parse(&self.call(&route, if wait { &[CASE_WAIT] } else { &[] }, None)?)
+    }
+
+    /// A page of the cases in `state`, or of all.
+    pub fn cases(&self, state: Option<CaseState>, after: u64) -> Result<CasePage, ClientError> {
+        let after = after.to_string();
+        let query: Vec<_> = [("after", after.as_str())]
+            .into_iter()
+            .chain(state.map(|state| ("state", state.name())))
+            .collect();
+        self.parse(&self.call("cases", &query, None)?)
+    }
+
+    /// Cancels a case.
+    pub fn cancel(&self, key: &str) -> Result<Cancelled, ClientError> {
+        self.post("cancel", &CancelBody { case: key.to_owned() })
     }
 
     /// Runs given-up actions again.

@@ -10,11 +10,18 @@ use lsga_node::transport::Mesh;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::RunError;
-use crate::supervisor::{FireResult, Mode, RunState, Summary, Supervisor, Ticket};
+use crate::supervisor::{CaseResult, FireRequest, FireResult, Mode, RunState, Summary, Supervisor, Ticket};
 use crate::trace::TraceStore;
+use lsga_node::case::CaseId;
 
 const QUEUED_CALLS: usize = 64;
 const READER_PATIENCE: Duration = Duration::from_millis(400);
+
+struct CaseWatcher {
+    reply: oneshot::Sender<CaseResult>,
+    /// Whether a failure is news enough.
+    wants_failure: bool,
+}
 
 pub struct Core {
     pub supervisor: Supervisor<FileDisk>,
@@ -26,6 +33,11 @@ pub struct Core {
     fire_replies: HashMap<Ticket, oneshot::Sender<FireResult>>,
     stop_replies: Vec<oneshot::Sender<Summary>>,
     pause_replies: Vec<oneshot::Sender<()>>,
+    commit_replies: Vec<oneshot::Sender<()>>,
+    case_watchers: HashMap<CaseId, Vec<CaseWatcher>>,
+    /// At this many watched cases, those whose callers have left are dropped.
+    watchers_to_prune: usize,
+    inspection_replies: HashMap<Ticket, oneshot::Sender<Option<CaseResult>>>,
 }
 
 impl Core {
@@ -39,6 +51,10 @@ impl Core {
             fire_replies: HashMap::new(),
             stop_replies: Vec::new(),
             pause_replies: Vec::new(),
+            commit_replies: Vec::new(),
+            case_watchers: HashMap::new(),
+            watchers_to_prune: 0,
+            inspection_replies: HashMap::new(),
         }
     }
 
@@ -46,9 +62,9 @@ impl Core {
         self.supervisor.set_mode(mode, self.clock.now())
     }
 
-    pub(crate) fn fire(&mut self, label: &str, request_id: &str) -> oneshot::Receiver<FireResult> {
+    pub(crate) fn fire(&mut self, wanted: FireRequest, request_id: &str) -> oneshot::Receiver<FireResult> {
         let (reply, result) = oneshot::channel();
-        match self.supervisor.request_firing(label, request_id, self.clock.now()) {
+        match self.supervisor.request_firing(wanted, request_id, self.clock.now()) {
             Ok(ticket) => drop(self.fire_replies.insert(ticket, reply)),
             Err(refusal) => drop(reply.send(refusal)),
         }
@@ -71,15 +87,78 @@ impl Core {
         Ok(summary)
     }
 
+    /// The answer comes when the cases that were submitted or cancelled so far are durable.
+    pub(crate) fn when_committed(&mut self) -> oneshot::Receiver<()> {
+        let (reply, committed) = oneshot::channel();
+        self.commit_replies.push(reply);
+        committed
+    }
+
+    /// The answer comes when the case ends or fails.
+    pub(crate) fn when_settled(&mut self, id: CaseId) -> oneshot::Receiver<CaseResult> {
+        self.watch_case(id, true)
+    }
+
+    pub(crate) fn when_ended(&mut self, id: CaseId) -> oneshot::Receiver<CaseResult> {
+        self.watch_case(id, false)
+    }
+
+    fn watch_case(&mut self, id: CaseId, wants_failure: bool) -> oneshot::Receiver<CaseResult> {
+        if self.case_watchers.len() >= self.watchers_to_prune {
+            self.case_watchers
+                .retain(|_, watchers| watchers.iter().any(|watcher| !watcher.reply.is_closed()));
+            self.watchers_to_prune = 2 * self.case_watchers.len() + 64;
+        }
+        let (reply, result) = oneshot::channel();
+        let watchers = self.case_watchers.entry(id).or_default();
+        watchers.retain(|watcher| !watcher.reply.is_closed());
+        watchers.push(CaseWatcher { reply, wants_failure });
+        result
+    }
+
+    pub(crate) fn inspect(&mut self, id: CaseId) -> Result<oneshot::Receiver<Option<CaseResult>>, RunError> {
+        let ticket = self.supervisor.inspect(id, self.clock.now(), &mut self.mesh)?;
+        let (reply, result) = oneshot::channel();
+        self.inspection_replies.insert(ticket, reply);
+        Ok(result)
+    }
+
+    fn send_case_replies(&mut self, now: WallTime) -> Result<(), RunError> {
+        if !self.supervisor.awaits_commit() {
+            self.commit_replies.drain(..).for_each(|reply| _ = reply.send(()));
+        }
+        for id in self.supervisor.take_settled_cases() {
+            let Some(watchers) = self.case_watchers.get_mut(&id) else { continue };
+            let Some(result) = self.supervisor.case(id)? else { continue };
+            for watcher in
+                watchers.extract_if(.., |watcher| watcher.wants_failure || result.state.has_ended())
+            {
+                _ = watcher.reply.send(result.clone());
+            }
+            if watchers.is_empty() {
+                self.case_watchers.remove(&id);
+            }
+        }
+        for (ticket, result) in self.supervisor.take_inspections(now)? {
+            if let Some(reply) = self.inspection_replies.remove(&ticket) {
+                _ = reply.send(result);
+            }
+        }
+        Ok(())
+    }
+
     /// Whether someone who follows the trace has yet to fetch its last lines.
     pub(crate) fn has_reader_behind(&self, now: WallTime) -> bool {
         self.reader
             .is_some_and(|(time, batch)| now < time + READER_PATIENCE && batch < self.store.end().batches)
     }
 
-    pub(crate) fn send_replies(&mut self) {
+    /// For after each step of the supervisor.
+    pub(crate) fn send_replies(&mut self, now: WallTime) -> Result<(), RunError> {
         for (ticket, result) in self.supervisor.take_fire_results() {
-            self.fire_replies.remove(&ticket).map(|reply| reply.send(result));
+            if let Some(reply) = self.fire_replies.remove(&ticket) {
+                _ = reply.send(result);
+            }
         }
         if let Some(summary) = self.supervisor.summary() {
             self.stop_replies.drain(..).for_each(|reply| drop(reply.send(summary.clone())));
@@ -89,6 +168,7 @@ impl Core {
         }
         self.pause_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Paused);
         self.stop_replies.retain(|reply| !reply.is_closed() && self.supervisor.mode() == Mode::Stopped);
+        self.send_case_replies(now)
     }
 }
 

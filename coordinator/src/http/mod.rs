@@ -1,5 +1,6 @@
 //! The HTTP API of a live coordinator, which the dashboard and the control commands share.
 
+mod cases;
 mod client;
 mod core;
 mod dashboard;
@@ -86,7 +87,10 @@ impl Server {
         let endpoint = Endpoint::new(format!("http://{address}"), Some(token.clone()));
         let announcement = Announcement::make(&endpoint, directory)?;
         let limits = Limits::for_file_limit(descriptors::raise_limit());
-        let router = server::limit_requests(routes::router().merge(dashboard::router()), limits);
+        let router = server::limit_requests(
+            routes::router().merge(cases::router()).merge(dashboard::router()),
+            limits,
+        );
         let router = guard::protect(router, token, listener.is_public).with_state(handle);
         let (stop, stopped) = oneshot::channel();
         let task = tokio::spawn(server::serve(listener.socket, router, limits, stopped));

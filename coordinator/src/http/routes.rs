@@ -12,11 +12,13 @@ use lsga_net::text;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::cases::{no_such_case, parse_data};
 use super::messages::{ErrorBody, FireBody, Fired, Progress, Retried, RetryBody, Scheduled, Stepped};
 use crate::RunError;
 use crate::http::{Core, Handle};
 use crate::run::{Script, Stage, random_hex};
-use crate::supervisor::{FireResult, Mode, RunState};
+use crate::supervisor::{FireRequest, FireResult, Mode, RunState};
+use lsga_node::case::CaseId;
 
 pub(super) const CURSOR_HEADER: &str = "lsga-cursor";
 /// After this long, a pause or a stop that is held up answers with what it waits for.
@@ -34,7 +36,12 @@ impl ApiError {
         Self { status, body: ErrorBody::new(message) }
     }
 
-    fn over() -> Self {
+    pub fn about_case(mut self, key: &str) -> Self {
+        self.body.case = Some(key.to_owned());
+        self
+    }
+
+    pub fn over() -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, "the run is over")
     }
 }
@@ -147,22 +154,29 @@ fn parse_body<T: DeserializeOwned + Default>(body: &[u8]) -> Result<T, ApiError>
     })
 }
 
+/// Finds the number of the case that a body names, if it names one.
+async fn identify(handle: &Handle, key: Option<String>) -> Result<Option<(String, CaseId)>, ApiError> {
+    let Some(key) = key else { return Ok(None) };
+    let unknown = no_such_case(&key);
+    let (id, result) = ask(handle, move |core| core.supervisor.find_case(&key)).await?.ok_or(unknown)?;
+    Ok(Some((result.case, id)))
+}
+
 async fn fire(State(handle): State<Handle>, body: Bytes) -> Answer {
-    let FireBody { label, request } = parse_body(&body)?;
+    let FireBody { label, request, case, data } = parse_body(&body)?;
     let label = label.ok_or_else(|| ApiError::new(StatusCode::BAD_REQUEST, "the body needs a `label`"))?;
     let request = request.map_or_else(random_hex::<16>, Ok).map_err(RunError::from)?;
     if !(1..=LONGEST_REQUEST_ID_BYTES).contains(&request.len()) {
         let cause = format!("a request id has 1 to {LONGEST_REQUEST_ID_BYTES} bytes");
         return Err(ApiError::new(StatusCode::BAD_REQUEST, cause));
     }
-    let result = {
-        let label = label.clone();
-        let request = request.clone();
-        ask(&handle, move |core| Ok(core.fire(&label, &request))).await?
-    };
+    let data = data.as_deref().map(parse_data).transpose()?;
+    let wanted = FireRequest { label: label.clone(), case: identify(&handle, case).await?, data };
+    let request_id = request.clone();
+    let result = ask(&handle, move |core| Ok(core.fire(wanted, &request_id))).await?;
     let left = |_| FireResult::Unknown("the coordinator left before a node had answered".into());
     match result.await.unwrap_or_else(left) {
-        FireResult::Fired { node } => Ok(Json(Fired { fired: label, node }).into_response()),
+        FireResult::Fired { node, case } => Ok(Json(Fired { fired: label, node, case }).into_response()),
         FireResult::Invalid(cause) => Err(ApiError::new(StatusCode::NOT_FOUND, cause)),
         FireResult::Unknown(cause) => Err(ApiError {
             status: StatusCode::GATEWAY_TIMEOUT,
@@ -176,9 +190,10 @@ async fn fire(State(handle): State<Handle>, body: Bytes) -> Answer {
 }
 
 async fn retry(State(handle): State<Handle>, body: Bytes) -> Answer {
-    let RetryBody { label } = parse_body(&body)?;
+    let RetryBody { label, case } = parse_body(&body)?;
+    let case = identify(&handle, case).await?.map(|(_, id)| id);
     let retried =
-        ask(&handle, move |core| Ok(core.supervisor.retry(label.as_deref(), &mut core.mesh))).await?;
+        ask(&handle, move |core| core.supervisor.retry(label.as_deref(), case, &mut core.mesh)).await?;
     Ok(Json(Retried { retried }).into_response())
 }
 

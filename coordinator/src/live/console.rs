@@ -9,11 +9,13 @@ use lsga_node::shell::output::Stream;
 
 use super::LiveLine;
 use crate::run::Layout;
+use crate::supervisor::CaseCounts;
 use crate::trace::{Chunk, Event};
 use crate::wording::{count, grouped};
 
 /// The most firings that are shown in one second.
 const SHOWN_PER_SECOND: u64 = 20;
+const BAR_WIDTH: u64 = 20;
 const WINDOW: Duration = Duration::from_secs(1);
 const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 const PROGRESS_LOG_INTERVAL: Duration = Duration::from_secs(10);
@@ -41,6 +43,37 @@ impl Window {
     }
 }
 
+/// How far the cases have got.
+struct CaseProgress {
+    counts: CaseCounts,
+    /// Those of the run's file that have not been submitted yet.
+    to_come: u64,
+    /// When the first count came, and how many had ended by then.
+    began: Instant,
+    ended_before: u64,
+}
+
+impl CaseProgress {
+    fn line(&self) -> String {
+        let CaseCounts { submitted, done, failed, cancelled, .. } = self.counts;
+        let total = submitted + self.to_come;
+        let filled = ((done + cancelled + failed) * BAR_WIDTH / total.max(1)) as usize;
+        let rate = (done + cancelled - self.ended_before) as f64 / self.began.elapsed().as_secs_f64();
+        let mut line = format!(
+            "[{:<width$}] {} of {} done, {} a second",
+            "#".repeat(filled),
+            grouped(done),
+            count(total, "case"),
+            grouped(rate as u64),
+            width = BAR_WIDTH as usize
+        );
+        if failed > 0 {
+            line += &format!(", {} failed", grouped(failed));
+        }
+        line
+    }
+}
+
 /// What a person sees of a run. It never holds up a live one.
 pub struct Console {
     layout: Arc<Layout>,
@@ -52,6 +85,7 @@ pub struct Console {
     rate: Option<f64>,
     is_flooded: bool,
     last_progress: Instant,
+    cases: Option<CaseProgress>,
 }
 
 impl Console {
@@ -67,6 +101,7 @@ impl Console {
             rate: None,
             is_flooded: false,
             last_progress: Instant::now(),
+            cases: None,
         }
     }
 
@@ -100,7 +135,23 @@ impl Console {
         }
     }
 
-    fn show_firing(&mut self, event: &Event) {
+    /// Takes in how far the cases have got. `to_come` are those of a file that have not been submitted.
+    pub fn take_cases(&mut self, counts: CaseCounts, to_come: usize) {
+        let ended_before = counts.done + counts.cancelled;
+        let progress = self.cases.get_or_insert(CaseProgress {
+            counts,
+            to_come: 0,
+            began: Instant::now(),
+            ended_before,
+        });
+        progress.counts = counts;
+        progress.to_come = to_come as u64;
+        if self.show == Show::Progress {
+            self.show_progress();
+        }
+    }
+
+    fn show_firing(&mut self, event: &Event<'_>) {
         let Some(transition) = event.fired.map(|id| self.layout.plan.source.transition(id)) else { return };
         let name = match &transition.label {
             Some(label) if *label == transition.id => label.clone(),
@@ -110,7 +161,9 @@ impl Console {
         let node = self.layout.name(event.node).to_owned();
         match self.show {
             Show::Progress => {}
-            Show::Log => tracing::info!(transition = name, node, seq = event.sequence, "fired"),
+            Show::Log => {
+                tracing::info!(transition = name, node, case = event.case, seq = event.sequence, "fired")
+            }
             Show::Firings => {
                 self.wipe();
                 let seconds = event
@@ -118,7 +171,8 @@ impl Console {
                     .wall_time()
                     .since(self.first_clock.unwrap_or_default().wall_time())
                     .as_secs_f64();
-                Stream::Stdout.print(&format!("{seconds:8.3}s  {node:4} {}\n", printable(&name)));
+                let case = event.case.map(|key| format!(" for {}", printable(key))).unwrap_or_default();
+                Stream::Stdout.print(&format!("{seconds:8.3}s  {node:4} {}{case}\n", printable(&name)));
             }
         }
     }
@@ -131,7 +185,10 @@ impl Console {
         }
         self.last_progress = Instant::now();
         let rate = self.rate.map(|rate| format!(", {} a second", grouped(rate as u64))).unwrap_or_default();
-        let line = format!("{}{rate}", count(self.firings, "firing"));
+        let line = match &self.cases {
+            Some(cases) => cases.line(),
+            None => format!("{}{rate}", count(self.firings, "firing")),
+        };
         match self.show {
             _ if let Some(live) = &mut self.line => live.show(&format!("{line}. Ctrl-C stops. ")),
             Show::Firings => Stream::Stderr.print(&format!("{line}\n")),

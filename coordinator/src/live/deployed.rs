@@ -46,7 +46,7 @@ pub struct CoordinatorFile {
 
 impl CoordinatorFile {
     /// The format that is written, and the newest that is read.
-    pub const VERSION: u32 = 1;
+    pub const VERSION: u32 = 2;
 }
 
 /// How to start a deployed coordinator.

@@ -13,7 +13,7 @@ use tempfile::TempDir;
 use super::resume::StoredRun;
 use crate::RunError;
 use crate::run::{Keep, Layout, Setup};
-use crate::supervisor::{Rules, Supervisor};
+use crate::supervisor::{CaseDatabase, Rules, Supervisor};
 use crate::trace::TraceStore;
 
 const VERSION: u32 = 2;
@@ -21,6 +21,7 @@ const RUN_FILE: &str = "run.json";
 const PLAN_FILE: &str = "run-plan.json";
 const NODES: &str = "nodes";
 const COORDINATOR: &str = "coordinator";
+const CASES: &str = "cases.sqlite";
 const TRACE: &str = "kept-trace";
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -95,7 +96,11 @@ impl RunDirectory {
     ) -> Result<(Supervisor<FileDisk>, TraceStore), RunError> {
         let setup = &layout.setup;
         let journal = self.path.join(COORDINATOR).join(JOURNAL_FILE);
-        let supervisor = Supervisor::open(layout.clone(), run, FileDisk::new(journal), rules)?;
+        let mut database = None;
+        if layout.cases.is_some() {
+            database = Some(CaseDatabase::open(&self.path.join(CASES), setup.fsync)?);
+        }
+        let supervisor = Supervisor::open(layout.clone(), run, FileDisk::new(journal), database, rules)?;
         let mut store = TraceStore::open(&self.path.join(TRACE), setup.keep, setup.fsync)?;
         store.resume_at(supervisor.position())?;
 

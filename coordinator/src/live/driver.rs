@@ -33,8 +33,15 @@ pub(super) struct Driver {
     interrupts: u32,
     addresses: Vec<Option<SocketAddr>>,
     next_state_check: Option<WallTime>,
-    /// The state at the last check, for how many checks it has held, and what was last said of it.
-    last_state: (RunState, u32, String),
+    last_comment: LastComment,
+}
+
+struct LastComment {
+    /// The state at the last check.
+    state: RunState,
+    /// For how many checks it has held.
+    checks: u32,
+    said: String,
 }
 
 impl Driver {
@@ -46,7 +53,7 @@ impl Driver {
             children: None,
             interrupts: 0,
             next_state_check: None,
-            last_state: (RunState::Starting, 0, String::new()),
+            last_comment: LastComment { state: RunState::Starting, checks: 0, said: String::new() },
             core,
             console,
             calls,
@@ -81,16 +88,25 @@ impl Driver {
 
     fn step(&mut self, now: WallTime) -> Result<(), RunError> {
         let output = self.core.supervisor.step(now, &mut self.core.mesh)?;
-        output.link_faults.into_iter().for_each(|faults| self.core.mesh.set_faults(faults));
+        if let Some(faults) = output.link_faults {
+            self.core.mesh.set_faults(faults);
+        }
         output.injections.into_iter().try_for_each(|injection| self.inject(injection))?;
         if self.children.is_some() {
             output.greeted.into_iter().for_each(|node| self.introduce(node));
         }
-        if let Some(chunk) = output.chunk.map(|chunk| self.core.store.append(chunk)).transpose()?.flatten() {
-            self.trace_file.iter_mut().try_for_each(|file| file.append(chunk))?;
+        if let Some(chunk) = output.chunk
+            && let Some(chunk) = self.core.store.append(chunk)?
+        {
+            if let Some(file) = &mut self.trace_file {
+                file.append(chunk)?;
+            }
             self.console.take(chunk);
         }
-        self.core.send_replies();
+        self.core.send_replies(now)?;
+        if let Some(counts) = self.core.supervisor.case_counts() {
+            self.console.take_cases(counts, self.core.supervisor.unfed_cases());
+        }
         if *self.next_state_check.get_or_insert(now + STATE_CHECK) <= now {
             self.next_state_check = self.comment_on_state().then(|| now + STATE_CHECK);
         }
@@ -100,7 +116,8 @@ impl Driver {
     /// Says why nothing is happening, once that has lasted. Returns whether there may be more to say
     /// without any new input.
     fn comment_on_state(&mut self) -> bool {
-        let (state, (last_state, checks, said)) = (self.core.supervisor.state(), &mut self.last_state);
+        let state = self.core.supervisor.state();
+        let LastComment { state: last_state, checks, said } = &mut self.last_comment;
         *checks = if std::mem::replace(last_state, state) == state { checks.saturating_add(1) } else { 0 };
         let comment = match state {
             RunState::Starting | RunState::Pausing | RunState::Stopping if *checks < PATIENT_CHECKS => {
@@ -114,7 +131,7 @@ impl Driver {
                 format!("Stopping: waiting for {}.{way_out}", self.core.supervisor.waiting_for())
             }
             RunState::Running => String::new(),
-            state => format!("The run is {state}."),
+            state => format!("The run is {}.", state.describe(self.core.supervisor.case_counts().is_some())),
         };
         if !comment.is_empty() && comment != *said {
             self.console.note(&comment);
@@ -183,7 +200,8 @@ impl Driver {
         }
         while let Some(death) = self.children.as_mut().and_then(|children| children.poll_death(cx)) {
             taken += 1;
-            let (node, supervisor) = (death.node, &mut self.core.supervisor);
+            let node = death.node;
+            let supervisor = &mut self.core.supervisor;
             supervisor.handle_disconnected(node);
             self.core.mesh.forget(node);
             self.addresses[node.index()] = None;
@@ -192,10 +210,13 @@ impl Driver {
             self.children.as_mut().map(|children| children.record_death(death, progress)).transpose()?;
             self.revive(node)?;
         }
-        // One at a time, so that each call sees the step that follows the one before.
-        if let Poll::Ready(Some(call)) = self.calls.poll_recv(cx) {
+        // Each call sees the step that follows the one before, except that submissions share a commit.
+        while let Poll::Ready(Some(call)) = self.calls.poll_recv(cx) {
             taken += 1;
             call(&mut self.core);
+            if !self.core.supervisor.awaits_commit() {
+                break;
+            }
         }
         if self.signals.iter_mut().any(|signal| signal.poll_recv(cx).is_ready()) {
             taken += 1;

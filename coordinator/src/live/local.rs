@@ -18,11 +18,15 @@ use crate::RunError;
 use crate::http::{self, Listen};
 use crate::http::{Core, Handle};
 use crate::run::{Keep, Layout, random_hex};
-use crate::supervisor::{Outcome, Rules, Summary};
+use crate::supervisor::{CaseResult, Outcome, Rules, Summary};
 use crate::trace::{Start, TraceFile, TraceStore};
 use crate::wording::count;
 
 const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
+
+/// Takes the results of a run's cases.
+pub type ResultWriter =
+    Box<dyn FnOnce(&mut dyn Iterator<Item = Result<CaseResult, RunError>>) -> Result<(), RunError>>;
 
 pub struct LocalRun {
     pub directory: RunDirectory,
@@ -37,6 +41,8 @@ pub struct LocalRun {
     pub node_command: NodeCommand,
     /// Held actions with these labels count as fired without their work.
     pub skip_held: Vec<String>,
+    /// Is given every case once the run has drained.
+    pub write_results: Option<ResultWriter>,
 }
 
 /// Must run on the main thread, since on Linux a child ends with the thread that started it.
@@ -52,8 +58,10 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         gso,
         node_command,
         skip_held,
+        write_results,
     } = run;
     let layout = Arc::new(layout);
+    let has_file = rules.cases.is_some();
     let listener = listen.bind().await?;
     let id = resumes.clone().map_or_else(random_hex::<8>, Ok)?;
     let kept_file = trace_file
@@ -102,15 +110,22 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         console.note(&format!("Dashboard: {}", server.link()));
     }
     let mut driver = Driver::new(Core::new(supervisor, store, mesh), calls, console)?;
-    (driver.trace_file, driver.children) = (trace_file, Some(Children::start(node_command, launches)?));
-    let ended = driver.drive().await;
+    driver.trace_file = trace_file;
+    driver.children = Some(Children::start(node_command, launches)?);
+    let mut ended = driver.drive().await;
+    if let (Ok(Some(_)), Some(write)) = (&ended, write_results)
+        && let Err(error) = write(&mut driver.core.supervisor.results())
+    {
+        ended = Err(error);
+    }
     let has_begun = driver.core.supervisor.has_started();
     driver.shut_down().await;
     server.stop().await;
     // The summary comes after all that the run has printed.
     Stream::Stdout.drain();
 
-    let resume = format!("`lsga run --dir {}` resumes it", directory.path().display());
+    let flags = if has_file { " with the same --cases and --results" } else { "" };
+    let resume = format!("`lsga run --dir {}`{flags} resumes it", directory.path().display());
     match ended {
         Ok(Some(summary)) => {
             if summary.outcome == Outcome::Blocked {

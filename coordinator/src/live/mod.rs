@@ -14,5 +14,5 @@ pub use console::{Console, Show};
 pub use deployed::{COORDINATOR_FILE, CoordinatorFile, PLAN_FILE, Serve, serve};
 pub use directory::{RunDirectory, open_kept_trace};
 pub use line::LiveLine;
-pub use local::{LocalRun, describe, run_local};
+pub use local::{LocalRun, ResultWriter, describe, run_local};
 pub use resume::{FixedChoices, StoredRun};

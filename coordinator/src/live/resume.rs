@@ -11,7 +11,7 @@ use lsga_planner::plan::{Strategy, net_digest};
 
 use super::directory::RunDirectory;
 use crate::RunError;
-use crate::run::{Keep, Layout, Overrides};
+use crate::run::{Keep, Layout, Overrides, Setup, config};
 
 /// An earlier run, as its directory has it.
 #[derive(Debug)]
@@ -49,9 +49,21 @@ impl StoredRun {
         skip_held: &[String],
     ) -> Result<Layout, RunError> {
         self.check_fixed(fixed, directory.path())?;
-        let layout = overrides.apply(self.layout.plan.clone(), self.layout.setup.clone())?;
-        self.check_held_work(directory, &layout.setup.actions, skip_held)?;
-        Ok(layout)
+        let Layout { plan, setup, .. } = &self.layout;
+        let actions = overrides.actions(&plan.source, setup.actions.clone())?;
+        let shared = |actions: &Actions| actions.cases.as_ref().map(|cases| cases.shared.clone());
+        if shared(&actions) != shared(&setup.actions) {
+            let what = match shared(&setup.actions) {
+                Some(places) => format!("with cases, and the shared places {places:?}"),
+                None => "without cases".into(),
+            };
+            return Err(holds_another(directory.path(), &what));
+        }
+        plan.check_restrictions(&config::restrictions(&actions, &plan.source)).map_err(|error| {
+            RunError::Usage(format!("the stored plan does not fit this configuration: {error}"))
+        })?;
+        self.check_held_work(directory, &actions, skip_held)?;
+        overrides.lay_out(plan.clone(), Setup { actions, ..setup.clone() })
     }
 
     fn check_fixed(&self, fixed: &FixedChoices<'_>, directory: &Path) -> Result<(), RunError> {
@@ -67,10 +79,7 @@ impl StoredRun {
         } else {
             return Ok(());
         };
-        let directory = directory.display();
-        Err(RunError::Usage(format!(
-            "{directory} holds a run {what}. Resume it as it is, or use a new directory"
-        )))
+        Err(holds_another(directory, &what))
     }
 
     /// Each node would refuse too, but only after the new actions had replaced the stored ones.
@@ -95,4 +104,11 @@ impl StoredRun {
         }
         Ok(())
     }
+}
+
+fn holds_another(directory: &Path, what: &str) -> RunError {
+    RunError::Usage(format!(
+        "{} holds a run {what}. Resume it as it is, or use a new directory",
+        directory.display()
+    ))
 }

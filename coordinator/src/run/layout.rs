@@ -10,19 +10,23 @@ use lsga_net::{Bag, PlaceId, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::program::{self, Channel, Kind, LocalPlace, Program};
 use lsga_node::spec::{Actions, NodeSpec, Tuning};
+use lsga_planner::cases::CaseNet;
 use lsga_planner::plan::{PassRule, Plan, Role};
 use sha2::{Digest, Sha256};
 
 use crate::run::{Setup, hex};
 
+/// Room in a frame for the largest data, with a stamp on each of its many fields.
+const CASE_FRAME_BYTES: usize = 16 << 20;
+
 /// One node's share of the plan. Its own indices point into these lists.
 #[derive(Debug, Clone, Default)]
 pub struct Share {
     pub transitions: Vec<TransitionId>,
-    /// Those that it owns, and those that it posts to.
+    /// The plain places that it owns, and those that it posts to.
     pub places: Vec<PlaceId>,
-    /// By peer, the places that this node feeds there. It has an entry, perhaps empty, for each peer that
-    /// feeds this node.
+    /// By peer, the plain places that this node feeds there. It has an entry, perhaps empty, for each peer
+    /// with which it trades any tokens.
     pub feeds: BTreeMap<NodeId, BTreeSet<PlaceId>>,
 }
 
@@ -31,6 +35,8 @@ pub struct Layout {
     pub plan: Plan,
     pub setup: Setup,
     pub shares: Vec<Share>,
+    /// Present if the run has cases.
+    pub cases: Option<CaseNet>,
     /// Of the plan and its placement.
     pub digest: String,
     pub tuning: Tuning,
@@ -48,12 +54,22 @@ impl Layout {
         for &number in [nodes].iter().chain(&setup.node_of_component) {
             digest.update((number as u64).to_le_bytes());
         }
+        let cases = super::config::case_net(&setup.actions, &plan.source)?;
+        if let Some(cases) = &cases {
+            digest.update(b"cases");
+            digest.update(
+                plan.source.place_ids().map(|place| u8::from(cases.is_shared(place))).collect::<Vec<_>>(),
+            );
+        }
         let digest = hex(&digest.finalize());
         let tuning = Tuning::default();
-        let mut layout = Self { plan, setup, shares: Vec::new(), digest, tuning };
+        let mut layout = Self { plan, setup, shares: Vec::new(), cases, digest, tuning };
         layout.shares = layout.cut(nodes);
         let largest = layout.shares.iter().map(|share| share.places.len() + share.transitions.len()).max();
         layout.tuning.frame_bytes += 32 * largest.unwrap_or_default();
+        if layout.cases.is_some() {
+            layout.tuning.frame_bytes += CASE_FRAME_BYTES;
+        }
         // Keeps the coordinator's load even as nodes are added, and its own syncs out of the nodes' way.
         let least = tuning.report_delay * if layout.setup.fsync { 2 } else { 1 };
         layout.tuning.report_delay =
@@ -63,22 +79,37 @@ impl Layout {
 
     fn cut(&self, nodes: usize) -> Vec<Share> {
         let mut shares: Vec<Share> = (0..nodes).map(|_| Share::default()).collect();
-        for place in self.plan.net.place_ids() {
+        for place in self.plan.net.place_ids().filter(|&place| !self.is_per_case(place)) {
             shares[self.node_of_place(place).index()].places.push(place);
         }
         for transition in self.plan.net.transition_ids() {
             let home = self.node_of_transition(transition);
             shares[home.index()].transitions.push(transition);
-            for &(place, _) in &self.plan.net.transition(transition).post {
-                let owner = self.node_of_place(place);
-                if owner != home && shares[home.index()].feeds.entry(owner).or_default().insert(place) {
-                    shares[home.index()].places.push(place);
-                    shares[owner.index()].feeds.entry(home).or_default();
-                }
+            self.connect(&mut shares, home, &self.plan.net.transition(transition).post);
+        }
+        if let Some(cases) = &self.cases {
+            for place in self.per_case_places() {
+                self.connect(&mut shares, self.node_of_place(place), cases.refund(place));
             }
         }
         shares.iter_mut().for_each(|share| share.places.sort_unstable());
         shares
+    }
+
+    /// Gives `home` the channels that it needs to post to these places.
+    fn connect(&self, shares: &mut [Share], home: NodeId, places: &Bag) {
+        for &(place, _) in places {
+            let owner = self.destination(place);
+            if owner == home || owner == NodeId::COORDINATOR {
+                continue;
+            }
+            shares[owner.index()].feeds.entry(home).or_default();
+            let Share { feeds, places, .. } = &mut shares[home.index()];
+            let fed = feeds.entry(owner).or_default();
+            if !self.is_per_case(place) && fed.insert(place) {
+                places.push(place);
+            }
+        }
     }
 
     pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
@@ -156,7 +187,12 @@ impl Layout {
         let share = &self.shares[node.index()];
         let net = &self.plan.net;
         let local = |place: &PlaceId| LocalPlace(share.places.partition_point(|other| other < place) as u32);
-        let local_bag = |bag: &Bag| bag.iter().map(|(place, weight)| (local(place), *weight)).collect();
+        let local_bag = |bag: &Bag| {
+            bag.iter()
+                .filter(|&&(place, _)| !self.is_per_case(place))
+                .map(|(place, weight)| (local(place), *weight))
+                .collect()
+        };
         let transition = |&id: &TransitionId| {
             let arcs = net.transition(id);
             let kind = match self.plan.roles[id.index()] {
@@ -171,7 +207,14 @@ impl Layout {
                 }
             };
             let component = self.plan.component_of_transition[id.index()].0;
-            program::Transition { kind, component, pre: local_bag(&arcs.pre), post: local_bag(&arcs.post) }
+            program::Transition {
+                kind,
+                component,
+                pre: local_bag(&arcs.pre),
+                post: local_bag(&arcs.post),
+                case_pre: self.case_bag(&arcs.pre),
+                case_post: self.case_bag(&arcs.post),
+            }
         };
         let channel = |(&peer, fed): (&NodeId, &BTreeSet<PlaceId>)| Channel {
             peer,
@@ -184,6 +227,7 @@ impl Layout {
             marking: share.places.iter().map(tokens).collect(),
             transitions: share.transitions.iter().map(transition).collect(),
             channels: share.feeds.iter().map(channel).collect(),
+            case_places: self.case_place_rules(node, local_bag),
         }
     }
 

@@ -1,5 +1,7 @@
 //! What a run is, before anything starts: its configuration, its setup, its layout and its faults.
 
+mod case_file;
+mod case_layout;
 pub mod config;
 mod faults;
 mod layout;
@@ -7,6 +9,7 @@ mod quantity;
 mod setup;
 mod toml_file;
 
+pub use case_file::{CaseFile, Submission};
 pub(crate) use faults::{Fault, Harm, Trigger};
 pub use faults::{Faults, Horizon, Script, Stage};
 pub use layout::Layout;

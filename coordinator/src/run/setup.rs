@@ -5,6 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 use std::time::Duration;
 
+use lsga_net::Net;
 use lsga_node::spec::Actions;
 use lsga_planner::placement;
 use lsga_planner::plan::Plan;
@@ -118,16 +119,22 @@ pub struct Overrides<'a> {
 }
 
 impl Overrides<'_> {
-    /// Lays the plan out with these choices on top of `setup`.
-    pub fn apply(&self, plan: Plan, mut setup: Setup) -> Result<Layout, RunError> {
-        if let Some(config) = self.config {
-            setup.actions = config::read_to_run(config, &plan.source, self.functions)?;
-            config::anchor(&mut setup.actions, config.parent().unwrap_or(config), ".".as_ref())?;
+    /// The actions for `net`: those of the configuration, or else `stored`, with the functions and the pace.
+    pub fn actions(&self, net: &Net, stored: Actions) -> Result<Actions, RunError> {
+        let mut actions = stored;
+        if let Some(path) = self.config {
+            actions = config::read_to_run(path, net, self.functions)?;
+            config::anchor(&mut actions, path.parent().unwrap_or(path), ".".as_ref())?;
         }
-        config::bind_functions(&mut setup.actions, &plan.source, self.functions);
+        config::bind_functions(&mut actions, net, self.functions);
+        actions.pace = self.pace.or(actions.pace).filter(|pace| !pace.is_zero());
+        Ok(actions)
+    }
+
+    /// Lays the plan out with the other choices on top of `setup`.
+    pub fn lay_out(&self, plan: Plan, mut setup: Setup) -> Result<Layout, RunError> {
         setup.seed = self.seed.unwrap_or(setup.seed);
         setup.fsync |= self.fsync;
-        setup.actions.pace = self.pace.or(setup.actions.pace).filter(|pace| !pace.is_zero());
         Layout::new(plan, setup).map_err(RunError::Failed)
     }
 }

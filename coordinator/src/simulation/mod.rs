@@ -20,7 +20,8 @@ pub use work::Workload;
 use world::World;
 
 use crate::RunError;
-use crate::run::{Faults, Horizon, Layout, Script, Stage};
+use crate::run::{CaseFile, Faults, Horizon, Layout, Script, Stage};
+use crate::supervisor::CaseResult;
 use crate::supervisor::{Injection, Mode, Rules, Summary};
 use crate::trace::{Chunk, Position};
 
@@ -43,6 +44,10 @@ pub struct Scenario {
     pub workload: Workload,
     /// A simulated person has given-up actions retried, and only a limit ends the run.
     pub retries_failures: bool,
+    /// Cases to run to their end.
+    pub cases: Option<Arc<CaseFile>>,
+    /// The keys of cases to cancel, each with its time from the start.
+    pub cancellations: Vec<(String, Duration)>,
 }
 
 impl Default for Scenario {
@@ -54,6 +59,8 @@ impl Default for Scenario {
             deployed: false,
             workload: Workload::default(),
             retries_failures: false,
+            cases: None,
+            cancellations: Vec::new(),
         }
     }
 }
@@ -84,10 +91,12 @@ impl Simulation {
             script,
             deployed: scenario.deployed,
             stay: scenario.retries_failures,
+            cases: scenario.cases.clone(),
             ..Rules::default()
         };
         let skew = if is_stressed { STRESS_SKEW } else { Duration::ZERO };
-        let world = World::new(rng, scenario.latency);
+        let mut world = World::new(rng, scenario.latency);
+        world.keeps_order = layout.cases.is_some();
         let processes = Processes::new(Arc::new(layout), rules, scenario, world, skew)?;
         Ok(Self { processes, deployed: scenario.deployed, taken: Position::default(), patience })
     }
@@ -99,7 +108,7 @@ impl Simulation {
 
     /// Hands each new stretch of the trace to `take`. Setting `interrupt` drains the run and ends it.
     pub fn run(
-        mut self,
+        &mut self,
         interrupt: &AtomicBool,
         mut take: impl FnMut(&Chunk) -> Result<(), RunError>,
     ) -> Result<Summary, RunError> {
@@ -119,6 +128,11 @@ impl Simulation {
             }
         }
         Ok(summary)
+    }
+
+    /// Every case as it is now.
+    pub fn results(&self) -> impl Iterator<Item = Result<CaseResult, RunError>> {
+        self.processes.supervisor.results()
     }
 
     fn run_to_stop(
@@ -167,8 +181,12 @@ impl Simulation {
         }
         let Processes { supervisor, audit, operator, .. } = &self.processes;
         let net = &self.layout().plan.source;
-        let held: Vec<String> =
-            supervisor.running_actions().filter_map(|(_, id)| net.transition(id).label.clone()).collect();
+        let mut held = Vec::new();
+        for actions in supervisor.held_actions() {
+            held.extend(
+                net.transition(actions.transition).label.iter().cloned().cycle().take(actions.count as usize),
+            );
+        }
         audit.check_end(self.layout(), supervisor.tally(), &held)?;
         operator.check_end(supervisor, &held)
     }
@@ -176,9 +194,12 @@ impl Simulation {
 
 /// The longest that the actions can keep a healthy run from taking a step.
 fn longest_wait(actions: &Actions) -> Duration {
-    let wait = |action: &Action| match action.work {
-        Some(Work::Delay(delay)) => delay,
-        _ => action.backoff.max(LONGEST_BACKOFF).saturating_mul(action.retries.min(1000)),
+    let wait = |action: &Action| {
+        let work = match action.work {
+            Some(Work::Delay(delay)) => delay,
+            _ => action.backoff.max(LONGEST_BACKOFF).saturating_mul(action.retries.min(1000)),
+        };
+        work.saturating_add(action.after.unwrap_or_default())
     };
     actions.by_label.values().map(wait).chain(actions.pace).max().unwrap_or_default()
 }

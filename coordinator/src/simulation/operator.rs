@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use lsga_node::WallTime;
 use lsga_node::journal::Disk;
 
-use super::work::firings_of;
-use crate::supervisor::{FireResult, Mode, Supervisor, Ticket};
+use super::work::{firings_of, may_abort};
+use crate::supervisor::{FireRequest, FireResult, Mode, Supervisor, Ticket};
 
 const REQUESTS_AT_ONCE: usize = 3;
 
@@ -51,7 +51,8 @@ impl Operator {
             requests.push(Request { id: self.made.to_string(), label: label.to_owned(), has_fired: false });
         }
         for request in requests {
-            if let Ok(ticket) = supervisor.request_firing(&request.label, &request.id, now) {
+            let wanted = FireRequest { label: request.label.clone(), ..FireRequest::default() };
+            if let Ok(ticket) = supervisor.request_firing(wanted, &request.id, now) {
                 self.open.insert(ticket, request);
             }
         }
@@ -90,7 +91,7 @@ impl Operator {
             let traced = firings_of(supervisor.layout(), supervisor.tally(), label);
             let begun = traced + held.iter().filter(|other| *other == label).count() as u64;
             let answered = self.fired.get(label).copied().unwrap_or_default();
-            if begun != answered {
+            if begun > answered || begun < answered && !may_abort(supervisor.layout(), label) {
                 return Err(format!("{label} fired {begun} times for {answered} requests"));
             }
         }

@@ -14,7 +14,7 @@ use super::work::{WorkAudit, Workload};
 use super::world::{SimEvent, World};
 use crate::RunError;
 use crate::run::Layout;
-use crate::supervisor::{Injection, Mode, Rules, Supervisor};
+use crate::supervisor::{CaseDatabase, Injection, Mode, Rules, Supervisor};
 use crate::trace::Chunk;
 
 const RUN: &str = "simulated";
@@ -87,11 +87,15 @@ impl Processes {
         };
         let processes: Vec<Process> = layout.nodes().chain([NodeId::COORDINATOR]).map(process).collect();
         let disk = processes[layout.shares.len()].disk.clone();
+        let database = layout.cases.as_ref().map(|_| CaseDatabase::in_memory()).transpose()?;
+        for (key, time) in &scenario.cancellations {
+            world.schedule_in(*time, SimEvent::Cancel(key.clone()));
+        }
         for node in layout.nodes() {
             world.schedule(WallTime::MIN, SimEvent::Start(node));
         }
         Ok(Self {
-            supervisor: Supervisor::open(layout.clone(), RUN, disk, rules)?,
+            supervisor: Supervisor::open(layout.clone(), RUN, disk, database, rules)?,
             specs: layout.specs(!scenario.deployed).into_iter().map(Arc::new).collect(),
             nodes: layout.nodes().map(|_| None).collect(),
             audit: WorkAudit::default(),
@@ -138,7 +142,8 @@ impl Processes {
             SimEvent::Start(member) => self.start(member)?,
             SimEvent::Die(member) => self.die(member),
             SimEvent::Dial(a, b) => self.dial(a, b),
-            SimEvent::Operate => self.operate(),
+            SimEvent::Operate => self.operate()?,
+            SimEvent::Cancel(key) => self.cancel(&key)?,
             SimEvent::Resend { from, to, connection } if self.world.is_current(from, to, connection) => {
                 self.world.transmit(from, to);
                 self.wake(from);
@@ -264,6 +269,9 @@ impl Processes {
         self.process(id).busy_until = self.world.now + BATCH_COST + STEP_COST * steps + SYNC_COST * syncs;
         let skew = self.process(id).skew;
         self.wake_at(id, due.map(|due| due - skew));
+        for serial in jobs.abort {
+            self.audit.end(id, serial);
+        }
         jobs.start.iter().try_for_each(|job| self.start_work(id, job))
     }
 
@@ -278,9 +286,17 @@ impl Processes {
     fn end_work(&mut self, id: NodeId, serial: Serial) {
         let now = self.time_at(id);
         let Some(node) = &mut self.nodes[id.index()] else { return };
-        let fails = self.world.rng.f64() < self.workload.failure_rate;
-        self.audit.finish(id, serial, !fails);
-        let result = if fails { Err(Failure::from("a simulated failure".to_owned())) } else { Ok(None) };
+        let Some(job) = self.audit.end(id, serial) else { return };
+        let label = self.specs[id.index()].program.transition(job.transition).name();
+        let result = match &job.case {
+            _ if self.world.rng.f64() < self.workload.failure_rate => Err("a simulated failure".to_owned()),
+            Some(case) => (self.workload.result)(label, case),
+            None => Ok(None),
+        };
+        if result.is_ok() {
+            self.audit.note_success(&job);
+        }
+        let result = result.map_err(Failure::from);
         node.handle_result(serial, result, now);
         self.wake(id);
     }
@@ -294,6 +310,7 @@ impl Processes {
         for injection in output.injections {
             self.inject(injection);
         }
+        self.supervisor.take_settled_cases();
         for (ticket, result) in self.supervisor.take_fire_results() {
             self.operator.handle_result(ticket, result, &mut self.world.rng).map_err(RunError::Unsound)?;
         }
@@ -312,17 +329,27 @@ impl Processes {
         self.retries_failures && self.supervisor.mode() == Mode::Running && self.supervisor.has_given_up()
     }
 
-    fn operate(&mut self) {
+    /// Does nothing while the coordinator is away, or the case is not there.
+    fn cancel(&mut self, key: &str) -> Result<(), RunError> {
+        if self.is_able(NodeId::COORDINATOR) && self.supervisor.mode() == Mode::Running {
+            self.supervisor.cancel(key)?;
+            self.wake(NodeId::COORDINATOR);
+        }
+        Ok(())
+    }
+
+    fn operate(&mut self) -> Result<(), RunError> {
         self.is_operator_due = false;
         if !self.is_able(NodeId::COORDINATOR) {
-            return;
+            return Ok(());
         }
         if self.should_retry() {
             self.audit.retry_orders += 1;
-            self.supervisor.retry(None, &mut self.world.socket(NodeId::COORDINATOR));
+            self.supervisor.retry(None, None, &mut self.world.socket(NodeId::COORDINATOR))?;
         }
         self.operator.act(&mut self.supervisor, &mut self.world.rng, self.world.now);
         self.wake(NodeId::COORDINATOR);
+        Ok(())
     }
 
     pub fn inject(&mut self, injection: Injection) {

@@ -65,7 +65,7 @@ pub fn sweep(
                     let mut layout = layout.clone();
                     layout.setup.seed = seed;
                     let result =
-                        Simulation::new(layout, scenario).and_then(|run| run.run(interrupt, |_| Ok(())));
+                        Simulation::new(layout, scenario).and_then(|mut run| run.run(interrupt, |_| Ok(())));
                     _ = sender.send((seed, result));
                 }
             });

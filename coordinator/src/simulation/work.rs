@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+use lsga_node::case::Data;
 use lsga_node::spec::NodeSpec;
-use lsga_node::{Job, NodeId, Serial};
+use lsga_node::{Job, JobCase, NodeId, Serial};
 
 use crate::run::Layout;
 use crate::trace::Tally;
@@ -16,11 +17,13 @@ pub struct Workload {
     pub longest: Duration,
     /// The share of attempts that fail.
     pub failure_rate: f64,
+    /// What an attempt for a case gives, from its label and the case: fields to set, or an error.
+    pub result: fn(&str, &JobCase) -> Result<Option<Data>, String>,
 }
 
 impl Default for Workload {
     fn default() -> Self {
-        Self { longest: Duration::from_millis(2), failure_rate: 0.0 }
+        Self { longest: Duration::from_millis(2), failure_rate: 0.0, result: |_, _| Ok(None) }
     }
 }
 
@@ -35,8 +38,7 @@ struct Firing {
 #[derive(Debug, Default)]
 pub(super) struct WorkAudit {
     firings: BTreeMap<String, Firing>,
-    /// The key of each attempt that is under way.
-    under_way: BTreeMap<(NodeId, Serial), String>,
+    under_way: BTreeMap<(NodeId, Serial), Job>,
     /// How often a person has had actions retried.
     pub retry_orders: u32,
     /// A deployment that has reported its stop must start no work.
@@ -58,17 +60,20 @@ impl WorkAudit {
             return Err(format!("{label} has the key of another firing"));
         } else if job.attempt < earlier_attempt || job.attempt > most_attempts {
             return Err(format!("{label} made attempt {} after attempt {earlier_attempt}", job.attempt));
-        } else if self.under_way.insert((spec.id, job.serial), job.key.clone()).is_some() {
+        } else if self.under_way.insert((spec.id, job.serial), job.clone()).is_some() {
             return Err(format!("two attempts at one firing of {label} overlap"));
         }
         Ok(())
     }
 
-    pub fn finish(&mut self, node: NodeId, serial: Serial, has_succeeded: bool) {
-        if let Some(key) = self.under_way.remove(&(node, serial))
-            && let Some(firing) = self.firings.get_mut(&key)
-        {
-            firing.has_succeeded |= has_succeeded;
+    /// `None` if the attempt was aborted meanwhile.
+    pub fn end(&mut self, node: NodeId, serial: Serial) -> Option<Job> {
+        self.under_way.remove(&(node, serial))
+    }
+
+    pub fn note_success(&mut self, job: &Job) {
+        if let Some(firing) = self.firings.get_mut(&job.key) {
+            firing.has_succeeded = true;
         }
     }
 
@@ -86,7 +91,7 @@ impl WorkAudit {
             let successes = keys.clone().filter(|firing| firing.has_succeeded).count() as u64;
             let begun = traced + held.iter().filter(|other| *other == label).count() as u64;
             let keys = keys.count() as u64;
-            if successes < traced || keys != begun {
+            if successes < traced || keys < begun || keys > begun && !may_abort(layout, label) {
                 return Err(format!(
                     "{label} began {begun} times and fired {traced}, with {keys} keys and {successes} successes"
                 ));
@@ -102,4 +107,10 @@ pub(super) fn firings_of(layout: &Layout, tally: &Tally, label: &str) -> u64 {
         .filter(|(transition, _)| transition.label.as_deref() == Some(label))
         .map(|(_, count)| count)
         .sum()
+}
+
+/// Whether an action with this label can begin, and then end without firing.
+pub(super) fn may_abort(layout: &Layout, label: &str) -> bool {
+    let action = layout.setup.actions.of(label).unwrap_or_default();
+    action.on_failure.is_some() || action.work.is_some() && layout.is_per_case_label(label)
 }

@@ -1,7 +1,8 @@
 //! Virtual time, and connections that behave as QUIC's do under faulty datagrams.
 //!
 //! A lost datagram is sent again after a growing wait, and a connection that stays silent ends. Between
-//! nodes this network is harsher than QUIC: duplication and reordering reach the messages themselves.
+//! nodes this network is harsher than QUIC: duplication and reordering reach the messages themselves,
+//! unless the run has cases.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -24,6 +25,7 @@ pub(super) enum SimEvent {
     Start(NodeId),
     Dial(NodeId, NodeId),
     Operate,
+    Cancel(String),
     WorkEnds { node: NodeId, life: u64, serial: Serial },
     Resend { from: NodeId, to: NodeId, connection: u64 },
     Deliver { from: NodeId, to: NodeId, connection: u64, frames: Vec<Vec<u8>> },
@@ -47,6 +49,8 @@ pub(super) struct World {
     pub rng: fastrand::Rng,
     /// Why a member closed a connection. No honest member gives another cause to.
     pub complaint: Option<String>,
+    /// Streams of cases count on the order that QUIC keeps.
+    pub keeps_order: bool,
     latency: Duration,
     queue: BinaryHeap<Reverse<(WallTime, u64, SimEvent)>>,
     serial: u64,
@@ -62,6 +66,7 @@ impl World {
             rng,
             latency,
             complaint: None,
+            keeps_order: false,
             queue: BinaryHeap::new(),
             serial: 0,
             ends: BTreeMap::new(),
@@ -155,8 +160,10 @@ impl World {
                 SimEvent::Resend { from, to, connection },
             );
         }
-        let is_ordered =
-            from == NodeId::COORDINATOR || to == NodeId::COORDINATOR || end.first_arrival.is_none();
+        let is_ordered = self.keeps_order
+            || from == NodeId::COORDINATOR
+            || to == NodeId::COORDINATOR
+            || end.first_arrival.is_none();
         let floor = if is_ordered { end.last_arrival } else { end.first_arrival.unwrap_or_default() };
         let arrival = (now + travel).max(floor);
         end.first_arrival.get_or_insert(arrival);

@@ -1,19 +1,26 @@
 //! Detects the end of a run, and checks the nodes' real tokens against the trace.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
+use super::CaseState;
 use lsga_net::text::printable;
 use lsga_net::{Tokens, TransitionId};
+use lsga_node::case::CaseId;
 use lsga_node::journal::Disk;
-use lsga_node::program::LocalTransition;
 use lsga_node::wire::{ChannelStatus, Status};
 use lsga_node::{NodeId, WallTime};
 
+use super::cases::Cases;
 use super::member::Member;
-use super::{FailedAction, Outcome, Summary, name_marking};
+use super::summary::SHOWN_FAILURES;
 use super::{Mode, Supervisor};
+use super::{Outcome, Summary, name_marking};
 use crate::RunError;
-use crate::wording::some_of;
+use crate::wording::{self, some_of};
+
+/// Once a file's cases are over, transitions on shared places alone get this long to come to rest.
+pub(super) const SHARED_GRACE: Duration = Duration::from_secs(1);
 
 /// One direction of a channel, as its two ends last reported it.
 pub(super) struct Flow {
@@ -53,104 +60,90 @@ impl<D: Disk> Supervisor<D> {
     /// The reports need not be of one moment. The first node to wake after its report would have been woken
     /// by a token that its sender's report counts and its own does not, so that channel would not agree.
     pub(super) fn is_at_rest(&self) -> bool {
-        self.members.iter().all(|member| member.current_status().is_some_and(|status| status.settled))
-            && self.flows().all(|flow| flow.is_drained())
+        self.is_quiet(|status| status.settled)
+    }
+
+    /// Whether every node says that it `is_idle`, and nothing is on its way to one.
+    fn is_quiet(&self, is_idle: impl Fn(&Status) -> bool) -> bool {
+        let is_fed =
+            |node, status: &Status| self.cases.as_ref().is_none_or(|cases| cases.is_drained(node, status));
+        let mut members = self.layout.nodes().zip(&self.members);
+        members.all(|(node, member)| {
+            member.current_status().is_some_and(|status| is_idle(status) && is_fed(node, status))
+        }) && self.flows().all(|flow| flow.is_drained())
+            && !self.may_feed()
     }
 
     /// Why the run can go no further by itself, if it cannot.
     pub(super) fn natural_end(&self) -> Option<Outcome> {
-        let has_running = || self.statuses().any(|(_, status)| !status.running.is_empty());
         let is_idle =
             self.is_at_rest() && self.statuses().all(|(_, status)| !status.barred && !status.awaiting);
-        (is_idle || self.is_busy_wait && self.busy_wait_is_over())
-            .then(|| if has_running() { Outcome::Blocked } else { Outcome::Quiescent })
+        let is_over = is_idle || self.is_busy_wait && self.cases.is_none() && self.busy_wait_is_over();
+        is_over.then(|| if self.has_unended_work() { Outcome::Blocked } else { Outcome::Quiescent })
+    }
+
+    fn has_unended_work(&self) -> bool {
+        match self.case_counts() {
+            Some(counts) => counts.unended() > 0 || self.statuses().any(|(_, status)| status.given_up() > 0),
+            None => self.statuses().any(|(_, status)| !status.actions.is_empty()),
+        }
+    }
+
+    /// Why a run that does not stay up should end now, if it should. A run of cases does not wait for
+    /// transitions on shared places alone, which may go on for ever.
+    pub(super) fn reason_to_end(&mut self, now: WallTime) -> Option<Outcome> {
+        if let Some(outcome) = self.natural_end() {
+            return Some(outcome);
+        }
+        let have_all_ended = self.case_counts()?.unended() == 0 && self.unfed_cases() == 0;
+        let are_cases_over = have_all_ended || self.is_quiet(|status| status.cases_idle);
+        let over_since = &mut self.cases.as_mut()?.over_since;
+        if !are_cases_over {
+            *over_since = None;
+            return None;
+        }
+        let outcome = if have_all_ended { Outcome::Limit } else { Outcome::Blocked };
+        (now >= *over_since.get_or_insert(now) + SHARED_GRACE).then_some(outcome)
     }
 
     /// Circulating tokens never rest, so the user's net has to tell.
     fn busy_wait_is_over(&self) -> bool {
-        let has_given_up = |status: &Status| status.given_up == status.running.len() as u64;
+        let has_given_up = |status: &Status| status.given_up() == status.held();
         if !self.members.iter().all(|member| member.current_status().is_some_and(has_given_up))
             || self.finished_firings() != self.ledger.state.position.firings
         {
             return false;
         }
+        let blocked =
+            self.statuses().flat_map(|(node, status)| status.blocked.iter().map(move |&local| (node, local)));
         let blocked: BTreeSet<TransitionId> =
-            self.users_transitions(|status| &status.blocked).map(|(_, id)| id).collect();
+            blocked.filter_map(|(node, local)| self.users_transition(node, local)).collect();
         let net = &self.layout.plan.source;
         let free = self.free_tokens();
         !net.transition_ids().any(|id| net.transition(id).is_enabled(&free) && !blocked.contains(&id))
     }
 
     pub(super) fn finished_firings(&self) -> u64 {
-        let finished = |(_, status): (_, &Status)| status.begun.saturating_sub(status.running.len() as u64);
+        let finished = |(_, status): (_, &Status)| status.begun.saturating_sub(status.held());
         self.statuses().map(finished).fold(0, u64::saturating_add)
     }
 
+    /// A transition that the marking enables, of those that fire for no case.
     fn enabled_in(&self, marking: &[Tokens]) -> Option<&str> {
-        let transitions = &self.layout.plan.source.transitions;
-        transitions
-            .iter()
-            .find(|transition| transition.is_enabled(marking))
-            .map(|transition| transition.id.as_str())
-    }
-
-    /// The user's transitions whose actions have begun and not ended, with their nodes.
-    pub fn running_actions(&self) -> impl Iterator<Item = (NodeId, TransitionId)> {
-        self.users_transitions(|status| &status.running)
-    }
-
-    /// The user's transitions in one list of each node's status.
-    fn users_transitions(
-        &self,
-        list: fn(&Status) -> &Vec<LocalTransition>,
-    ) -> impl Iterator<Item = (NodeId, TransitionId)> {
-        self.statuses().flat_map(move |(node, status)| {
-            let share = &self.layout.shares[node.index()];
-            let steps = list(status).iter().map(|local| share.transitions[local.index()]);
-            steps.filter_map(move |step| Some((node, self.layout.users_transition(step)?)))
-        })
-    }
-
-    pub(super) fn held_tokens(&self) -> Vec<Tokens> {
         let net = &self.layout.plan.source;
-        let mut held: Vec<Tokens> = vec![0; net.places.len()];
-        for &(place, weight) in
-            self.running_actions().flat_map(|(_, transition)| &net.transition(transition).pre)
-        {
-            held[place.index()] = held[place.index()].saturating_add(weight);
-        }
-        held
-    }
-
-    /// The user's marking, less the tokens that running actions hold.
-    pub fn free_tokens(&self) -> Vec<Tokens> {
-        let marking = self.ledger.state.tally.marking.iter();
-        marking.zip(self.held_tokens()).map(|(tokens, held)| tokens.saturating_sub(held)).collect()
-    }
-
-    pub(super) fn failed_actions(&self) -> Vec<FailedAction> {
-        let attempts = self
-            .statuses()
-            .flat_map(|(node, status)| status.failed.iter().map(move |attempt| (node, attempt)));
-        attempts
-            .map(|(node, attempt)| {
-                let step = self.layout.shares[node.index()].transitions[attempt.transition.index()];
-                FailedAction {
-                    label: self.layout.label_of(step).unwrap_or_default().to_owned(),
-                    node: self.layout.name(node).to_owned(),
-                    attempts: attempt.attempts,
-                    given_up: attempt.given_up,
-                    error: attempt.error.clone(),
-                }
-            })
-            .collect()
+        let is_plain =
+            |&id: &TransitionId| self.layout.cases.as_ref().is_none_or(|cases| !cases.is_per_case(id));
+        let enabled =
+            net.transition_ids().filter(is_plain).find(|&id| net.transition(id).is_enabled(marking))?;
+        Some(&net.transition(enabled).id)
     }
 
     /// Whether a stop has let every token arrive and every event be merged.
     pub(super) fn is_drained(&self) -> bool {
         self.is_at_rest()
+            && self.cases.as_ref().is_none_or(Cases::is_durable)
             && self.statuses().zip(&self.ledger.state.streams).all(|((_, status), stream)| {
-                status.marking.is_some() && status.events_end == stream.end() && stream.is_merged()
+                status.holdings.is_some() && status.events_end == stream.end() && stream.is_merged()
             })
     }
 
@@ -172,9 +165,10 @@ impl<D: Disk> Supervisor<D> {
             .flows()
             .filter(|flow| flow.sender.is_some() && flow.receiver.is_some() && !flow.is_drained());
         let net = &layout.plan.source;
-        let working = self
-            .running_actions()
-            .filter(|(node, _)| self.members[node.index()].status().is_some_and(|s| !s.settled));
+        let working = self.held_actions().filter(|actions| {
+            actions.count > actions.given_up
+                && self.members[actions.node.index()].status().is_some_and(|status| !status.settled)
+        });
         let parts = [
             ("word from", some_of(unheard.map(|node| layout.name(node)), 5)),
             (
@@ -186,7 +180,7 @@ impl<D: Disk> Supervisor<D> {
             ),
             (
                 "the running action",
-                some_of(working.filter_map(|(_, id)| net.transition(id).label.as_deref()), 5),
+                some_of(working.filter_map(|actions| net.transition(actions.transition).label.as_deref()), 5),
             ),
         ];
         let parts: Vec<String> = parts
@@ -201,18 +195,30 @@ impl<D: Disk> Supervisor<D> {
         let plan = &self.layout.plan;
         let state = &self.ledger.state;
         let mut tokens = vec![0; plan.net.places.len()];
+        if let Some(cases) = &self.cases {
+            tokens[..cases.end_tokens().len()].copy_from_slice(cases.end_tokens());
+            let unended = cases.counts().unended();
+            let traced = state.tally.cases.open_count() + cases.counts().submitted;
+            if traced.checked_sub(state.tally.cases.seen) != Some(unended) {
+                return Err(format!("{unended} cases have not ended, and the trace says otherwise"));
+            }
+        }
         for (node, status) in self.statuses() {
-            for &(place, count) in status.marking.iter().flatten() {
+            let Some(holdings) = &status.holdings else { continue };
+            for &(place, count) in &holdings.plain {
                 tokens[self.layout.shares[node.index()].places[place.index()].index()] = count;
+            }
+            for &(place, count) in &holdings.per_case {
+                tokens[place.index()] = count;
             }
         }
         let real = plan.decode(&tokens)?;
-        if let Some(index) = (0..real.len()).find(|&index| real[index] != state.tally.marking[index]) {
+        let traced = self.marking();
+        if let Some(index) = (0..real.len()).find(|&index| real[index] != traced[index]) {
             let place = printable(&plan.source.places[index].id);
-            let due = state.tally.marking[index];
             return Err(format!(
-                "the nodes hold {} tokens in {place}, and the trace leaves {due}",
-                real[index]
+                "the nodes hold {} tokens in {place}, and the trace leaves {}",
+                real[index], traced[index]
             ));
         }
         match (self.finished_firings(), state.position.firings) {
@@ -221,16 +227,44 @@ impl<D: Disk> Supervisor<D> {
         }
     }
 
+    fn unfinished_cases(&self) -> Result<Vec<String>, RunError> {
+        let mut lines = Vec::new();
+        if self.cases.is_none() {
+            return Ok(lines);
+        }
+        let [failed, open] =
+            [CaseState::Failed, CaseState::Open].map(|state| self.list_cases(CaseId(0), Some(state)));
+        for case in failed.chain(open).take(SHOWN_FAILURES) {
+            let (_, result) = case?;
+            lines.push(match result.error {
+                Some(error) => format!("{} failed at {error}", result.case),
+                None => format!("{} has {}", result.case, wording::marking(&result.marking, 10)),
+            });
+        }
+        if self.unfed_cases() > 0 {
+            lines.push(format!("Cases of the file that were not reached: {}", self.unfed_cases()));
+        }
+        Ok(lines)
+    }
+
     /// For a run that is drained.
     pub(super) fn summarise(&self, reason: Outcome, now: WallTime) -> Result<Summary, RunError> {
         self.check_tokens().map_err(RunError::Unsound)?;
         let plan = &self.layout.plan;
         let state = &self.ledger.state;
-        let outcome = match (reason, self.enabled_in(&state.tally.marking)) {
+        let marking = self.marking();
+        let counts = self.case_counts();
+        let is_file_unfinished = self.rules.cases.is_some()
+            && (self.unfed_cases() > 0 || counts.is_some_and(|counts| counts.done < counts.submitted));
+        let outcome = match (reason, self.enabled_in(&marking)) {
             (Outcome::Quiescent, Some(transition)) => {
                 let cause = format!("every node is idle, yet the net enables {}", printable(transition));
                 return Err(RunError::Unsound(cause));
             }
+            (reason, _) if self.unfed_cases() > 0 || counts.is_some_and(|counts| counts.unended() > 0) => {
+                reason
+            }
+            _ if is_file_unfinished => Outcome::Blocked,
             (_, None) => Outcome::Quiescent,
             (reason, Some(_)) => reason,
         };
@@ -239,7 +273,9 @@ impl<D: Disk> Supervisor<D> {
         Ok(Summary {
             outcome,
             firings: state.position.firings,
-            marking: name_marking(&plan.source, &state.tally.marking),
+            marking: name_marking(&plan.source, &marking),
+            cases: counts,
+            unfinished: self.unfinished_cases()?,
             held: name_marking(&plan.source, &self.held_tokens()),
             failed: self.failed_actions(),
             seconds: last.since(first).as_secs_f64(),

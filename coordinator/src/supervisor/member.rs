@@ -85,7 +85,7 @@ impl Member {
         let Some(session) = self.session.as_mut().filter(|session| session.status.is_some()) else { return };
         if session.gate != Some(gate) && network.has_room(node) {
             if self.is_resuming && session.gate.is_none() {
-                send_order(network, node, &Order::Retry { label: None });
+                send_order(network, node, &Order::Retry { label: None, case: None });
             }
             session.gate = Some(gate);
             session.gate_version += 1;

@@ -1,10 +1,12 @@
 //! The coordinator without its I/O. It hears reports and gives orders, and is never on the token path.
 
+mod cases;
 mod ending;
 mod experiment;
 mod fault_report;
 mod gates;
 mod ledger;
+mod marking;
 mod member;
 mod requests;
 mod sessions;
@@ -14,6 +16,8 @@ mod summary;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use cases::{CaseCounts, CaseDatabase, CaseDurations, CaseResult, CaseState, SubmitError, Waiting};
+use cases::{Cases, Registry};
 use experiment::Experiment;
 pub(crate) use experiment::Injection;
 pub use fault_report::{FaultOutcome, FaultReport};
@@ -24,15 +28,16 @@ use lsga_node::wire::{LinkFault, Network, Order};
 use lsga_node::{NodeId, WallTime, earliest};
 use member::{Member, send_order};
 use requests::Requests;
-pub use requests::{FIRE_PATIENCE, FireResult, Ticket};
+pub use requests::{FIRE_PATIENCE, FireRequest, FireResult, Ticket};
 use serde::{Deserialize, Serialize};
 pub use status::{LinkStatus, ManualStatus, NodeStatus, RunState, RunStatus};
-pub(crate) use summary::name_marking;
 pub use summary::{FailedAction, NamedMarking, Outcome, Summary};
+pub(crate) use summary::{name_bag, name_marking};
 
 use crate::RunError;
-use crate::run::{Layout, Script};
+use crate::run::{CaseFile, Layout, Script};
 use crate::trace::{Chunk, Position, Tally};
+use lsga_node::case::CaseId;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Mode {
@@ -53,6 +58,8 @@ pub struct Rules {
     pub firings: Option<u64>,
     pub duration: Option<Duration>,
     pub script: Option<Script>,
+    /// Cases to run to their end.
+    pub cases: Option<Arc<CaseFile>>,
 }
 
 /// When the nodes were let go, and the firings that they had made by then.
@@ -88,6 +95,10 @@ pub struct Supervisor<D> {
     summary: Option<Summary>,
     experiment: Experiment,
     requests: Requests,
+    /// Present if the run has cases.
+    cases: Option<Cases>,
+    /// Some node's system clock is not far behind this one's.
+    is_clock_confirmed: bool,
     newly_greeted: Vec<NodeId>,
     last_stepped: usize,
     /// The times of this invocation's first and last firing.
@@ -97,19 +108,31 @@ pub struct Supervisor<D> {
 }
 
 impl<D: Disk> Supervisor<D> {
-    pub fn open(layout: Arc<Layout>, run: &str, disk: D, rules: Rules) -> Result<Self, RunError> {
+    /// Reads the journal, if there is one. A run with cases needs a `database`.
+    pub fn open(
+        layout: Arc<Layout>,
+        run: &str,
+        disk: D,
+        database: Option<CaseDatabase>,
+        rules: Rules,
+    ) -> Result<Self, RunError> {
         let identity = RunIdentity { run: run.to_owned(), plan: layout.digest.clone() };
         let ledger = Ledger::open(layout.clone(), &identity, disk)?;
         let mut directions = Vec::new();
         for (from, share) in layout.nodes().zip(&layout.shares) {
-            for (outgoing, (&to, _)) in share.feeds.iter().enumerate().filter(|(_, (_, fed))| !fed.is_empty())
-            {
-                directions
-                    .push([(from, outgoing), (to, layout.peers(to).take_while(|&peer| peer < from).count())]);
+            for (outgoing, (&to, fed)) in share.feeds.iter().enumerate() {
+                if !fed.is_empty() || layout.sends_cases(from, to) {
+                    let incoming = layout.peers(to).take_while(|&peer| peer < from).count();
+                    directions.push([(from, outgoing), (to, incoming)]);
+                }
             }
         }
         let local_mode = if rules.paused { Mode::Paused } else { Mode::Running };
-        Ok(Self {
+        let registry =
+            database.map(|database| Registry::open(layout.clone(), &identity, database)).transpose()?;
+        let supervisor = Self {
+            cases: registry.map(Cases::new),
+            is_clock_confirmed: false,
             members: layout
                 .nodes()
                 .map(|_| Member { is_resuming: !rules.deployed, ..Member::default() })
@@ -131,13 +154,16 @@ impl<D: Disk> Supervisor<D> {
             rules,
             ledger,
             directions,
-        })
+        };
+        supervisor.check_cases()?;
+        Ok(supervisor)
     }
 
     /// For the simulator: a new coordinator on the same disk. It is handed only what belongs to whoever runs
     /// the experiment: the limits, the fault script, and for a local run the state of that invocation.
     pub(crate) fn restart(&mut self, disk: D) -> Result<(), RunError> {
-        let fresh = Self::open(self.layout.clone(), &self.identity.run, disk, self.rules.clone())?;
+        let database = self.cases.take().map(|cases| cases.registry.crash()).transpose()?;
+        let fresh = Self::open(self.layout.clone(), &self.identity.run, disk, database, self.rules.clone())?;
         let old = std::mem::replace(self, fresh);
         self.start = old.start;
         self.stop_reason = old.stop_reason;
@@ -192,7 +218,7 @@ impl<D: Disk> Supervisor<D> {
 
     /// Whether some action has run out of retries.
     pub(crate) fn has_given_up(&self) -> bool {
-        self.members.iter().filter_map(Member::current_status).any(|status| status.given_up > 0)
+        self.members.iter().filter_map(Member::current_status).any(|status| status.given_up() > 0)
     }
 
     pub(crate) fn is_harming(&self) -> bool {
@@ -239,24 +265,40 @@ impl<D: Disk> Supervisor<D> {
         Ok(())
     }
 
-    /// Runs failed actions again, and returns how many there are.
-    pub fn retry(&mut self, label: Option<&str>, network: &mut impl Network) -> usize {
-        let count = match label {
-            // The list of failed actions may be cut.
-            None => {
-                self.statuses().map(|(_, status)| status.given_up as usize).fold(0, usize::saturating_add)
-            }
-            Some(label) => {
-                self.failed_actions().iter().filter(|action| action.given_up && action.label == label).count()
-            }
+    /// Runs given-up actions again, and asks guards that had an error again: those with this label and of this
+    /// case, or all. Returns how many there are, as far as the nodes in reach have reported.
+    pub fn retry(
+        &mut self,
+        label: Option<&str>,
+        case: Option<CaseId>,
+        network: &mut impl Network,
+    ) -> Result<u64, RunError> {
+        let net = &self.layout.plan.source;
+        let meant = self.held_actions().filter(|actions| {
+            label.is_none() || label == net.transition(actions.transition).label.as_deref()
+        });
+        let mut count = meant.map(|actions| actions.given_up).fold(0, u64::saturating_add);
+        // A failure's error begins with its label.
+        let is_meant = |result: &CaseResult| {
+            let error = result.error.as_deref();
+            error.is_some_and(|error| label.is_none_or(|label| error.starts_with(&format!("{label}: "))))
         };
+        if let Some(id) = case {
+            count = self.case(id)?.filter(is_meant).map_or(0, |_| 1);
+        } else if self.cases.is_some() {
+            let mut failed_cases = 0;
+            for failed in self.list_cases(CaseId(0), Some(CaseState::Failed)) {
+                failed_cases += u64::from(is_meant(&failed?.1));
+            }
+            count = count.max(failed_cases);
+        }
         for (node, member) in self.layout.nodes().zip(&mut self.members) {
-            if member.status().is_some_and(|status| status.given_up > 0) {
-                send_order(network, node, &Order::Retry { label: label.map(str::to_owned) });
+            if member.status().is_some() {
+                send_order(network, node, &Order::Retry { label: label.map(str::to_owned), case });
                 member.expect_new_status();
             }
         }
-        count
+        Ok(count)
     }
 
     /// For the simulator, which must end faults while the coordinator is down.
@@ -276,6 +318,7 @@ impl<D: Disk> Supervisor<D> {
         self.start_if_ready(now);
         // Nothing is written before the start, so a directory that proves wrong is left as it was.
         let Some(start) = self.start else { return Ok(output) };
+        self.step_cases(now, network)?;
         if self.merge_due().is_some_and(|due| due <= now) {
             let chunk = self.merge(now, network)?;
             output.chunk = (!chunk.is_empty()).then_some(chunk);
@@ -286,7 +329,7 @@ impl<D: Disk> Supervisor<D> {
             let may_end = !self.rules.stay && self.requests.is_empty();
             let reason = match is_at_limit {
                 true => Some(Outcome::Limit),
-                false if may_end => self.natural_end(),
+                false if may_end => self.reason_to_end(now),
                 false => None,
             };
             if let Some(reason) = reason {
@@ -354,6 +397,15 @@ impl<D: Disk> Supervisor<D> {
             Some(limit) if self.mode != Mode::Stopped => Some(start.time + limit),
             _ => None,
         };
-        earliest([self.merge_due(), deadline, self.experiment.next_due(), self.requests.next_due(now)])
+        let over_since = self.cases.as_ref().and_then(|cases| cases.over_since);
+        let grace_ends = over_since.map(|since| since + ending::SHARED_GRACE).filter(|&end| end > now);
+        earliest([
+            self.cases_next_due(now),
+            grace_ends,
+            self.merge_due(),
+            deadline,
+            self.experiment.next_due(),
+            self.requests.next_due(now),
+        ])
     }
 }

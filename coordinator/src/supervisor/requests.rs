@@ -9,8 +9,9 @@ use std::time::Duration;
 
 use lsga_net::Transition;
 use lsga_net::text::printable;
+use lsga_node::case::{CaseId, Data};
 use lsga_node::journal::Disk;
-use lsga_node::request::{Answer, Request, RequestId};
+use lsga_node::request::{Answer, Request, RequestId, Verdict};
 use lsga_node::wire::{Network, Order};
 use lsga_node::{Clock, NodeId, WallTime};
 use sha2::{Digest, Sha256};
@@ -42,6 +43,8 @@ pub enum FireResult {
     Fired {
         /// Where.
         node: String,
+        /// The key of the case that it fired for.
+        case: Option<String>,
     },
     /// There is no such manual action.
     Invalid(String),
@@ -58,7 +61,33 @@ pub enum FireResult {
 
 /// Pairs a call with its result.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Ticket(u64);
+pub struct Ticket(pub(super) u64);
+
+impl Ticket {
+    pub(super) fn advance(&mut self) -> Self {
+        self.0 += 1;
+        *self
+    }
+}
+
+/// What a request asks for.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct FireRequest {
+    /// The manual action.
+    pub label: String,
+    /// The case to fire for, by its key and its number. Without one, it is the one that has waited longest.
+    pub case: Option<(String, CaseId)>,
+    /// Fields to set on the case's data.
+    pub data: Option<Data>,
+}
+
+impl FireRequest {
+    /// Tells requests apart that were given one id by mistake.
+    fn digest(&self) -> [u8; 16] {
+        let case = self.case.as_ref().map(|(key, _)| key.as_str()).unwrap_or_default();
+        digest(&[&self.label, case, self.data.as_ref().map(Data::as_json).unwrap_or_default()].join("\0"))
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Custody {
@@ -73,7 +102,7 @@ enum Custody {
 struct OpenRequest {
     /// The callers that are still to be answered.
     tickets: Vec<Ticket>,
-    label: String,
+    wanted: FireRequest,
     arrived: WallTime,
     custody: Custody,
     /// The nodes that have the action.
@@ -113,8 +142,8 @@ impl Requests {
             return;
         }
         request.custody = Custody::Coordinator;
-        if answer.fired {
-            let fired = FireResult::Fired { node: name.to_owned() };
+        if let Verdict::Fired(case) = answer.verdict {
+            let fired = FireResult::Fired { node: name.to_owned(), case: case.map(|key| key.to_string()) };
             self.results.extend(request.tickets.drain(..).map(|ticket| (ticket, fired.clone())));
         }
         if request.tickets.is_empty() {
@@ -148,35 +177,42 @@ impl<D: Disk> Supervisor<D> {
         actions.filter(|(_, action)| action.manual).map(|(label, _)| label.as_str())
     }
 
-    /// Asks for one firing of `label`. However often it is called with one `request_id`, at most one follows.
+    /// Asks for one firing. However often it is called with one `request_id`, at most one follows.
     /// Returns a ticket, which [`Supervisor::take_fire_results`] gives back with the result.
     pub fn request_firing(
         &mut self,
-        label: &str,
+        wanted: FireRequest,
         request_id: &str,
         now: WallTime,
     ) -> Result<Ticket, FireResult> {
+        let label = wanted.label.as_str();
         if !self.manual_labels().any(|manual| manual == label) {
             let cause = unknown("manual action", label, self.manual_labels());
             return Err(FireResult::Invalid(printable(&cause).into_owned()));
         }
+        if (wanted.case.is_some() || wanted.data.is_some()) && !self.layout.is_per_case_label(label) {
+            return Err(FireResult::Invalid(format!(
+                "{} fires for no case, so it takes no case and no data",
+                printable(label)
+            )));
+        }
         let id = RequestId(digest(request_id));
         let open = self.requests.open.get(&id);
         let earlier = self.ledger.state.asked.get(id);
-        if open.is_some_and(|open| open.label != label)
-            || earlier.is_some_and(|asked| asked.subject != digest(label))
+        if open.is_some_and(|open| open.wanted != wanted)
+            || earlier.is_some_and(|asked| asked.subject != wanted.digest())
         {
-            return Err(refused("that request id was used for another action"));
+            return Err(refused("that request id was used for another action, case or data"));
         }
         if open.is_none() && self.requests.open.len() >= MOST_REQUESTS {
             return Err(refused(format!("{MOST_REQUESTS} requests are waiting already")));
         }
-        self.requests.last_ticket.0 += 1;
+        let ticket = self.requests.last_ticket.advance();
         let request = self.requests.open.entry(id).or_insert_with(|| {
             let nodes = self.layout.nodes_with_label(label);
             OpenRequest {
                 tickets: Vec::new(),
-                label: label.to_owned(),
+                wanted: wanted.clone(),
                 arrived: now,
                 custody: earlier.map_or(Custody::Coordinator, |asked| Custody::ToAsk(asked.node)),
                 round: nodes.clone(),
@@ -187,8 +223,8 @@ impl<D: Disk> Supervisor<D> {
         if request.tickets.is_empty() {
             request.arrived = now;
         }
-        request.tickets.push(self.requests.last_ticket);
-        Ok(self.requests.last_ticket)
+        request.tickets.push(ticket);
+        Ok(ticket)
     }
 
     /// The results that have come since the last call.
@@ -216,7 +252,7 @@ impl<D: Disk> Supervisor<D> {
                 && self.members[node.index()].has_gate()
             {
                 request.custody = Custody::Asked(node);
-                self.ledger.note_asked(id, Asked { node, subject: digest(&request.label) });
+                self.ledger.note_asked(id, Asked { node, subject: request.wanted.digest() });
                 orders.push((node, order_for(id, request, now)));
             }
             !request.tickets.is_empty() || request.custody != Custody::Coordinator
@@ -241,17 +277,17 @@ impl<D: Disk> Supervisor<D> {
             Mode::Running => {}
             Mode::Paused => return Some(refused("the run is paused")),
             Mode::Stopped => {
-                return self.refusal(&request.label).or_else(|| Some(refused("the run is stopped")));
+                return self.refusal(&request.wanted).or_else(|| Some(refused("the run is stopped")));
             }
         }
         if age >= FIRE_PATIENCE - ANSWER_MARGIN {
-            return self.refusal(&request.label).or_else(|| Some(self.not_on_offer(&request.label)));
+            return self.refusal(&request.wanted).or_else(|| Some(self.not_on_offer(&request.wanted.label)));
         }
         let is_in_reach = |node: &NodeId| self.members[node.index()].has_gate();
         request.round.retain(is_in_reach);
         if request.round.is_empty() {
             if age >= TOKEN_GRACE
-                && let Some(refusal) = self.refusal(&request.label)
+                && let Some(refusal) = self.refusal(&request.wanted)
             {
                 let (barrier, asked_at) =
                     *request.barrier.get_or_insert((self.ledger.latest_watermark().next(), now));
@@ -273,12 +309,37 @@ impl<D: Disk> Supervisor<D> {
         None
     }
 
+    /// A node waits out a busy component by itself, so for a case its refusal is the last word.
+    fn refusal(&self, wanted: &FireRequest) -> Option<FireResult> {
+        if !self.layout.is_per_case_label(&wanted.label) {
+            return self.lacking(&wanted.label, &self.free_tokens());
+        }
+        let label = printable(&wanted.label);
+        let Some((key, id)) = &wanted.case else {
+            return Some(refused(format!("no case is ready for {label}")));
+        };
+        let mut marking = self.free_tokens();
+        for place in self.layout.per_case_places() {
+            marking[place.index()] = 0;
+        }
+        let key = printable(key);
+        if let Ok(Some(case)) = self.case(*id)
+            && case.state.has_ended()
+        {
+            return Some(refused(format!("the case {key} is {}", case.state.name())));
+        }
+        for &(place, tokens) in self.traced_tokens(*id) {
+            marking[place.index()] = tokens;
+        }
+        let not_ready = || refused(format!("the case {key} is not ready for {label}; `lsga cases` says why"));
+        Some(self.lacking(&wanted.label, &marking).unwrap_or_else(not_ready))
+    }
+
     /// What the nearest transition with this label lacks, unless one is enabled.
-    fn refusal(&self, label: &str) -> Option<FireResult> {
+    fn lacking(&self, label: &str, free: &[u64]) -> Option<FireResult> {
         let net = &self.layout.plan.source;
-        let free = self.free_tokens();
         let lacks = |transition: &Transition| -> NamedMarking {
-            let shortfalls = transition.shortfalls(&free);
+            let shortfalls = transition.shortfalls(free);
             shortfalls
                 .map(|short| (net.place(short.place).id.clone(), short.needed - free[short.place.index()]))
                 .collect()
@@ -315,9 +376,12 @@ impl<D: Disk> Supervisor<D> {
 fn order_for(id: RequestId, request: &OpenRequest, now: WallTime) -> Order {
     let turn_wait = (request.arrived + FIRE_PATIENCE - ANSWER_MARGIN).since(now);
     let token_wait = if request.nodes.len() == 1 { TOKEN_GRACE } else { TURN };
+    let FireRequest { label, case, data } = request.wanted.clone();
     Order::Fire(Request {
         id,
-        label: request.label.clone(),
+        label,
+        case: case.map(|(_, id)| id),
+        data,
         token_wait: token_wait.min(turn_wait),
         turn_wait,
     })

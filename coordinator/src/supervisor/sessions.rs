@@ -1,13 +1,29 @@
 //! The coordinator's side of each node's connection.
 
+use std::time::Duration;
+
+use lsga_net::PlaceId;
 use lsga_node::codec::{self, Malformed};
 use lsga_node::journal::Disk;
-use lsga_node::wire::{Hello, Network, Notice, Order, Report, Status};
+use lsga_node::wire::{Hello, Holdings, Network, Notice, Order, Report, Status};
 use lsga_node::{Mark, NodeId, WallTime};
 
 use super::Supervisor;
 use super::member::{Session, send_order};
 use crate::RunError;
+
+/// Clocks this close agree.
+const CLOCK_TOLERANCE: Duration = Duration::from_secs(60);
+
+/// Why a frame was not taken.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum FrameError {
+    /// It closes the connection, and nothing else.
+    #[error(transparent)]
+    Malformed(#[from] Malformed),
+    #[error(transparent)]
+    Fatal(#[from] RunError),
+}
 
 impl<D: Disk> Supervisor<D> {
     /// A new connection replaces any earlier one.
@@ -24,6 +40,9 @@ impl<D: Disk> Supervisor<D> {
     pub fn handle_disconnected(&mut self, node: NodeId) {
         self.members[node.index()].session = None;
         self.requests.handle_disconnected(node);
+        if let Some(cases) = &mut self.cases {
+            cases.handle_disconnected(node);
+        }
     }
 
     /// A frame that makes no sense closes its connection and nothing else.
@@ -34,29 +53,43 @@ impl<D: Disk> Supervisor<D> {
         now: WallTime,
         network: &mut impl Network,
     ) -> Result<(), RunError> {
-        let handled = if self.members[node.index()].session.is_none() {
-            codec::decode(frame).and_then(|hello| self.handle_hello(node, &hello, now, network))
-        } else {
-            match codec::decode(frame) {
-                Ok(Notice::Answer(answer)) => {
-                    self.requests.handle_answer(node, self.layout.name(node), answer);
-                    Ok(())
-                }
-                Ok(Notice::Report(report)) => {
-                    self.check_not_rolled_back(node, &report)?;
-                    self.handle_report(node, report)
-                }
-                Err(cause) => Err(cause),
+        match self.dispatch(node, frame, now, network) {
+            Ok(()) => Ok(()),
+            Err(FrameError::Fatal(error)) => Err(error),
+            Err(FrameError::Malformed(cause)) => {
+                self.handle_disconnected(node);
+                network.close(node, &cause.0);
+                Ok(())
             }
-        };
-        if let Err(cause) = handled {
-            self.handle_disconnected(node);
-            network.close(node, &cause.0);
+        }
+    }
+
+    fn dispatch(
+        &mut self,
+        node: NodeId,
+        frame: &[u8],
+        now: WallTime,
+        network: &mut impl Network,
+    ) -> Result<(), FrameError> {
+        if self.members[node.index()].session.is_none() {
+            return Ok(self.handle_hello(node, &codec::decode(frame)?, now, network)?);
+        }
+        match codec::decode(frame)? {
+            Notice::Answer(answer) => self.requests.handle_answer(node, self.layout.name(node), answer),
+            Notice::Cases(segment) => self.handle_segment(node, segment, now)?,
+            Notice::Inspection { inquiry, view } => self.handle_inspection(node, inquiry, view),
+            Notice::Report(report) => {
+                self.check_not_rolled_back(node, &report)?;
+                self.handle_report(node, *report)?;
+            }
         }
         Ok(())
     }
 
     fn check_not_rolled_back(&self, node: NodeId, report: &Report) -> Result<(), RunError> {
+        if let Some(cases) = &self.cases {
+            cases.check_status(node, &report.status)?;
+        }
         if report.offset <= self.ledger.state.streams[node.index()].end() {
             return Ok(());
         }
@@ -79,6 +112,7 @@ impl<D: Disk> Supervisor<D> {
             return Err(Malformed::new(refusal));
         }
         let epoch = hello.epoch.ok_or_else(|| Malformed::new("its greeting names no journal"))?;
+        self.is_clock_confirmed |= now.since(hello.time) <= CLOCK_TOLERANCE;
         let member = &mut self.members[node.index()];
         if member.last_epoch.replace(epoch) != Some(epoch) {
             let messages = std::mem::take(&mut member.messages);
@@ -128,14 +162,19 @@ impl<D: Disk> Supervisor<D> {
         let owns = |index: usize| {
             share.places.get(index).is_some_and(|&place| self.layout.node_of_place(place) == node)
         };
+        let holds_rightly = |holdings: &Holdings| {
+            holdings.plain.iter().all(|(place, _)| owns(place.index()))
+                && holdings
+                    .per_case
+                    .iter()
+                    .map(|(place, _)| PlaceId(place.0))
+                    .all(|place| self.layout.is_per_case(place) && self.layout.destination(place) == node)
+        };
+        let mut transitions =
+            status.actions.iter().map(|actions| &actions.transition).chain(failed).chain(&status.blocked);
         status.channels.len() == share.feeds.len()
-            && status
-                .running
-                .iter()
-                .chain(failed)
-                .chain(&status.blocked)
-                .all(|transition| transition.index() < share.transitions.len())
-            && status.marking.iter().flatten().all(|(place, _)| owns(place.index()))
+            && transitions.all(|transition| transition.index() < share.transitions.len())
+            && status.holdings.as_ref().is_none_or(holds_rightly)
     }
 
     /// Acknowledges what is committed, and asks for the watermarks that the merge is waiting for.

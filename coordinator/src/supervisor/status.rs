@@ -6,10 +6,13 @@ use lsga_net::text::printable;
 use lsga_node::journal::Disk;
 use serde::{Deserialize, Serialize};
 
+use super::CaseCounts;
 use super::{FailedAction, FaultReport, NamedMarking, Outcome, name_marking};
 use super::{Mode, Supervisor};
 use crate::wording::{self, count, grouped, some_of};
 
+/// Of one transition at one node. Only failed cases can make them more.
+const LISTED_ACTIONS: u64 = 4096;
 const SHOWN_LINKS: usize = 24;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,6 +80,9 @@ pub struct RunStatus {
     pub faults_allowed: bool,
     pub active_faults: Vec<String>,
     pub experiment: Option<FaultReport>,
+    /// Present if the run has cases.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cases: Option<CaseCounts>,
 }
 
 impl<D: Disk> Supervisor<D> {
@@ -106,9 +112,7 @@ impl<D: Disk> Supervisor<D> {
                 name: layout.name(node).to_owned(),
                 connected: member.status().is_some(),
                 components: 0,
-                firings: member
-                    .status()
-                    .map_or(stream.firings, |s| s.begun.saturating_sub(s.running.len() as u64)),
+                firings: member.status().map_or(stream.firings, |s| s.begun.saturating_sub(s.held())),
                 restarts: member.restarts,
                 messages: member.messages_of_earlier_lives.saturating_add(member.messages),
                 running: Vec::new(),
@@ -116,8 +120,11 @@ impl<D: Disk> Supervisor<D> {
             })
             .collect();
         layout.setup.node_of_component.iter().for_each(|&node| nodes[node].components += 1);
-        for (node, transition) in self.running_actions() {
-            nodes[node.index()].running.extend(net.transition(transition).label.clone());
+        for actions in self.held_actions() {
+            let label = net.transition(actions.transition).label.iter().cloned().cycle();
+            nodes[actions.node.index()]
+                .running
+                .extend(label.take(actions.count.min(LISTED_ACTIONS) as usize));
         }
         let small = |number: u128| u64::try_from(number).unwrap_or(u64::MAX);
         let links = self.flows().map(|flow| LinkStatus {
@@ -142,7 +149,8 @@ impl<D: Disk> Supervisor<D> {
                 .then(|| self.waiting_for()),
             firings: merged.position.firings,
             protocol_steps: merged.tally.protocol_steps,
-            marking: name_marking(net, &merged.tally.marking),
+            marking: name_marking(net, &self.marking()),
+            cases: self.case_counts(),
             held: name_marking(net, &self.held_tokens()),
             nodes,
             links: links.collect(),
@@ -155,9 +163,12 @@ impl<D: Disk> Supervisor<D> {
     }
 }
 
-impl fmt::Display for RunState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+impl RunState {
+    /// For a person, with the way on.
+    pub fn describe(self, has_cases: bool) -> &'static str {
+        match self {
+            Self::Blocked if has_cases => "blocked: its open cases cannot go on (`lsga cases KEY` says why)",
+            Self::Quiescent if has_cases => "waiting for cases (`lsga submit`)",
             Self::Starting => "starting",
             Self::Running => "running",
             Self::Waiting => "waiting for a manual action (`lsga fire LABEL`)",
@@ -167,15 +178,19 @@ impl fmt::Display for RunState {
             Self::Paused => "paused",
             Self::Stopping => "stopping",
             Self::Stopped => "stopped",
-        })
+        }
     }
 }
 
 impl fmt::Display for RunStatus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}, after {}: {}", printable(&self.net), count(self.firings, "firing"), self.state)?;
+        let state = self.state.describe(self.cases.is_some());
+        writeln!(f, "{}, after {}: {state}", printable(&self.net), count(self.firings, "firing"))?;
         if let Some(cause) = &self.waiting_for {
             writeln!(f, "Waiting for {}", printable(cause))?;
+        }
+        if let Some(counts) = self.cases {
+            writeln!(f, "{counts}")?;
         }
         writeln!(f, "Marking: {}", wording::marking(&self.marking, 40))?;
         if !self.held.is_empty() {

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use lsga_net::text::printable;
-use lsga_net::{Net, Tokens};
+use lsga_net::{Net, PlaceId, Tokens};
 use serde::{Deserialize, Serialize};
 
-use super::FaultReport;
+use super::{CaseCounts, FaultReport};
 use crate::wording::{self, count, grouped};
 
 const SHOWN_PLACES: usize = 40;
-const SHOWN_FAILURES: usize = 10;
+pub(super) const SHOWN_FAILURES: usize = 10;
 
 /// Tokens by place id, with empty places left out.
 pub type NamedMarking = BTreeMap<String, Tokens>;
@@ -19,6 +19,10 @@ pub type NamedMarking = BTreeMap<String, Tokens>;
 pub(crate) fn name_marking(net: &Net, marking: &[Tokens]) -> NamedMarking {
     let places = net.places.iter().zip(marking).filter(|(_, tokens)| **tokens > 0);
     places.map(|(place, &tokens)| (place.id.clone(), tokens)).collect()
+}
+
+pub(crate) fn name_bag(net: &Net, tokens: &[(PlaceId, Tokens)]) -> NamedMarking {
+    tokens.iter().map(|&(place, tokens)| (net.place(place).id.clone(), tokens)).collect()
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,6 +84,12 @@ pub struct Summary {
     pub trace_legal: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub experiment: Option<FaultReport>,
+    /// Present if the run has cases.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cases: Option<CaseCounts>,
+    /// For a person: the first few cases that are not done, each with its error or its tokens.
+    #[serde(skip)]
+    pub(crate) unfinished: Vec<String>,
     #[serde(skip)]
     pub(crate) firings_timed: u64,
 }
@@ -93,6 +103,7 @@ impl fmt::Display for Summary {
             Outcome::Quiescent => "Nothing more can fire",
             Outcome::Limit => "Stopped at the limit",
             Outcome::Interrupted => "Stopped",
+            Outcome::Blocked if self.cases.is_some() => "Not every case is done",
             Outcome::Blocked => "Blocked by failed actions",
         };
         write!(f, "{how}, after {}", count(self.firings, "firing"))?;
@@ -112,7 +123,14 @@ impl fmt::Display for Summary {
                 wording::marking(&self.held, SHOWN_PLACES)
             )?;
         }
-        for action in self.failed.iter().take(SHOWN_FAILURES) {
+        if let Some(counts) = self.cases {
+            writeln!(f, "{counts}.")?;
+        }
+        for case in &self.unfinished {
+            writeln!(f, "  {}", printable(case))?;
+        }
+        let failures = if self.unfinished.is_empty() { SHOWN_FAILURES } else { 0 };
+        for action in self.failed.iter().take(failures) {
             writeln!(f, "Failed: {action}")?;
         }
         writeln!(f, "Checked: the trace is a firing sequence of the net, and no token was lost or doubled.")

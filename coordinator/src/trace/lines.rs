@@ -1,24 +1,27 @@
 //! The trace as JSON Lines.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lsga_net::InputError;
-use lsga_node::Clock;
 use lsga_node::journal::JournalError;
+use lsga_node::{Clock, WallTime};
 
-use super::{Chunk, Event};
+use super::{Change, Chunk, Event, Removal};
 use crate::run::Layout;
 
-/// The `v` of each line. A trace has no header, since it has exactly one line for each firing.
-pub const LINE_VERSION: u32 = 1;
+/// The newest `v` of a line. A trace has no header, since it has exactly one line for each firing.
+pub const LINE_VERSION: u32 = 2;
+/// Without cases, lines are as they were in version 1, so that its readers go on taking them.
+const PLAIN_LINE_VERSION: u32 = 1;
 const BUFFER_BYTES: usize = 128 << 10;
 
 /// RFC 3339, in UTC, to the nanosecond. The fixed width lets times be sorted as text.
-pub fn format_time(clock: Clock) -> String {
-    format!("{:.9}", jiff::Timestamp::from_nanosecond(clock.0.into()).unwrap_or(jiff::Timestamp::MAX))
+pub fn format_time(time: WallTime) -> String {
+    format!("{:.9}", jiff::Timestamp::from_nanosecond(time.as_nanos().into()).unwrap_or(jiff::Timestamp::MAX))
 }
 
 pub struct LineWriter {
@@ -32,27 +35,39 @@ pub struct LineWriter {
 impl LineWriter {
     pub fn new(layout: Arc<Layout>) -> Self {
         let openings = vec![None; layout.plan.net.transitions.len()];
-        Self { layout, openings, time: (Clock::default(), format_time(Clock::default())), buffer: Vec::new() }
+        Self { layout, openings, time: (Clock::default(), format_time(WallTime::MIN)), buffer: Vec::new() }
     }
 
     pub fn write(&mut self, chunk: &Chunk, with_protocol: bool, out: &mut impl Write) -> io::Result<()> {
         self.buffer.clear();
-        for event in chunk.events(&self.layout).filter(|event| with_protocol || event.fired.is_some()) {
+        for change in chunk.changes(&self.layout) {
+            let event = match change {
+                Change::Event(event) if with_protocol || event.fired.is_some() => event,
+                Change::Event(_) => continue,
+                Change::Removal(removal) => {
+                    write_removal(&self.layout, &removal, &mut self.buffer)?;
+                    continue;
+                }
+            };
             if event.clock != self.time.0 {
-                self.time = (event.clock, format_time(event.clock));
+                self.time = (event.clock, format_time(event.clock.wall_time()));
             }
             let opening =
                 self.openings[event.step.index()].get_or_insert_with(|| opening(&self.layout, &event));
             self.buffer.extend_from_slice(opening.as_bytes());
             self.buffer.extend_from_slice(self.time.1.as_bytes());
             if let Some(started) = event.started {
-                write!(self.buffer, "\",\"started\":\"{}", format_time(started))?;
+                write!(self.buffer, "\",\"started\":\"{}", format_time(started.wall_time()))?;
             }
             if event.fired.is_some() {
                 self.buffer.extend_from_slice(b"\",\"seq\":");
                 serde_json::to_writer(&mut self.buffer, &event.sequence)?;
             } else {
                 self.buffer.extend_from_slice(b"\",\"protocol\":true");
+            }
+            if let Some(case) = event.case {
+                self.buffer.extend_from_slice(b",\"case\":");
+                serde_json::to_writer(&mut self.buffer, case)?;
             }
             self.buffer.extend_from_slice(b"}\n");
             if self.buffer.len() >= BUFFER_BYTES {
@@ -64,14 +79,31 @@ impl LineWriter {
     }
 }
 
-fn opening(layout: &Layout, event: &Event) -> Box<str> {
+fn write_removal(layout: &Layout, removal: &Removal<'_>, out: &mut Vec<u8>) -> io::Result<()> {
+    let id = |place| layout.plan.source.place(place).id.as_str();
+    let refund = layout.cases.iter().flat_map(|cases| cases.refund(removal.place));
+    let returned: BTreeMap<_, _> =
+        refund.map(|&(place, weight)| (id(place), weight.saturating_mul(removal.count))).collect();
+    let line = serde_json::json!({
+        "v": LINE_VERSION,
+        "cancel": removal.case,
+        "removed": { id(removal.place): removal.count },
+        "returned": returned,
+        "node": layout.name(removal.node),
+        "time": format_time(removal.clock.wall_time()),
+    });
+    writeln!(out, "{line}")
+}
+
+fn opening(layout: &Layout, event: &Event<'_>) -> Box<str> {
     let plan = &layout.plan;
     let transition =
         event.fired.map_or_else(|| plan.net.transition(event.step), |fired| plan.source.transition(fired));
     let component = &plan.components[plan.component_of_transition[event.step.index()].index()];
+    let version = if layout.cases.is_some() { LINE_VERSION } else { PLAIN_LINE_VERSION };
     let quoted = serde_json::Value::from;
     format!(
-        "{{\"v\":{LINE_VERSION},\"transition\":{},\"label\":{},{}\"node\":{},\"component\":{},\"time\":\"",
+        "{{\"v\":{version},\"transition\":{},\"label\":{},{}\"node\":{},\"component\":{},\"time\":\"",
         quoted(transition.id.as_str()),
         quoted(transition.label.as_deref().unwrap_or("tau")),
         if transition.label.is_none() { "\"silent\":true," } else { "" },

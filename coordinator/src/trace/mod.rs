@@ -1,23 +1,24 @@
 //! The trace: the nodes' events merged by clock, checked on the user's net, kept, and written as lines.
 
+mod case_replay;
+mod events;
 mod lines;
 mod provenance;
 mod replay;
 mod split;
 mod store;
 
+pub use case_replay::CaseTally;
+pub(crate) use events::{Change, Event, Removal, events_of};
 pub use lines::TraceFile;
-pub(crate) use lines::{LINE_VERSION, LineWriter};
-use lsga_net::TransitionId;
-use lsga_node::events::{Batch, Step, Steps};
-use lsga_node::{Clock, NodeId};
+pub(crate) use lines::{LINE_VERSION, LineWriter, format_time};
+use lsga_node::NodeId;
+use lsga_node::events::Batch;
 pub(crate) use provenance::Provenance;
 pub(crate) use replay::Replay;
 pub use replay::Tally;
 use serde::{Deserialize, Serialize};
 pub use store::{Page, Start, TraceStore};
-
-use crate::run::Layout;
 
 /// How much of the trace lies before some point. Merging the same events again gives the same positions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,21 +35,6 @@ pub struct Chunk {
     /// Each batch, after its node's number in 4 bytes.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
-}
-
-/// A firing of the user's net, or a protocol step.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Event {
-    /// The number of the user's firings so far, this one included.
-    pub sequence: u64,
-    pub node: NodeId,
-    /// A transition of the plan's own net.
-    pub step: TransitionId,
-    /// The transition of the user's net, unless this is a protocol step.
-    pub fired: Option<TransitionId>,
-    pub clock: Clock,
-    /// When an action that took time began.
-    pub started: Option<Clock>,
 }
 
 fn read_batch<'a>(bytes: &mut &'a [u8]) -> Option<(NodeId, Batch<'a>)> {
@@ -91,36 +77,4 @@ impl Chunk {
             self.start = if position.batches < self.end.batches { position } else { self.end };
         }
     }
-
-    pub fn events<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Event> + 'a {
-        let events = self.batches().flat_map(|(node, batch)| events_of(layout, node, batch));
-        events.scan(self.start.firings, |sequence, event| {
-            *sequence += u64::from(event.fired.is_some());
-            Some(Event { sequence: *sequence, ..event })
-        })
-    }
-}
-
-/// A batch's events, with no sequence numbers.
-pub(crate) fn events_of<'a>(
-    layout: &'a Layout,
-    node: NodeId,
-    batch: Batch<'a>,
-) -> impl Iterator<Item = Event> + 'a {
-    Steps(batch.steps).filter_map(move |step| {
-        let (local, started) = match step {
-            Step::Fire(transition) => (transition, None),
-            Step::Finish { transition, started, .. } => (transition, Some(started)),
-            Step::Start(_) => return None,
-        };
-        let step = *layout.shares.get(node.index())?.transitions.get(local.index())?;
-        Some(Event {
-            sequence: 0,
-            node,
-            step,
-            fired: layout.users_transition(step),
-            clock: batch.clock,
-            started,
-        })
-    })
 }

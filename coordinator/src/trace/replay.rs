@@ -1,37 +1,56 @@
 //! The online check: plays the merged trace on the user's net.
 
 use lsga_net::text::printable;
-use lsga_net::{Tokens, TransitionId};
+use lsga_net::{FireError, FiringRule, PlaceId, Tokens, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::events::{Batch, Step, Steps};
 use serde::{Deserialize, Serialize};
 
+use super::CaseTally;
 use crate::run::Layout;
 
 /// The user's net after the trace so far.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tally {
+    /// With cases, the sum over those that the trace has met.
     pub marking: Vec<Tokens>,
     /// Firings by transition.
     pub counts: Vec<u64>,
+    /// Steps that fire none of the user's transitions.
     pub protocol_steps: u64,
+    /// Each case's own tokens.
+    pub cases: CaseTally,
 }
 
-type Arc = (u32, Tokens);
+impl Tally {
+    /// Before any firing.
+    pub(crate) fn initial(layout: &Layout) -> Self {
+        let net = &layout.plan.source;
+        let tokens = |place| if layout.is_per_case(place) { 0 } else { net.place(place).tokens };
+        Self {
+            marking: net.place_ids().map(tokens).collect(),
+            counts: vec![0; net.transitions.len()],
+            protocol_steps: 0,
+            cases: CaseTally::default(),
+        }
+    }
+}
+
+type Arc = (PlaceId, Tokens);
 
 #[derive(Debug, Clone, Copy)]
 enum Move {
     Protocol,
     /// From one place to one place, which is the commonest kind, and needs no loop.
     Plain {
-        fires: u32,
-        from: u32,
-        to: u32,
+        fires: TransitionId,
+        from: PlaceId,
+        to: PlaceId,
         taken: Tokens,
         given: Tokens,
     },
     General {
-        fires: u32,
+        fires: TransitionId,
         pre_start: u32,
         post_start: u32,
         end: u32,
@@ -49,20 +68,16 @@ impl Replay {
     pub fn new(layout: &Layout) -> Self {
         let mut arcs = Vec::new();
         let mut move_of = |&step: &TransitionId| {
-            let Some(id) = layout.users_transition(step) else { return Move::Protocol };
-            let (transition, fires, pre_start) = (layout.plan.source.transition(id), id.0, arcs.len() as u32);
+            let Some(fires) = layout.users_transition(step) else { return Move::Protocol };
+            let transition = layout.plan.source.transition(fires);
             if let (&[(from, taken)], &[(to, given)]) = (&transition.pre[..], &transition.post[..]) {
-                return Move::Plain { fires, from: from.0, to: to.0, taken, given };
+                return Move::Plain { fires, from, to, taken, given };
             }
-            arcs.extend(
-                transition.pre.iter().chain(&transition.post).map(|&(place, weight)| (place.0, weight)),
-            );
-            Move::General {
-                fires,
-                pre_start,
-                post_start: pre_start + transition.pre.len() as u32,
-                end: arcs.len() as u32,
-            }
+            let pre_start = arcs.len() as u32;
+            arcs.extend(&transition.pre);
+            let post_start = arcs.len() as u32;
+            arcs.extend(&transition.post);
+            Move::General { fires, pre_start, post_start, end: arcs.len() as u32 }
         };
         let moves =
             layout.shares.iter().map(|share| share.transitions.iter().map(&mut move_of).collect()).collect();
@@ -77,51 +92,110 @@ impl Replay {
         batch: Batch<'_>,
         tally: &mut Tally,
     ) -> Result<u64, String> {
-        let (moves, arcs) = (self.moves[node.index()].as_slice(), self.arcs.as_slice());
-        let (marking, counts) = (tally.marking.as_mut_slice(), tally.counts.as_mut_slice());
-        let (mut steps, mut firings) = (Steps(batch.steps), 0);
-        for step in &mut steps {
+        let mut steps = Steps(batch.steps);
+        let firings = match layout.cases {
+            None => self.play_plain(layout, node, &mut steps, tally)?,
+            Some(_) => self.play_with_cases(layout, node, &mut steps, tally)?,
+        };
+        steps.finish().map_err(|cause| format!("events that cannot be read ({cause})"))?;
+        Ok(firings)
+    }
+
+    fn play_plain(
+        &self,
+        layout: &Layout,
+        node: NodeId,
+        steps: &mut Steps<'_>,
+        tally: &mut Tally,
+    ) -> Result<u64, String> {
+        let moves = self.moves[node.index()].as_slice();
+        let marking = tally.marking.as_mut_slice();
+        let counts = tally.counts.as_mut_slice();
+        let mut firings = 0;
+        // A copy, so that it can stay in registers.
+        let mut rest = steps.clone();
+        for step in &mut rest {
             let (Step::Fire(local) | Step::Finish { transition: local, .. }) = step else { continue };
-            let (fires, fired) =
-                match *moves.get(local.index()).ok_or("a transition that it does not have")? {
-                    Move::Plain { fires, from, to, taken, given } => {
-                        (fires, fire(marking, &[(from, taken)], &[(to, given)]))
-                    }
-                    Move::General { fires, pre_start, post_start, end } => {
-                        let (pre, post) = arcs[pre_start as usize..end as usize]
-                            .split_at((post_start - pre_start) as usize);
-                        (fires, fire(marking, pre, post))
-                    }
-                    Move::Protocol => {
-                        tally.protocol_steps += 1;
-                        continue;
-                    }
-                };
-            fired.map_err(|(place, fault)| illegal(layout, fires, place, fault))?;
-            counts[fires as usize] += 1;
+            let (fires, fired) = match *moves.get(local.index()).ok_or(UNKNOWN_TRANSITION)? {
+                Move::Plain { fires, from, to, taken, given } => {
+                    (fires, FiringRule::new(&[(from, taken)], &[(to, given)]).fire(marking))
+                }
+                Move::General { fires, pre_start, post_start, end } => {
+                    let pre = &self.arcs[pre_start as usize..post_start as usize];
+                    (fires, FiringRule::new(pre, &self.arcs[post_start as usize..end as usize]).fire(marking))
+                }
+                Move::Protocol => {
+                    tally.protocol_steps += 1;
+                    continue;
+                }
+            };
+            fired.map_err(|error| illegal(layout, fires, error))?;
+            counts[fires.index()] += 1;
             firings += 1;
         }
-        steps.finish().map(|()| firings).map_err(|cause| format!("events that cannot be read ({cause})"))
+        *steps = rest;
+        Ok(firings)
+    }
+
+    fn play_with_cases(
+        &self,
+        layout: &Layout,
+        node: NodeId,
+        steps: &mut Steps<'_>,
+        tally: &mut Tally,
+    ) -> Result<u64, String> {
+        let mut firings = 0;
+        let mut next_case = None;
+        for step in steps {
+            let case = next_case.take();
+            let local = match step {
+                Step::Fire(local) | Step::Finish { transition: local, .. } => local,
+                Step::Start(_) | Step::Abort(_) => continue,
+                Step::Case { id, .. } => {
+                    next_case = Some(id);
+                    continue;
+                }
+                Step::Remove { place, count } => {
+                    tally.remove(
+                        layout,
+                        case.ok_or("a cancellation of no case")?,
+                        PlaceId(place.0),
+                        count,
+                    )?;
+                    continue;
+                }
+            };
+            let step =
+                layout.shares[node.index()].transitions.get(local.index()).ok_or(UNKNOWN_TRANSITION)?;
+            let Some(fires) = layout.users_transition(*step) else {
+                tally.protocol_steps += 1;
+                continue;
+            };
+            let transition = layout.plan.source.transition(fires);
+            if layout.cases.as_ref().is_some_and(|cases| cases.is_per_case(fires)) {
+                let caseless = || format!("a firing of {} for no case", printable(&transition.id));
+                tally.fire_for_case(layout, case.ok_or_else(caseless)?, fires)?;
+            }
+            transition.fire(&mut tally.marking).map_err(|error| illegal(layout, fires, error))?;
+            tally.counts[fires.index()] += 1;
+            firings += 1;
+        }
+        Ok(firings)
     }
 }
 
-/// An error is a place, and what is wrong with it.
-#[inline(always)]
-fn fire(marking: &mut [Tokens], pre: &[Arc], post: &[Arc]) -> Result<(), (u32, &'static str)> {
-    for &(place, weight) in pre {
-        marking[place as usize] =
-            marking[place as usize].checked_sub(weight).ok_or((place, "lacks tokens"))?;
-    }
-    for &(place, weight) in post {
-        marking[place as usize] =
-            marking[place as usize].checked_add(weight).ok_or((place, "overflows 64 bits"))?;
-    }
-    Ok(())
-}
+const UNKNOWN_TRANSITION: &str = "a transition that it does not have";
 
 #[cold]
-fn illegal(layout: &Layout, fires: u32, place: u32, fault: &str) -> String {
+fn illegal(layout: &Layout, fires: TransitionId, error: FireError) -> String {
+    let (place, what) = match error {
+        FireError::NotEnabled(shortfall) => (shortfall.place, "lacks tokens"),
+        FireError::Overflow(place) => (place, "overflows 64 bits"),
+    };
     let net = &layout.plan.source;
-    let (transition, place) = (&net.transitions[fires as usize].id, &net.places[place as usize].id);
-    format!("a firing of {}, for which {} {fault}", printable(transition), printable(place))
+    format!(
+        "a firing of {}, for which {} {what}",
+        printable(&net.transition(fires).id),
+        printable(&net.place(place).id)
+    )
 }

@@ -11,7 +11,7 @@ use super::{Chunk, Position};
 use crate::RunError;
 use crate::run::Keep;
 
-const SEGMENT: Kind = Kind { magic: *b"LSGATRCE", version: 1, name: "trace segment" };
+const SEGMENT: Kind = Kind { magic: *b"LSGATRCE", version: 2, name: "trace segment" };
 const EXTENSION: &str = "segment";
 const SEGMENT_BYTES: u64 = 2 << 20;
 /// A tail is dropped in about this many pieces.

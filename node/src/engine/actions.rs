@@ -2,49 +2,22 @@
 //!
 //! All that a restart must keep is in its [`HeldAction`]. The [`Schedule`] is derived from those.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Engine;
-use crate::case::Data;
+use super::cases::CaseFiring;
+use super::schedule::Schedule;
+use crate::case::{CaseId, Data, MOST_DATA_BYTES};
 use crate::events::Step;
 use crate::program::LocalTransition;
 use crate::spec::{LONGEST_BACKOFF, Work};
 use crate::state::{HeldAction, Phase};
-use crate::{Failure, Job, Retry, Serial, WallTime, earliest};
+use crate::{Failure, Job, JobCase, Retry, Serial, WallTime};
 
 const KEPT_ERROR_CHARS: usize = 400;
 
-#[derive(Debug, Default)]
-pub(super) struct Schedule {
-    /// Actions that are done at a known time.
-    endings: BTreeSet<(WallTime, Serial)>,
-    retries: BTreeSet<(WallTime, Serial)>,
-    /// Attempts that are due, and wait for others of their component to end.
-    queued: BTreeMap<LocalTransition, VecDeque<Serial>>,
-    under_way: BTreeSet<Serial>,
-}
-
-fn pop_due(timers: &mut BTreeSet<(WallTime, Serial)>, now: WallTime) -> Option<Serial> {
-    if timers.first()?.0 > now {
-        return None;
-    }
-    timers.pop_first().map(|(_, serial)| serial)
-}
-
-impl Schedule {
-    /// A stop does not wait for retries.
-    pub fn next_due(&self, stopping: bool) -> Option<WallTime> {
-        if self.under_way.is_empty() && !self.queued.is_empty() {
-            return Some(WallTime::MIN);
-        }
-        let retry = if stopping { None } else { self.retries.first() };
-        earliest([self.endings.first(), retry].map(|timer| timer.map(|&(due, _)| due)))
-    }
-
-    pub fn is_working(&self) -> bool {
-        !self.under_way.is_empty()
-    }
+pub(super) fn shorten(error: &str) -> String {
+    error.chars().take(KEPT_ERROR_CHARS).collect()
 }
 
 impl Engine {
@@ -56,17 +29,24 @@ impl Engine {
     }
 
     /// Takes up the actions that the journal holds. It waits until now, when the time is known to be right.
-    pub(super) fn resume_actions(&mut self, now: WallTime) {
+    pub(super) fn resume_actions(&mut self) {
         self.schedule = Schedule::default();
-        let held: Vec<_> = self.state.held.iter().map(|(&serial, held)| (serial, held.transition)).collect();
-        for (serial, transition) in held {
-            self.controls.hold(transition);
-            let label = self.spec.program.transition(transition).label();
-            if self.skipped_labels.iter().any(|skipped| Some(skipped.as_str()) == label) {
+        let serials: Vec<Serial> = self.state.held.keys().copied().collect();
+        for serial in serials {
+            let Some(held) = self.state.held.get_mut(&serial) else { continue };
+            let label = self.spec.program.transition(held.transition).label();
+            let is_skipped = self.skipped_labels.iter().any(|skipped| Some(skipped.as_str()) == label);
+            if is_skipped || matches!(self.bindings.work(held.transition), None | Some(Work::Delay(_))) {
+                held.phase = Phase::Working;
+            }
+            if held.holds_control() {
+                self.controls.hold(held.transition);
+            }
+            if is_skipped {
                 tracing::warn!(label, "a held action counts as fired without its work, as asked");
-                self.schedule.endings.insert((now, serial));
+                self.schedule.end_at(serial, self.now);
             } else {
-                self.schedule_action(serial, now);
+                self.schedule_action(serial, self.now);
             }
         }
     }
@@ -76,22 +56,22 @@ impl Engine {
         // A start under a wrong clock must not put the end off for good.
         let since = held.since.min(now);
         match (self.bindings.work(held.transition), held.phase) {
-            (None, _) => _ = self.schedule.endings.insert((now, serial)),
-            (Some(&Work::Delay(delay)), _) => _ = self.schedule.endings.insert((since + delay, serial)),
-            (Some(_), Phase::Working) => {
-                self.schedule.queued.entry(held.transition).or_default().push_back(serial);
+            (None, _) => self.schedule.end_at(serial, now),
+            (Some(&Work::Delay(delay)), _) => self.schedule.end_at(serial, since + delay),
+            (Some(_), Phase::Working) => self.schedule.enqueue(held.transition, serial),
+            (Some(_), Phase::BackingOff(wait)) => self.schedule.retry_at(serial, since + wait),
+            (Some(_), Phase::GivenUp) if self.bindings.failure_branch(held.transition).is_some() => {
+                self.schedule.end_at(serial, now);
             }
-            (Some(_), Phase::BackingOff(wait)) => _ = self.schedule.retries.insert((since + wait, serial)),
             (Some(_), Phase::GivenUp) => {}
         }
     }
 
-    /// Takes the transition's tokens, and starts its work.
-    pub(super) fn start_action(&mut self, transition: LocalTransition, now: WallTime) {
+    /// Starts the work of a transition whose tokens are taken.
+    pub(super) fn start_action(&mut self, transition: LocalTransition, firing: Option<CaseFiring>) {
         let serial = self.state.next_serial;
         self.state.next_serial = serial.next();
         Step::Start(transition).write(&mut self.record.steps);
-        self.game.take(transition);
         self.controls.hold(transition);
         let label = self.spec.program.transition(transition).label();
         let held = HeldAction {
@@ -100,58 +80,90 @@ impl Engine {
             life: Some(self.epoch.nonce),
             has_own_work: label.is_some_and(|label| self.spec.actions.has_work(label)),
             phase: Phase::Working,
-            since: now,
+            since: self.now,
             failures: 0,
             failures_in_a_row: 0,
             error: None,
+            case: firing.as_ref().map(|firing| (firing.id, firing.data.clone())),
         };
         self.state.held.insert(serial, held);
         self.changed_actions.push(serial);
-        self.schedule_action(serial, now);
+        self.schedule_action(serial, self.now);
+        if let Some(mut firing) = firing {
+            firing.case.held.push(serial);
+            self.check_in(firing);
+        }
     }
 
-    /// Ends up to `most` actions that are done, and returns how many.
-    pub(super) fn finish_actions(&mut self, most: usize, now: WallTime) -> usize {
+    /// Ends up to `most` actions that are done or given up, and returns how many.
+    pub(super) fn finish_actions(&mut self, most: usize) -> usize {
         let mut finished = 0;
         while finished < most
-            && let Some(serial) = pop_due(&mut self.schedule.endings, now)
+            && self.has_room_for_data()
+            && let Some((serial, patch)) = self.schedule.pop_ended(self.now)
         {
-            let Some(HeldAction { transition, started, .. }) = self.state.held.remove(&serial) else {
-                continue;
-            };
-            Step::Finish { transition, serial, started }.write(&mut self.record.steps);
-            self.game.post(transition);
-            self.controls.release(transition, |waiting| self.game.unpark(waiting));
-            self.changed_actions.push(serial);
             finished += 1;
+            let Some(held) = self.release(serial) else { continue };
+            let HeldAction { transition, started, .. } = held;
+            let branch =
+                if held.phase == Phase::GivenUp { self.bindings.failure_branch(transition) } else { None };
+            let patch = match branch {
+                Some(_) => Some(Data::with_text("error", held.error.as_deref().unwrap_or_default())),
+                None => patch,
+            };
+            let firing =
+                held.case.and_then(|(case, data)| self.resume_firing(case, serial, data, patch.as_ref()));
+            if let Some(branch) = branch {
+                // The branch has the same inputs, so the tokens stay taken.
+                Step::Abort(transition).write(&mut self.record.steps);
+                self.go_on(branch, firing);
+            } else {
+                self.post(transition, Step::Finish { transition, serial, started }, firing);
+            }
         }
         finished
     }
 
+    /// Forgets a held action, and frees its control places.
+    fn release(&mut self, serial: Serial) -> Option<HeldAction> {
+        let held = self.state.held.remove(&serial)?;
+        if held.holds_control() {
+            self.controls.release(held.transition, |waiting| self.game.unpark(waiting));
+        }
+        self.changed_actions.push(serial);
+        Some(held)
+    }
+
+    /// Ends an action without a firing, and puts its plain tokens back.
+    pub(super) fn abort_action(&mut self, serial: Serial) -> Option<HeldAction> {
+        let held = self.release(serial)?;
+        if self.schedule.remove(held.transition, serial) {
+            self.controls.end_work(held.transition);
+            self.outputs.jobs.abort.push(serial);
+        }
+        Step::Abort(held.transition).write(&mut self.record.steps);
+        self.state.begun -= 1;
+        for &(place, weight) in &self.spec.program.transition(held.transition).pre {
+            self.game.receive(place, weight);
+        }
+        Some(held)
+    }
+
     /// Makes a job of each attempt that is due, as far as `concurrency` allows.
-    pub(super) fn launch_attempts(&mut self, now: WallTime) {
+    pub(super) fn launch_attempts(&mut self) {
         while !self.state.gate.stopping
-            && let Some(serial) = pop_due(&mut self.schedule.retries, now)
+            && let Some(serial) = self.schedule.pop_retry(self.now)
         {
-            if let Some(held) = self.state.held.get(&serial) {
-                self.schedule.queued.entry(held.transition).or_default().push_back(serial);
+            let Some(held) = self.state.held.get_mut(&serial) else { continue };
+            if !held.holds_control() {
+                self.controls.hold(held.transition);
             }
+            held.phase = Phase::Working;
+            self.schedule.enqueue(held.transition, serial);
         }
-        if self.schedule.queued.is_empty() {
-            return;
+        for serial in self.schedule.launch(|transition| self.controls.try_start_work(transition)) {
+            self.outputs.jobs.start.push(self.job(serial));
         }
-        let mut queued = std::mem::take(&mut self.schedule.queued);
-        for (&transition, serials) in &mut queued {
-            while let Some(&serial) = serials.front()
-                && self.controls.try_start_work(transition)
-            {
-                serials.pop_front();
-                self.schedule.under_way.insert(serial);
-                self.outputs.jobs.start.push(self.job(serial));
-            }
-        }
-        queued.retain(|_, serials| !serials.is_empty());
-        self.schedule.queued = queued;
     }
 
     fn job(&self, serial: Serial) -> Job {
@@ -161,19 +173,26 @@ impl Engine {
             Some(life) => format!("{run}-{}-{life:016x}-{}", self.spec.id.0, serial.0),
             None => format!("{run}-{}-{}", self.spec.id.0, serial.0),
         };
-        Job { serial, transition: held.transition, key, attempt: held.failures.saturating_add(1), case: None }
+        let case = held.case.as_ref().and_then(|(id, data)| {
+            Some(JobCase { key: self.state.cases.open.get(id)?.key.clone(), data: data.clone() })
+        });
+        Job { serial, transition: held.transition, key, attempt: held.failures.saturating_add(1), case }
     }
 
     pub fn handle_result(&mut self, serial: Serial, result: Result<Option<Data>, Failure>, now: WallTime) {
-        if !self.schedule.under_way.remove(&serial) {
+        if !self.schedule.end_attempt(serial) {
             return;
         }
-        let Some(held) = self.state.held.get_mut(&serial) else { return };
+        let held = &self.state.held[&serial];
         self.controls.end_work(held.transition);
-        let Err(failure) = result else {
-            self.schedule.endings.insert((WallTime::MIN, serial));
-            return;
-        };
+        match result.and_then(|patch| check_size(held, patch)) {
+            Ok(patch) => self.schedule.end_with(serial, patch),
+            Err(failure) => self.fail_attempt(serial, &failure, now),
+        }
+    }
+
+    fn fail_attempt(&mut self, serial: Serial, failure: &Failure, now: WallTime) {
+        let Some(held) = self.state.held.get_mut(&serial) else { return };
         let Some(action) = self.bindings.action(held.transition) else { return };
         let doubled = action.backoff.saturating_mul(2_u32.saturating_pow(held.failures_in_a_row));
         let backoff = doubled.min(LONGEST_BACKOFF.max(action.backoff));
@@ -186,25 +205,52 @@ impl Engine {
         held.since = now;
         held.failures = held.failures.saturating_add(1);
         held.failures_in_a_row = held.failures_in_a_row.saturating_add(1);
-        held.error = Some(failure.error.chars().take(KEPT_ERROR_CHARS).collect());
-        self.changed_actions.push(serial);
-        self.schedule_action(serial, now);
+        held.error = Some(shorten(&failure.error));
+        if !held.holds_control() {
+            self.controls.release(held.transition, |waiting| self.game.unpark(waiting));
+        }
+        self.note_new_phase(serial, now);
     }
 
-    /// Gives a fresh set of retries to the given-up actions with this label, or to all.
-    pub fn handle_retry(&mut self, label: Option<&str>, now: WallTime) {
+    fn note_new_phase(&mut self, serial: Serial, now: WallTime) {
+        self.changed_actions.push(serial);
+        self.schedule_action(serial, now);
+        if let Some(&(case, _)) = self.state.held[&serial].case.as_ref() {
+            self.cases.to_review.push(case);
+        }
+    }
+
+    /// Gives a fresh set of retries to the given-up actions with this label and case, and asks guards that
+    /// had an error again. An absent label or case stands for all.
+    pub fn handle_retry(&mut self, label: Option<&str>, case: Option<CaseId>, now: WallTime) {
         let mut revived = Vec::new();
         for (&serial, held) in &mut self.state.held {
-            let is_meant = label.is_none() || label == self.spec.program.transition(held.transition).label();
-            if is_meant && held.phase == Phase::GivenUp {
+            let is_meant = (label.is_none()
+                || label == self.spec.program.transition(held.transition).label())
+                && (case.is_none() || case == held.case.as_ref().map(|&(id, _)| id));
+            if is_meant
+                && held.phase == Phase::GivenUp
+                && self.bindings.failure_branch(held.transition).is_none()
+            {
                 held.phase = Phase::BackingOff(Duration::ZERO);
                 held.failures_in_a_row = 0;
                 revived.push(serial);
             }
         }
         for serial in revived {
-            self.changed_actions.push(serial);
-            self.schedule_action(serial, now);
+            self.note_new_phase(serial, now);
         }
+        self.retry_guards(label, case);
     }
+}
+
+/// A result that would make its case's data too large fails that case alone.
+fn check_size(held: &HeldAction, patch: Option<Data>) -> Result<Option<Data>, Failure> {
+    if let (Some((_, data)), Some(patch)) = (&held.case, &patch)
+        && data.as_json().len() + patch.as_json().len() > MOST_DATA_BYTES
+        && let Err(error) = data.overlay(patch, 0).check_size()
+    {
+        return Err(Failure { error: format!("with the result, {error}"), retry: Retry::Never });
+    }
+    Ok(patch)
 }

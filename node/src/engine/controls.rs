@@ -4,10 +4,12 @@
 //! is the highest `concurrency` of the component's actions. Each such label has a control place of its own
 //! too, with its own `concurrency`.
 //!
+//! Each case has its own instance of a component, so across cases only the label's `concurrency` counts.
+//!
 //! They are counted here and not in the token game, because a resumed run may hold more actions than its new
 //! configuration allows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::program::{Kind, LocalTransition};
 use crate::spec::{Action, NodeSpec};
@@ -20,7 +22,7 @@ struct Control {
     /// Those of them whose work is under way.
     working: u32,
     /// Parked transitions that wait for it.
-    waiting: Vec<LocalTransition>,
+    waiting: BTreeSet<LocalTransition>,
 }
 
 #[derive(Debug)]
@@ -36,10 +38,11 @@ impl Controls {
         let names = |id: LocalTransition| {
             let transition = program.transition(id);
             // If passing needed the control place, a given-up action would trap the tokens of its rivals.
-            let is_controlled = !matches!(transition.kind, Kind::Pass { .. });
+            let component = (!transition.is_per_case()).then_some(transition.component);
+            let is_sequential = component.is_some() && !matches!(transition.kind, Kind::Pass { .. });
             [
-                is_controlled.then_some((transition.component, None)),
-                transition.label().map(|label| (transition.component, Some(label))),
+                is_sequential.then_some((component, None)),
+                transition.label().map(|label| (component, Some(label))),
             ]
         };
         let mut controls: Vec<Control> = Vec::new();
@@ -78,7 +81,7 @@ impl Controls {
     /// Says whether the transition must wait. If so, a later [`Controls::release`] hands it back.
     pub fn enqueue_if_full(&mut self, transition: LocalTransition) -> bool {
         let Some(index) = self.full_control(transition) else { return false };
-        self.controls[index].waiting.push(transition);
+        self.controls[index].waiting.insert(transition);
         true
     }
 
@@ -92,7 +95,7 @@ impl Controls {
         for index in self.of(transition) {
             let control = &mut self.controls[index];
             control.held -= 1;
-            control.waiting.drain(..).for_each(&mut wake);
+            std::mem::take(&mut control.waiting).into_iter().for_each(&mut wake);
         }
     }
 

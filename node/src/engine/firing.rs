@@ -1,22 +1,35 @@
 //! One batch of firings: the hot loop, and the transitions that it hands over.
 
 use super::Engine;
+use super::cases::CaseFiring;
 use super::game::Allowance;
 use crate::WallTime;
+use crate::case::{CaseId, Data};
 use crate::events::Step;
 use crate::program::{Kind, LocalTransition};
 
+/// A batch ends once its firings have handled this much case data.
+const BATCH_DATA_BYTES: usize = 4 << 20;
+
+/// When a transition that has its plain tokens may fire, and for which case.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Opportunity {
+    pub due: WallTime,
+    pub case: Option<CaseId>,
+}
+
 impl Engine {
     /// Ends the actions that are done, and fires until nothing can or the batch is full.
-    pub fn fire(&mut self, now: WallTime) {
+    pub fn fire(&mut self) {
         let mut room = self.spec.tuning.batch_steps;
-        room -= self.finish_actions(room, now);
-        self.serve_requests(now);
+        room -= self.finish_actions(room);
+        self.ring_alarms();
+        self.serve_requests();
         if !self.state.gate.stopping {
-            self.pass_lingering_tokens(now);
+            self.pass_lingering_tokens();
         }
         let cap = self.state.gate.cap.unwrap_or(u64::MAX);
-        loop {
+        while self.has_room_for_data() {
             let firings = cap.saturating_sub(self.state.begun);
             let mut allowance = Allowance { steps: room, firings };
             let (written, parked) = self.game.fire_many(&mut self.rng, &mut allowance, &mut self.scratch);
@@ -24,50 +37,97 @@ impl Engine {
             self.state.begun += firings - allowance.firings;
             room = allowance.steps;
             let Some(transition) = parked else { break };
-            if self.try_to_fire(transition, now) {
+            if self.try_to_fire(transition) {
                 self.game.unpark(transition);
             }
         }
-        self.launch_attempts(now);
-        self.expire_requests(now);
+        self.launch_attempts();
+        self.expire_requests();
     }
 
-    /// For an enabled transition that the hot loop has parked. Says whether it fired. If not, whatever it
-    /// waits for will unpark it.
-    fn try_to_fire(&mut self, id: LocalTransition, now: WallTime) -> bool {
+    pub(super) fn has_room_for_data(&self) -> bool {
+        self.cases.batch_bytes < BATCH_DATA_BYTES
+    }
+
+    /// For an enabled transition that the hot loop has parked. Says whether to draw it again. If not,
+    /// whatever it waits for will unpark it.
+    fn try_to_fire(&mut self, id: LocalTransition) -> bool {
         let transition = self.spec.program.transition(id);
+        match transition.kind {
+            Kind::User { .. } => return self.try_users_transition(id),
+            Kind::Protocol if self.controls.enqueue_if_full(id) => return false,
+            Kind::Protocol => {}
+            Kind::Pass { .. } => {
+                let until = match self.state.gate.stopping {
+                    true => Some(self.now),
+                    false => self.passing.lingers_until(transition, &self.game, &mut self.rng, self.now),
+                };
+                if let Some(until) = until {
+                    self.passing.hold_back(id, until);
+                    return false;
+                }
+            }
+        }
+        self.game.take(id);
+        self.post(id, Step::Fire(id), None);
+        true
+    }
+
+    fn try_users_transition(&mut self, id: LocalTransition) -> bool {
+        if self.bindings.is_failure_branch(id) {
+            return false;
+        }
+        self.start_clock(id);
+        self.timers.clear_alarm(id);
+        let Some(opportunity) = self.opportunity(id, None) else { return false };
+        if opportunity.due > self.now {
+            self.timers.set_alarm(id, opportunity.due);
+            return false;
+        }
         if self.bindings.is_manual(id) {
-            return self.controls.has_room(id) && self.fire_for_request(id, now);
+            return self.serve_requests_for(id);
         }
         if self.controls.enqueue_if_full(id) {
             return false;
         }
-        match transition.kind {
-            Kind::Protocol => self.fire_at_once(id),
-            Kind::Pass { .. } if self.state.gate.stopping => {
-                self.passing.hold_back(id, now);
-                return false;
-            }
-            Kind::Pass { .. } => {
-                if let Some(until) = self.passing.lingers_until(transition, &self.game, &mut self.rng, now) {
-                    self.passing.hold_back(id, until);
-                    return false;
-                }
-                self.fire_at_once(id);
-            }
-            Kind::User { .. } if self.is_capped() => {
-                self.barred.push(id);
-                return false;
-            }
-            Kind::User { .. } => self.begin(id, now),
+        if self.is_capped() {
+            self.barred.insert(id);
+            return false;
         }
+        let (id, case) = self.longest_waiting_rival(id, opportunity.case);
+        self.begin(id, case, None);
         true
     }
 
-    fn pass_lingering_tokens(&mut self, now: WallTime) {
-        while let Some(step) = self.passing.pop_due(now) {
+    /// The next chance of a transition to fire, for the case `wanted` or else for the first in its queue.
+    pub(super) fn opportunity(
+        &self,
+        transition: LocalTransition,
+        wanted: Option<CaseId>,
+    ) -> Option<Opportunity> {
+        if !self.game.is_enabled(transition) {
+            return None;
+        }
+        if !self.spec.program.transition(transition).is_per_case() {
+            return wanted
+                .is_none()
+                .then(|| Opportunity { due: self.deadline(transition, WallTime::MIN), case: None });
+        }
+        let (since, case) = self.queued_case(transition, wanted)?;
+        Some(Opportunity { due: self.deadline(transition, since), case: Some(case) })
+    }
+
+    /// The opportunity, if nothing but a cap or the lack of a request keeps the transition from firing now.
+    pub(super) fn offer(&self, transition: LocalTransition, wanted: Option<CaseId>) -> Option<Opportunity> {
+        let opportunity = self.opportunity(transition, wanted)?;
+        (opportunity.due <= self.now && self.controls.has_room(transition)).then_some(opportunity)
+    }
+
+    fn pass_lingering_tokens(&mut self) {
+        while let Some(step) = self.passing.pop_due(self.now) {
             if self.game.is_enabled(step) {
-                self.fire_at_once(step);
+                self.game.take(step);
+                self.post(step, Step::Fire(step), None);
             }
             self.game.unpark(step);
         }
@@ -77,19 +137,46 @@ impl Engine {
         self.state.gate.cap.is_some_and(|cap| self.state.begun >= cap)
     }
 
-    /// Fires a user's transition, or starts its work.
-    pub(super) fn begin(&mut self, transition: LocalTransition, now: WallTime) {
+    /// Fires a user's transition or starts its work, with the fields of `patch` set on its case's data. Says
+    /// whether it did. If the data is too large, the case fails instead.
+    pub(super) fn begin(
+        &mut self,
+        transition: LocalTransition,
+        case: Option<CaseId>,
+        patch: Option<&Data>,
+    ) -> bool {
+        let mut firing = None;
+        if let Some(case) = case {
+            firing = self.take_case_tokens(transition, case, patch);
+            if firing.is_none() {
+                return false;
+            }
+        }
+        self.game.take(transition);
+        self.break_clocks(transition);
         self.state.begun += 1;
+        self.go_on(transition, firing);
+        true
+    }
+
+    /// For a transition whose tokens are taken.
+    pub(super) fn go_on(&mut self, transition: LocalTransition, firing: Option<CaseFiring>) {
         if self.bindings.work(transition).is_some() {
-            self.start_action(transition, now);
+            self.start_action(transition, firing);
         } else {
-            self.fire_at_once(transition);
+            self.post(transition, Step::Fire(transition), firing);
         }
     }
 
-    fn fire_at_once(&mut self, transition: LocalTransition) {
-        Step::Fire(transition).write(&mut self.record.steps);
-        self.game.take(transition);
+    /// Ends a firing: records it as `step`, and posts its tokens.
+    pub(super) fn post(&mut self, transition: LocalTransition, step: Step<'_>, firing: Option<CaseFiring>) {
+        if let Some(firing) = &firing {
+            Step::Case { id: firing.id, key: firing.case.key.as_str() }.write(&mut self.record.steps);
+        }
+        step.write(&mut self.record.steps);
         self.game.post(transition);
+        if let Some(firing) = firing {
+            self.post_case_tokens(transition, firing);
+        }
     }
 }

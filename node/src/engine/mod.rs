@@ -5,25 +5,31 @@
 
 mod actions;
 mod bindings;
+mod cases;
 mod controls;
 mod firing;
 mod game;
 mod passing;
 mod requests;
+mod schedule;
 mod status;
+mod timers;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use actions::Schedule;
 use bindings::Bindings;
+use cases::CaseIndex;
 use controls::Controls;
 use game::{Class, Game};
 use passing::Passing;
 use requests::Requests;
+use schedule::Schedule;
+use timers::Timers;
 
 use crate::codec::Malformed;
 use crate::events::{Batch, ReadyStep, Steps};
-use crate::program::{ChannelId, Kind, LocalPlace, LocalTransition, Tokens};
+use crate::program::{ChannelId, Kind, LocalPlace, LocalTransition, Slot, Tokens, Total};
 use crate::request::Answer;
 use crate::spec::NodeSpec;
 use crate::state::{Arrival, Record, State};
@@ -46,8 +52,11 @@ pub(crate) struct Engine {
     state: State,
     /// The latest clock that the next record must pass.
     heard: Clock,
+    /// The time of the present batch, or of the last.
+    now: WallTime,
     record: Record,
     changed_actions: Vec<Serial>,
+    changed_clocks: BTreeSet<LocalTransition>,
     is_sealed: bool,
     last_steps: Vec<u8>,
     outputs: Outputs,
@@ -57,27 +66,42 @@ pub(crate) struct Engine {
     scratch: Vec<u8>,
     rng: fastrand::Rng,
     /// Parked transitions that the gate's cap kept from firing.
-    barred: Vec<LocalTransition>,
+    barred: BTreeSet<LocalTransition>,
     bindings: Bindings,
     controls: Controls,
     schedule: Schedule,
     requests: Requests,
     passing: Passing,
+    timers: Timers,
+    cases: CaseIndex,
     /// Held actions with these labels end without their work.
     pub skipped_labels: Vec<String>,
 }
 
 impl Engine {
-    pub fn new(spec: Arc<NodeSpec>, state: State, epoch: Epoch) -> Self {
-        let bindings = Bindings::new(&spec);
+    pub fn new(spec: Arc<NodeSpec>, state: State, epoch: Epoch) -> Result<Self, NodeError> {
+        let bindings = Bindings::new(&spec)?;
         let controls = Controls::new(&spec, |transition| bindings.action(transition));
         let mut requests = Requests::default();
         for id in spec.program.transition_ids().filter(|&id| bindings.is_manual(id)) {
             let label = spec.program.transition(id).label().unwrap_or_default();
             requests.transitions.entry(label.to_owned()).or_default().push(id);
         }
+        let mut timers = Timers::default();
+        for id in spec.program.transition_ids().filter(|&id| bindings.after(id).is_some()) {
+            timers.by_component.entry(spec.program.transition(id).component).or_default().push(id);
+        }
+        let is_controlled = |id| {
+            let transition = spec.program.transition(id);
+            transition.is_per_case()
+                || bindings.is_manual(id)
+                || bindings.is_failure_branch(id)
+                || controls.is_controlled(id)
+                || timers.by_component.contains_key(&transition.component)
+        };
+        let game = build_game(&spec, &state, is_controlled);
         let stream = (u64::from(spec.id.0) << 32 | epoch.number).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        Self {
+        Ok(Self {
             epoch,
             heard: state.clock,
             record: Record::default(),
@@ -85,10 +109,15 @@ impl Engine {
             is_sealed: false,
             last_steps: Vec::new(),
             outputs: Outputs::default(),
-            game: build_game(&spec, &state, |id| bindings.is_manual(id) || controls.is_controlled(id)),
+            game,
+            timers,
             scratch: vec![0; spec.tuning.batch_steps * ReadyStep::ROOM],
             rng: fastrand::Rng::with_seed(spec.seed ^ stream).fork(),
-            barred: Vec::new(),
+            barred: BTreeSet::new(),
+            now: WallTime::MIN,
+            changed_clocks: BTreeSet::new(),
+            cases: CaseIndex::new(&spec.program, &bindings),
+
             schedule: Schedule::default(),
             passing: Passing::default(),
             skipped_labels: Vec::new(),
@@ -97,7 +126,7 @@ impl Engine {
             requests,
             state,
             spec,
-        }
+        })
     }
 
     pub fn state(&self) -> &State {
@@ -109,7 +138,10 @@ impl Engine {
         self.state.begin_life(self.epoch);
         // Makes the first batch one to journal, even if nothing fires.
         self.heard = self.heard.max(self.state.clock.next());
-        self.resume_actions(now);
+        self.now = now;
+        self.resume_actions();
+        self.resume_timers();
+        self.resume_cases();
     }
 
     /// Adds the excess of each total over the highest one heard. A bad message changes nothing.
@@ -119,7 +151,7 @@ impl Engine {
         epoch: Epoch,
         message: Totals,
     ) -> Result<(), Malformed> {
-        let Totals { clock, mut totals } = message;
+        let Totals { clock, mut totals, .. } = message;
         let places = &self.spec.program.channel(channel).inbound;
         let inbox = &mut self.state.inboxes[channel.index()];
         if clock > Clock::LAST {
@@ -142,19 +174,25 @@ impl Engine {
             excess > 0
         });
         if !totals.is_empty() {
-            self.heard = self.heard.max(clock);
-            let seen = Mark { epoch, clock: inbox.seen.map_or(clock, |seen| seen.clock.max(clock)) };
-            inbox.seen = Some(seen);
-            self.record.arrivals.push(Arrival { channel, seen, totals });
+            self.record_arrival(channel, Mark { epoch, clock }, totals);
         }
         Ok(())
+    }
+
+    /// Notes that tokens came from this point of a peer's journal.
+    pub fn record_arrival(&mut self, channel: ChannelId, mark: Mark, totals: Vec<(Slot, Total)>) {
+        let inbox = &mut self.state.inboxes[channel.index()];
+        let seen = Mark { clock: inbox.seen.map_or(mark.clock, |seen| seen.clock.max(mark.clock)), ..mark };
+        inbox.seen = Some(seen);
+        self.heard = self.heard.max(mark.clock);
+        self.record.arrivals.push(Arrival { channel, seen, totals });
     }
 
     pub fn handle_gate(&mut self, gate: Gate) {
         if gate != self.state.gate {
             self.state.gate = gate;
             self.record.gate = Some(gate);
-            for transition in self.barred.drain(..) {
+            for transition in std::mem::take(&mut self.barred) {
                 self.game.unpark(transition);
             }
         }
@@ -172,7 +210,11 @@ impl Engine {
     /// Begins a batch.
     pub fn open(&mut self, now: WallTime) {
         self.record.clock = self.heard.tick(now);
+        self.now = now;
         self.last_steps.clear();
+        if self.cases.has_inputs() {
+            self.take_up_cases();
+        }
     }
 
     /// Ends the batch. If it did anything, the state moves past its record, which must then be journalled.
@@ -184,6 +226,12 @@ impl Engine {
         self.changed_actions.dedup();
         for serial in self.changed_actions.drain(..) {
             self.record.held.push((serial, self.state.held.get(&serial).cloned()));
+        }
+        while let Some(transition) = self.changed_clocks.pop_first() {
+            self.record.enabled_since.push((transition, self.state.enabled_since.get(&transition).copied()));
+        }
+        if !self.spec.program.case_places.is_empty() {
+            self.seal_cases();
         }
         self.is_sealed = !self.record.is_empty() || self.heard > self.state.clock;
         if !self.is_sealed {
@@ -245,12 +293,13 @@ impl Engine {
     }
 
     fn next_firing_due(&self) -> Option<WallTime> {
-        if self.game.has_candidates() {
+        if self.game.has_candidates() || self.cases.has_inputs() {
             return Some(WallTime::MIN);
         }
-        let stopping = self.state.gate.stopping;
-        let pass = if stopping { None } else { self.passing.next_due() };
-        earliest([self.schedule.next_due(stopping), pass])
+        if self.state.gate.stopping {
+            return self.schedule.next_due(true);
+        }
+        earliest([self.schedule.next_due(false), self.passing.next_due(), self.timers.next_due()])
     }
 }
 

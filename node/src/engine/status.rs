@@ -1,33 +1,43 @@
 //! What the engine tells the coordinator of itself.
 
+use std::collections::BTreeMap;
+
 use super::Engine;
 use crate::program::{LocalPlace, Tokens};
 use crate::state::{HeldAction, Phase};
-use crate::wire::{FailedAttempt, Status};
+use crate::wire::{ActionCount, FailedAttempt, Holdings, Status};
 
 const REPORTED_FAILURES: usize = 256;
 
 impl Engine {
     /// The engine's part of a status.
     pub fn status(&self) -> Status {
-        let held = self.state.held.values();
         let settled = self.next_firing_due().is_none() && !self.schedule.is_working();
-        let given_up = held.clone().filter(|action| action.phase == Phase::GivenUp).count();
-        let mut blocked = Vec::new();
-        if given_up > 0 && given_up == held.len() {
-            blocked.extend(self.spec.program.transition_ids().filter(|&id| !self.controls.has_room(id)));
+        let mut counts = BTreeMap::new();
+        for action in self.state.held.values() {
+            let transition = action.transition;
+            let count = counts.entry(transition).or_insert(ActionCount { transition, held: 0, given_up: 0 });
+            count.held += 1;
+            count.given_up += u64::from(action.phase == Phase::GivenUp);
         }
+        let mut blocked = Vec::new();
+        if !counts.is_empty() && counts.values().all(|count| count.given_up == count.held) {
+            let is_blocked = |&id: &_| !self.controls.has_room(id) || self.bindings.is_failure_branch(id);
+            blocked.extend(self.spec.program.transition_ids().filter(is_blocked));
+        }
+        let is_on_offer = |&transition: &_| self.offer(transition, None).is_some();
         Status {
             settled,
-            barred: self.barred.iter().any(|&id| self.is_on_offer(id)),
-            awaiting: self.requests.transitions.values().flatten().any(|&id| self.is_on_offer(id)),
+            cases_idle: self.are_cases_idle(),
+            barred: self.barred.iter().any(is_on_offer),
+            awaiting: self.requests.transitions.values().flatten().any(is_on_offer),
             begun: self.state.begun,
             events_end: self.state.backlog.end(),
-            running: held.clone().map(|action| action.transition).collect(),
-            failed: held.filter_map(failed_attempt).take(REPORTED_FAILURES).collect(),
-            given_up: given_up as u64,
+            actions: counts.into_values().collect(),
+            failed: self.state.held.values().filter_map(failed_attempt).take(REPORTED_FAILURES).collect(),
             blocked,
-            marking: (settled && self.state.gate.stopping).then(|| self.own_tokens()),
+            holdings: (settled && self.state.gate.stopping)
+                .then(|| Holdings { plain: self.own_tokens(), per_case: self.case_tokens() }),
             ..Status::default()
         }
     }
@@ -48,11 +58,13 @@ impl Engine {
     }
 }
 
+/// A status can be read without the token, and the error of a case may quote its data.
 fn failed_attempt(action: &HeldAction) -> Option<FailedAttempt> {
+    let error = action.error.as_ref()?;
     Some(FailedAttempt {
         transition: action.transition,
         attempts: action.failures,
         given_up: action.phase == Phase::GivenUp,
-        error: action.error.clone()?,
+        error: if action.case.is_some() { "`lsga cases` has the error".into() } else { error.clone() },
     })
 }

@@ -126,7 +126,10 @@ impl Disk for FileDisk {
     }
 
     fn replace(&mut self, bytes: &[u8], sync: bool) -> io::Result<()> {
-        (self.file, self.reserved) = (Some(replace_file(&self.path, bytes, 0o666, sync)?), 0);
+        // A node's journal, the one kind that reserves, holds the data of cases.
+        let mode = if self.reserves { 0o600 } else { 0o666 };
+        self.file = Some(replace_file(&self.path, bytes, mode, sync)?);
+        self.reserved = 0;
         Ok(())
     }
 }

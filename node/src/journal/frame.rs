@@ -4,6 +4,8 @@
 //! CRC-32 of those two, and the payload; numbers are 4 bytes, little-endian. The third number makes it
 //! cheap to look for whole records behind a bad one, which is what tells damage from a torn tail.
 
+use std::io;
+
 use serde::Serialize;
 
 use super::JournalError;
@@ -27,17 +29,17 @@ impl Kind {
 }
 
 /// Appends `value` to `out` as one record.
-pub fn write_record(value: &impl Serialize, out: &mut Vec<u8>) {
+pub fn write_record(value: &impl Serialize, out: &mut Vec<u8>) -> io::Result<()> {
     let start = out.len();
     out.extend_from_slice(&[0; RECORD_HEADER_BYTES]);
     codec::encode_into(value, out);
     let (header, payload) = out[start..].split_at_mut(RECORD_HEADER_BYTES);
-    let length =
-        u32::try_from(payload.len()).expect("the limits on nets and backlogs keep a record below 4 GiB");
+    let length = u32::try_from(payload.len()).map_err(|_| io::Error::other("a record would pass 4 GiB"))?;
     header[..4].copy_from_slice(&length.to_le_bytes());
     header[4..8].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
     let check = crc32fast::hash(&header[..8]);
     header[8..].copy_from_slice(&check.to_le_bytes());
+    Ok(())
 }
 
 fn number(bytes: &[u8], at: usize) -> Option<u32> {

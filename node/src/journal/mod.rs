@@ -13,6 +13,9 @@ pub use file::{DirectoryLock, FileDisk, replace_file};
 use frame::write_record;
 pub use frame::{Contents, Kind};
 
+/// One large batch must not leave its buffer behind for good.
+const KEPT_BUFFER_BYTES: usize = 8 << 20;
+
 /// One file. Only what was synced is sure to survive a power loss.
 pub trait Disk {
     fn name(&self) -> String;
@@ -123,8 +126,11 @@ impl<D: Disk> Journal<D> {
     pub fn append(&mut self, record: &impl Serialize, sync: bool) -> Result<(), JournalError> {
         self.rewrite_if_inherited()?;
         self.buffer.clear();
-        write_record(record, &mut self.buffer);
-        self.write_buffer(sync).map_err(|error| JournalError::io(self.name(), error))
+        let written = write_record(record, &mut self.buffer).and_then(|()| self.write_buffer(sync));
+        if self.buffer.capacity() > KEPT_BUFFER_BYTES {
+            self.buffer = Vec::new();
+        }
+        written.map_err(|error| JournalError::io(self.name(), error))
     }
 
     fn write_buffer(&mut self, sync: bool) -> io::Result<()> {
@@ -139,8 +145,21 @@ impl<D: Disk> Journal<D> {
 
     /// Replaces the whole journal by a snapshot.
     pub fn replace(&mut self, snapshot: &impl Serialize, sync: bool) -> Result<(), JournalError> {
+        self.replace_with_parts(snapshot, std::iter::empty::<()>(), sync)
+    }
+
+    /// The same, for a snapshot that is too large for one record.
+    pub fn replace_with_parts(
+        &mut self,
+        head: &impl Serialize,
+        parts: impl Iterator<Item = impl Serialize>,
+        sync: bool,
+    ) -> Result<(), JournalError> {
         let mut bytes = self.kind.header();
-        write_record(snapshot, &mut bytes);
+        write_record(head, &mut bytes).map_err(|error| JournalError::io(self.name(), error))?;
+        for part in parts {
+            write_record(&part, &mut bytes).map_err(|error| JournalError::io(self.name(), error))?;
+        }
         self.replace_bytes(&bytes, sync)
     }
 

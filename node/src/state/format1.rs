@@ -139,6 +139,7 @@ fn held_action(transition: LocalTransition, started: Clock, spec: &NodeSpec) -> 
         failures: 0,
         failures_in_a_row: 0,
         error: None,
+        case: None,
     }
 }
 

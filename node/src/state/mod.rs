@@ -3,15 +3,19 @@
 //! These types are journal format 2. Once that is released, changing one needs a new version, and a frozen
 //! copy like the one in [`format1`].
 
+mod cases;
 pub(crate) mod format1;
 mod replay;
+mod snapshot;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+pub(crate) use cases::{Case, CaseChanges, Cases, StreamChange};
 use serde::{Deserialize, Serialize};
 
 use crate::backlog::Backlog;
+use crate::case::{CaseId, CaseKey, Data};
 use crate::history::{Epoch, History, Mark};
 use crate::program::{ChannelId, LocalTransition, NodeId, Program, Slot, Total};
 use crate::request::{RecentRequests, RequestId};
@@ -19,6 +23,7 @@ use crate::spec::RunIdentity;
 use crate::wire::Gate;
 use crate::{Clock, Serial, WallTime};
 
+/// Serialised, it is the head of a snapshot. The fields that are skipped follow as records.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct State {
     pub identity: RunIdentity,
@@ -32,11 +37,19 @@ pub(crate) struct State {
     pub inboxes: Vec<Inbox>,
     /// Firings of user's transitions, held actions included.
     pub begun: u64,
+    #[serde(skip)]
     pub held: BTreeMap<Serial, HeldAction>,
     pub next_serial: Serial,
     pub gate: Gate,
-    pub fired_requests: RecentRequests<()>,
+    /// Each with the case that it fired for.
+    pub fired_requests: RecentRequests<Option<CaseKey>>,
     pub backlog: Backlog,
+    /// Since when each transition with a timer has had its plain tokens.
+    pub enabled_since: BTreeMap<LocalTransition, WallTime>,
+    /// The label, guard and failure branch of each action by which the cases' enabled transitions were found.
+    pub case_rules: Vec<[Option<String>; 3]>,
+    #[serde(skip)]
+    pub cases: Cases,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -63,6 +76,21 @@ pub(crate) struct HeldAction {
     /// Failures since it began, or since a person last had it retried.
     pub failures_in_a_row: u32,
     pub error: Option<String>,
+    /// The case that it fires for, with the merged data of the tokens that it took.
+    pub case: Option<(CaseId, Data)>,
+}
+
+impl HeldAction {
+    /// One case's failure must not hold up the others, so its action counts against `concurrency` only while
+    /// it works.
+    pub fn holds_control(&self) -> bool {
+        self.case.is_none() || self.phase == Phase::Working
+    }
+
+    /// Roughly, once encoded.
+    pub fn size_bytes(&self) -> usize {
+        size_of::<Self>() + self.case.as_ref().map_or(0, |(_, data)| data.as_json().len())
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -92,12 +120,22 @@ pub(crate) struct Record {
     pub steps: Vec<u8>,
     /// Each action that changed, as the batch left it. `None` if it has ended.
     pub held: Vec<(Serial, Option<HeldAction>)>,
-    pub fired_requests: Vec<RequestId>,
+    pub fired_requests: Vec<(RequestId, Option<CaseKey>)>,
+    /// Each timer's clock that started or stopped.
+    pub enabled_since: Vec<(LocalTransition, Option<WallTime>)>,
+    pub cases: CaseChanges,
+    /// Shows that no part of the snapshot before it was taken for a torn tail.
+    pub ends_snapshot: bool,
 }
 
 impl Record {
     pub fn is_empty(&self) -> bool {
-        self.gate.is_none() && self.arrivals.is_empty() && self.steps.is_empty() && self.held.is_empty()
+        self.gate.is_none()
+            && self.arrivals.is_empty()
+            && self.steps.is_empty()
+            && self.held.is_empty()
+            && self.enabled_since.is_empty()
+            && self.cases.is_empty()
     }
 
     /// Keeps the buffers.
@@ -107,6 +145,8 @@ impl Record {
         self.steps.clear();
         self.held.clear();
         self.fired_requests.clear();
+        self.enabled_since.clear();
+        self.cases = CaseChanges::default();
     }
 }
 
@@ -126,15 +166,26 @@ impl State {
             gate: Gate::default(),
             fired_requests: RecentRequests::default(),
             backlog: Backlog::default(),
+            enabled_since: BTreeMap::new(),
+            case_rules: Vec::new(),
+            cases: Cases::default(),
         }
     }
 
     /// Whether every index in the state is one of the program's.
     pub fn fits(&self, program: &Program) -> bool {
+        let is_known = |transition: &LocalTransition| transition.index() < program.transitions.len();
+        let case_fits = |case: &Case| {
+            case.enabled.iter().all(|(transition, _)| is_known(transition))
+                && case.errors.iter().all(|(transition, _)| is_known(transition))
+                && case.tokens.iter().all(|group| program.case_places.contains_key(&group.place))
+        };
         let slots = self.inboxes.iter().map(|inbox| inbox.totals.len());
         self.marking.len() == program.marking.len()
             && slots.eq(program.channels.iter().map(|channel| channel.inbound.len()))
-            && self.held.values().all(|action| action.transition.index() < program.transitions.len())
+            && self.held.values().all(|action| is_known(&action.transition))
+            && self.enabled_since.keys().all(is_known)
+            && self.cases.open.values().all(|case| case_fits(case))
     }
 
     pub fn labels_with_held_work<'a>(&self, program: &'a Program) -> impl Iterator<Item = &'a str> {

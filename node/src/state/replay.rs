@@ -3,7 +3,7 @@
 use super::{Arrival, Record, State};
 use crate::codec::Malformed;
 use crate::events::{Batch, Step, Steps};
-use crate::program::{Bag, Program, Total};
+use crate::program::{Bag, LocalTransition, Program, Tokens, Total, Transition};
 
 impl State {
     pub fn replay(&mut self, record: Record, program: &Program) -> Result<(), Malformed> {
@@ -30,9 +30,16 @@ impl State {
                 None => self.held.remove(&serial),
             };
         }
-        for id in record.fired_requests {
-            self.fired_requests.insert(id, ());
+        for (id, case) in record.fired_requests {
+            self.fired_requests.insert(id, case);
         }
+        for (transition, since) in record.enabled_since {
+            match since {
+                Some(since) => self.enabled_since.insert(transition, since),
+                None => self.enabled_since.remove(&transition),
+            };
+        }
+        self.cases.replay(record.cases);
         Ok(())
     }
 
@@ -48,23 +55,40 @@ impl State {
         Some(())
     }
 
-    fn replay_step(&mut self, step: Step, program: &Program) -> Option<()> {
-        let (Step::Fire(id) | Step::Start(id) | Step::Finish { transition: id, .. }) = step;
-        let transition = program.transitions.get(id.index())?;
-        if matches!(step, Step::Fire(_) | Step::Start(_)) {
-            self.change(&transition.pre, Total::checked_sub)?;
-            self.begun = self.begun.checked_add(u64::from(transition.is_users()))?;
+    /// Changes the plain tokens alone. The record has the cases as the batch left them.
+    fn replay_step(&mut self, step: Step<'_>, program: &Program) -> Option<()> {
+        let transition = |id: LocalTransition| program.transitions.get(id.index());
+        match step {
+            Step::Fire(id) => {
+                self.take(transition(id)?)?;
+                self.add(&transition(id)?.post, 1)
+            }
+            Step::Start(id) => {
+                self.next_serial = self.next_serial.next();
+                self.take(transition(id)?)
+            }
+            Step::Finish { transition: id, .. } => self.add(&transition(id)?.post, 1),
+            Step::Abort(id) => {
+                self.begun = self.begun.checked_sub(1)?;
+                self.add(&transition(id)?.pre, 1)
+            }
+            Step::Case { .. } => Some(()),
+            Step::Remove { place, count } => self.add(&program.case_places.get(&place)?.refund, count),
         }
-        if matches!(step, Step::Start(_)) {
-            self.next_serial = self.next_serial.next();
-            return Some(());
-        }
-        self.change(&transition.post, Total::checked_add)
     }
 
-    fn change(&mut self, bag: &Bag, by: impl Fn(Total, Total) -> Option<Total>) -> Option<()> {
+    fn take(&mut self, transition: &Transition) -> Option<()> {
+        for &(place, weight) in &transition.pre {
+            self.marking[place.index()] = self.marking[place.index()].checked_sub(weight.into())?;
+        }
+        self.begun = self.begun.checked_add(u64::from(transition.is_users()))?;
+        Some(())
+    }
+
+    fn add(&mut self, bag: &Bag, times: Tokens) -> Option<()> {
         for &(place, weight) in bag {
-            self.marking[place.index()] = by(self.marking[place.index()], weight.into())?;
+            let tokens = Total::from(weight) * Total::from(times);
+            self.marking[place.index()] = self.marking[place.index()].checked_add(tokens)?;
         }
         Some(())
     }

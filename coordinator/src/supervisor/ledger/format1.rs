@@ -70,7 +70,12 @@ pub(super) fn decode_snapshot(bytes: &[u8]) -> Result<super::LedgerState, Malfor
         identity: old.identity.into(),
         mode: old.mode.into(),
         position: Position { batches: old.batches, firings: old.firings },
-        tally: Tally { marking: old.marking, counts: old.counts, protocol_steps: old.protocol_steps },
+        tally: Tally {
+            marking: old.marking,
+            counts: old.counts,
+            protocol_steps: old.protocol_steps,
+            cases: Default::default(),
+        },
         streams: old.streams.into_iter().map(stream).collect(),
         asked: Default::default(),
     })

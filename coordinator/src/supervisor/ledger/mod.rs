@@ -148,11 +148,7 @@ impl<D: Disk> Ledger<D> {
                 identity: identity.clone(),
                 mode: Mode::Running,
                 position: Position::default(),
-                tally: Tally {
-                    marking: net.initial_marking(),
-                    counts: vec![0; net.transitions.len()],
-                    protocol_steps: 0,
-                },
+                tally: Tally::initial(&layout),
                 streams: vec![Stream::default(); layout.shares.len()],
                 asked: RecentRequests::default(),
             },

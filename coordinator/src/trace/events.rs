@@ -1,0 +1,114 @@
+//! The steps of a batch, in the terms of the plan and the user's net.
+
+use lsga_net::{PlaceId, Tokens, TransitionId};
+use lsga_node::events::{Batch, Step, Steps};
+use lsga_node::{Clock, NodeId};
+
+use super::Chunk;
+use crate::run::Layout;
+
+/// A firing of the user's net, or a protocol step.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Event<'a> {
+    /// The number of the user's firings so far, this one included.
+    pub sequence: u64,
+    pub node: NodeId,
+    /// A transition of the plan's own net.
+    pub step: TransitionId,
+    /// The transition of the user's net, unless this is a protocol step.
+    pub fired: Option<TransitionId>,
+    /// The key of the case that it fired for.
+    pub case: Option<&'a str>,
+    pub clock: Clock,
+    /// When an action that took time began.
+    pub started: Option<Clock>,
+}
+
+/// A cancellation takes the tokens of a case out of one place.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Removal<'a> {
+    pub node: NodeId,
+    pub case: &'a str,
+    pub place: PlaceId,
+    pub count: Tokens,
+    pub clock: Clock,
+}
+
+/// What one line of the trace says.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Change<'a> {
+    Event(Event<'a>),
+    Removal(Removal<'a>),
+}
+
+impl<'a> Change<'a> {
+    fn event(self) -> Option<Event<'a>> {
+        match self {
+            Self::Event(event) => Some(event),
+            Self::Removal(_) => None,
+        }
+    }
+}
+
+impl Chunk {
+    pub(crate) fn changes<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Change<'a>> {
+        let mut sequence = self.start.firings;
+        self.batches().flat_map(|(node, batch)| changes_of(layout, node, batch)).map(move |mut change| {
+            if let Change::Event(event) = &mut change {
+                sequence += u64::from(event.fired.is_some());
+                event.sequence = sequence;
+            }
+            change
+        })
+    }
+
+    pub(crate) fn events<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Event<'a>> {
+        self.changes(layout).filter_map(Change::event)
+    }
+}
+
+/// A batch's events, with no sequence numbers.
+pub(crate) fn events_of<'a>(
+    layout: &'a Layout,
+    node: NodeId,
+    batch: Batch<'a>,
+) -> impl Iterator<Item = Event<'a>> {
+    changes_of(layout, node, batch).filter_map(Change::event)
+}
+
+fn changes_of<'a>(layout: &'a Layout, node: NodeId, batch: Batch<'a>) -> impl Iterator<Item = Change<'a>> {
+    let clock = batch.clock;
+    let mut next_case = None;
+    Steps(batch.steps).filter_map(move |step| {
+        let case = next_case.take();
+        let (local, started) = match step {
+            Step::Fire(transition) => (transition, None),
+            Step::Finish { transition, started, .. } => (transition, Some(started)),
+            Step::Start(_) | Step::Abort(_) => return None,
+            Step::Case { key, .. } => {
+                next_case = Some(key);
+                return None;
+            }
+            Step::Remove { place, count } => {
+                let place = PlaceId(place.0);
+                return layout.is_per_case(place).then_some(Change::Removal(Removal {
+                    node,
+                    case: case?,
+                    place,
+                    count,
+                    clock,
+                }));
+            }
+        };
+        let step = *layout.shares.get(node.index())?.transitions.get(local.index())?;
+        Some(Change::Event(Event {
+            sequence: 0,
+            node,
+            step,
+            fired: layout.users_transition(step),
+            case,
+            clock,
+            started,
+        }))
+    })
+}
