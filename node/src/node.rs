@@ -317,7 +317,9 @@ impl<D: Disk> Node<D> {
             self.links.send(&mut forged, &self.spec.program, network);
         }
         #[cfg(feature = "sabotage")]
-        if crate::sabotage::is_planted(crate::sabotage::Bug::AcknowledgeBeforeJournalling) {
+        if crate::sabotage::is_planted(crate::sabotage::Bug::AcknowledgeBeforeJournalling)
+            && !self.engine.record().cases.streams.is_empty()
+        {
             let forged = crate::store::Committed::forged(&mut self.engine);
             self.case_links.acknowledge_alone(&forged, network);
         }
