@@ -3,7 +3,8 @@
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::support::{Process, Sandbox, is_alive, wait_for, wait_until};
+use crate::deploy::{loopback_addresses, write_topology};
+use crate::support::{Process, Sandbox, files_in, is_alive, wait_for, wait_until};
 
 /// Runs `jobs` firings of one action, whose worker is a shell script.
 fn start(sandbox: &Sandbox, jobs: usize, settings: &str, script: &str) -> Process {
@@ -66,4 +67,20 @@ fn a_worker_that_cannot_start_blocks_the_run() {
     let sandbox = Sandbox::new();
     sandbox.write("run.toml", "version = 2\n[actions.pack]\nworker = ['./absent']\n");
     sandbox.lsga("run example:order --config run.toml").fails(4, "cannot start ./absent");
+}
+
+#[test]
+fn a_bundle_carries_a_workers_files_as_it_does_a_commands() {
+    let sandbox = Sandbox::new();
+    write_topology(&sandbox, &loopback_addresses(), "");
+    sandbox.write("n.net", "pl p (1)\ntr go p -> q\n");
+    sandbox.write("app/work.py", "the worker");
+    sandbox.write("app/run.toml", "version = 2\n[actions.go]\nworker = ['python3', 'work.py']\n");
+    sandbox.write("binary", "\x7fELF");
+    sandbox
+        .lsga("deploy n.net --topology topology.toml --config app/run.toml --binary binary --target compose")
+        .ok();
+    assert!(files_in(&sandbox.path("bundle")).keys().any(|path| path.ends_with("files/work.py")));
+    assert!(!sandbox.read("bundle/Dockerfile").contains("scratch"));
+    assert!(sandbox.read("bundle/Dockerfile").contains("FROM"));
 }
