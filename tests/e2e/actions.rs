@@ -222,12 +222,12 @@ fn the_release_example_packs_files_and_waits_for_approval() {
 }
 
 /// `cargo test` builds the examples, unless it is told to build one test alone.
-pub fn receipts_program() -> PathBuf {
-    let program = Path::new(LSGA).with_file_name("examples/receipts");
+pub fn example_program(name: &str) -> PathBuf {
+    let program = Path::new(LSGA).with_file_name("examples").join(name);
     if !program.exists() {
         Ended::of(
             std::process::Command::new(env!("CARGO"))
-                .args(["build", "--example", "receipts"])
+                .args(["build", "--example", name])
                 .current_dir(repository()),
         )
         .ok();
@@ -238,7 +238,7 @@ pub fn receipts_program() -> PathBuf {
 #[test]
 fn a_rust_program_runs_its_own_functions_in_its_nodes() {
     let sandbox = Sandbox::new();
-    let ended = sandbox.spawn(&mut sandbox.command(receipts_program())).wait().ok();
+    let ended = sandbox.spawn(&mut sandbox.command(example_program("receipts"))).wait().ok();
     assert!(
         ended.stdout.contains("Final marking: done") && ended.stderr.contains("packed on n"),
         "{ended:?}"

@@ -7,7 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::actions::receipts_program;
+use crate::actions::example_program;
 use crate::support::{Ended, Process, Sandbox, files_in, unique};
 
 pub const MEMBERS: [&str; 3] = ["east", "west", "coordinator"];
@@ -127,7 +127,7 @@ fn a_bundle_carries_commands_and_a_rust_program_can_be_its_binary() {
     sandbox.write("work/note.txt", "shipped from the bundle\n");
     sandbox.write("work/run.toml", "[actions.ship]\ncommand = ['./tools/ship.sh', 'note.txt']\n");
     let deploy = "deploy example:order --topology topology.toml --target hosts --config work/run.toml";
-    sandbox.spawn(sandbox.command(receipts_program()).args(deploy.split(' '))).wait().ok();
+    sandbox.spawn(sandbox.command(example_program("receipts")).args(deploy.split(' '))).wait().ok();
     fs::remove_dir_all(sandbox.path("work")).unwrap();
     let start = |kind: &str, name: &str| {
         sandbox.spawn(sandbox.command(sandbox.path("bundle/lsga")).args([kind, &format!("bundle/{name}")]))

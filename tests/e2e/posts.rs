@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use rustls::pki_types::PrivateKeyDer;
 use serde_json::{Value, json};
 
+use crate::case_work;
 use crate::support::{LSGA, Process, Sandbox, wait_for};
 
 struct Receiver(TcpListener);
@@ -225,4 +226,43 @@ fn https_trusts_the_roots_that_are_named_also_through_a_tunnel() {
     run.wait().ok();
 
     start(&sandbox, 1, 1, &action, &[("SSL_CERT_FILE", "absent")]).wait().fails(4, "SSL_CERT_FILE names no");
+}
+
+#[test]
+fn a_post_carries_its_case_and_an_object_in_the_answer_sets_fields() {
+    let sandbox = Sandbox::new();
+    let receiver = Receiver::new();
+    let large = format!("{{\"a\":\"{}\"}}", "x".repeat(17 << 20));
+    let bodies =
+        [("object", "{\"paid\": true}"), ("empty", ""), ("text", "{ok}"), ("list", "[1]"), ("large", &large)];
+    let cases = bodies.map(|(key, _)| json!({"k": key, "n": u64::MAX}));
+    let run =
+        case_work::start(&sandbox, &format!("post = 'http://{}'\nretries = 3", receiver.address()), &cases);
+    for _ in bodies {
+        let mut socket = receiver.accept();
+        let request: Value = serde_json::from_slice(&Request::read(&mut socket).body).unwrap();
+        assert_eq!(request["data"], json!({"k": request["case"], "n": u64::MAX}));
+        let (_, body) = bodies.iter().find(|(key, _)| request["case"] == *key).unwrap();
+        // The large one is not read to its end.
+        _ = write!(socket, "HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+    }
+    assert_eq!(run.wait().code, Some(4));
+    let results = case_work::results(&sandbox, "results.jsonl");
+    assert_eq!(results["object"]["data"]["paid"], true);
+    for key in ["empty", "text", "list"] {
+        assert!(results[key]["state"] == "done" && results[key]["data"] == json!({"k": key, "n": u64::MAX}));
+    }
+    assert!(results["large"]["error"].as_str().unwrap().contains("too large"));
+}
+
+#[test]
+fn cancelling_a_case_drops_its_post() {
+    let sandbox = Sandbox::new();
+    let receiver = Receiver::new();
+    let action = format!("post = 'http://{}'\ntimeout = '1h'", receiver.address());
+    let _run = case_work::start(&sandbox, &action, &[json!({"k": "a"}), json!({"k": "b"})]);
+    let mut socket = receiver.accept();
+    let request: Value = serde_json::from_slice(&Request::read(&mut socket).body).unwrap();
+    sandbox.lsga(&format!("cancel {}", request["case"].as_str().unwrap())).ok();
+    assert_eq!(socket.read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::ConnectionReset);
 }
