@@ -257,6 +257,8 @@ impl<D: Disk> Supervisor<D> {
             }
             !request.tickets.is_empty() || request.custody != Custody::Coordinator
         });
+        // The end of the run may have waited for these requests alone, so there has to be another step.
+        self.has_news |= open.is_empty();
         self.requests.open = open;
         self.ledger.commit_asked()?;
         for (node, order) in orders {
