@@ -13,7 +13,7 @@ from datetime import datetime
 from pathlib import Path
 
 import nets
-from harness import LSGA, Bench, wait_until
+from harness import Bench, wait_until
 
 
 def children_of(process: int) -> list[int]:
@@ -45,7 +45,7 @@ def processes(bench: Bench) -> None:
         net = bench.file("ring.net", nets.ring(size))
         start = statistics.median(first_firing_s(bench, net, f"--nodes {size}") for _ in range(bench.rounds))
         shutil.rmtree(bench.scratch / "run", ignore_errors=True)
-        with bench.background(LSGA, *f"run {net} --nodes {size} --dir run --log info --json".split()) as run:
+        with bench.background(bench.program, *f"run {net} --nodes {size} --dir run --log info --json".split()) as run:
             wait_until((bench.scratch / "run/control.json").exists)
             wait_until(lambda: bench.lsga("status --dir run")["firings"] > 5000)
             nodes = children_of(run.pid)
@@ -119,9 +119,11 @@ def planner(bench: Bench) -> None:
     for name, arguments in jobs.items():
         # Not sooner, since a child's peak memory starts at its parent's.
         if "million.net" in arguments:
-            bench.output(LSGA, "convert", bench.file("million.net", nets.ring(1_000_000)), "-o", "million.pnml")
+            bench.output(
+                bench.program, "convert", bench.file("million.net", nets.ring(1_000_000)), "-o", "million.pnml"
+            )
         began = time.perf_counter()
-        job = subprocess.Popen([LSGA, *arguments], cwd=bench.scratch, stdout=subprocess.DEVNULL)
+        job = subprocess.Popen([bench.program, *arguments], cwd=bench.scratch, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(job.pid, 0)
         job.returncode = os.waitstatus_to_exitcode(status)
         print(
@@ -132,7 +134,9 @@ def planner(bench: Bench) -> None:
 def soak(bench: Bench) -> None:
     """Ten minutes under chaos. It runs only when it is named."""
     print("\nminute   nodes' Rss   coordinator's Rss   disk (the most of each minute, in MB)")
-    with bench.background(LSGA, *"run example:kitchen --nodes 4 --chaos --seed 1 --dir soak --json".split()) as run:
+    with bench.background(
+        bench.program, *"run example:kitchen --nodes 4 --chaos --seed 1 --dir soak --json".split()
+    ) as run:
         for minute in range(1, 11):
             peaks = [0.0, 0.0, 0.0]
             for _ in range(60):

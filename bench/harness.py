@@ -15,15 +15,13 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parent / "target")).resolve()
-LSGA = TARGET / "release/lsga"
 BASELINES = TARGET / "release/baselines"
 
 Summary = dict[str, Any]
 
 
-def build(*folders: Path) -> None:
-    for folder in folders:
-        subprocess.run(["cargo", "build", "--release", "--locked", "--target-dir", TARGET], cwd=folder, check=True)
+def build(folder: Path, *flags: str) -> None:
+    subprocess.run(["cargo", "build", "--release", "--locked", "--target-dir", TARGET, *flags], cwd=folder, check=True)
 
 
 @contextlib.contextmanager
@@ -60,11 +58,38 @@ def spread(values: list[float]) -> str:
     return "-".join(f"{value / statistics.median(values):.2f}" for value in (min(values), max(values)))
 
 
+def print_medians(title: str, samples: dict[str, list[float]], decimals: int = 0) -> None:
+    print(f"\n{title}")
+    for name, values in samples.items():
+        print(f"  {name:50}{statistics.median(values):14,.{decimals}f}  ({spread(values)})")
+
+
+def verdict(name: str, value: float, least: float | None = None, most: float | None = None) -> None:
+    """Prints a figure, and whether it meets its target if it has one."""
+    target = ""
+    if least is not None:
+        target = f"  at least {least:.3g}: {'met' if value >= least else 'MISSED'}"
+    if most is not None:
+        target = f"  at most {most:.3g}: {'met' if value <= most else 'MISSED'}"
+    print(f"  {name:50}{value:14,.2f}{target}", flush=True)
+
+
 @dataclass
 class Bench:
     scratch: Path
     rounds: int
     seconds: float
+    open_cases: int
+    program: Path
+    examples: Path | None
+    against: Path | None
+
+    def example(self, name: str) -> Path:
+        """Builds it, unless the examples were given."""
+        if self.examples:
+            return self.examples / name
+        build(HERE.parent, "--example", name)
+        return TARGET / "release/examples" / name
 
     def file(self, name: str, text: str) -> str:
         (self.scratch / name).write_text(text, encoding="utf-8")
@@ -78,11 +103,11 @@ class Bench:
         return done.stdout
 
     @contextlib.contextmanager
-    def background(self, *command: str | Path) -> Iterator["subprocess.Popen[str]"]:
+    def background(self, *command: str | Path, log: str = "log") -> Iterator["subprocess.Popen[str]"]:
         """Its standard error goes to the file `log`."""
-        with (self.scratch / "log").open("w") as log:
+        with (self.scratch / log).open("w") as errors:
             process = subprocess.Popen(
-                command, cwd=self.scratch, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, text=True
+                command, cwd=self.scratch, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors, text=True
             )
         try:
             yield process
@@ -91,12 +116,14 @@ class Bench:
                 process.kill()
 
     def lsga(self, arguments: str) -> Summary:
-        summary: Summary = json.loads(self.output(LSGA, *arguments.split(), "--json"))
+        summary: Summary = json.loads(self.output(self.program, *arguments.split(), "--json"))
         return summary
 
     def lsga_rate(self, net: str, flags: str) -> float:
         """The drain counts, since the online check may lag behind the nodes by a whole backlog."""
         summary = self.lsga(f"run {net} {flags} --duration {round(self.seconds * 1000)}ms")
+        if not (summary["firings"] and summary["trace_legal"] and summary["tokens_conserved"]):
+            sys.exit(f"{net} did not run as it should: {summary}")
         return float(summary["firings"] / (summary["seconds"] + summary["drain_seconds"]))
 
     def rust_rate(self, name: str, argument: str = "") -> float:

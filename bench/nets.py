@@ -1,5 +1,7 @@
 """The benchmark's nets, in the .net format."""
 
+STEPS = "tr a p0 -> p1\ntr b p1 -> p2\ntr c p2 -> p3\n"
+
 
 def ring(size: int, tokens: int = 1, prefix: str = "") -> str:
     steps = (f"tr {prefix}t{i} {prefix}p{i} -> {prefix}p{(i + 1) % size}\n" for i in range(size))

@@ -1,10 +1,12 @@
 """Hops and firings a second, beside the baselines."""
 
+import dataclasses
+import statistics
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import nets
-from harness import HERE, Bench, build
+from harness import HERE, Bench, build, print_medians, verdict
 
 
 def hops(bench: Bench) -> None:
@@ -49,6 +51,36 @@ def engines(bench: Bench) -> None:
         ("lsga, ring of 1,000", "pns"),
         ("lsga, ring of 10", "lsga, ring of 100,000"),
     )
+
+
+def release(bench: Bench) -> None:
+    """The workloads of hops and engines, beside the lsga that --against names."""
+    assert bench.against
+    one = bench.file("one.net", nets.ring(2))
+    many = bench.file("many.net", nets.ring(2, 10_000))
+    rings = {size: bench.file(f"ring-{size}.net", nets.ring(size)) for size in (10, 1000, 100_000)}
+    workloads = {
+        "hops, one token": (one, ""),
+        "hops, 10,000 tokens": (many, ""),
+        "hops, 10,000 tokens, --fsync": (many, "--fsync"),
+        **{f"ring of {size:,}": (ring, "--nodes 1") for size, ring in rings.items()},
+        "ring of 1,000, writing the trace": (rings[1000], "--nodes 1 --firings 2000000 --trace trace"),
+    }
+    this = dataclasses.replace(bench, seconds=bench.seconds / 2)
+    sides = [("this", this), ("other", dataclasses.replace(this, program=bench.against))]
+    samples: dict[str, list[float]] = {f"{name}: {side}": [] for name in workloads for side, _ in sides}
+    for _ in range(bench.rounds):
+        for name, (net, flags) in workloads.items():
+            for side, runner in sides:
+                # Otherwise the second would pay for truncating the trace of the first.
+                (bench.scratch / "trace").unlink(missing_ok=True)
+                samples[f"{name}: {side}"].append(runner.lsga_rate(net, flags))
+        sides.reverse()
+    print_medians("firings/s of this lsga and the other", samples)
+    print("\nthis / other, as the median of the rounds' ratios")
+    for name in workloads:
+        pairs = zip(samples[f"{name}: this"], samples[f"{name}: other"], strict=True)
+        verdict(name, statistics.median(ours / theirs for ours, theirs in pairs), least=0.95)
 
 
 def parallel_pns_rate(bench: Bench, count: int) -> float:
