@@ -23,6 +23,15 @@ const FILES: &[(&str, &str)] = embedded![
     "pipeline.net",
     "kitchen.net",
     "philosophers.net",
+    "files/files.net",
+    "files/run.toml",
+    "files/step.sh",
+    "files/files.csv",
+    "orders/orders.net",
+    "orders/run.toml",
+    "orders/step.sh",
+    "orders/price.py",
+    "orders/orders.csv",
     "release/release.net",
     "release/run.toml",
     "release/step.sh",
@@ -72,7 +81,11 @@ pub fn run(args: Args) -> Outcome {
         writeln!(out, "Wrote {} files to {}.", FILES.len(), directory.display())?;
     } else {
         for (file, text) in FILES {
-            let comment = text.lines().find_map(|line| line.strip_prefix("# ")).unwrap_or_default();
+            // CSV has no comments.
+            let comment = text
+                .lines()
+                .find_map(|line| line.strip_prefix("# "))
+                .unwrap_or("Cases for the net beside it");
             writeln!(
                 out,
                 "{:26}{}",

@@ -14,6 +14,7 @@ mod crashes;
 mod deploy;
 mod docker;
 mod docs;
+mod examples;
 mod faults;
 mod install;
 mod journals;
