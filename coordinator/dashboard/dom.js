@@ -10,6 +10,23 @@ export function byId(id) {
   return /** @type {HTMLElement} */ (document.getElementById(id));
 }
 
+/** @param {string} id Of an input or a text area. */
+export function fieldById(id) {
+  return /** @type {HTMLInputElement} */ (byId(id));
+}
+
+/**
+ * @param {string} form
+ * @param {string} field
+ * @param {(value: string) => void} handle
+ */
+export function onSubmit(form, field, handle) {
+  byId(form).addEventListener("submit", (event) => {
+    event.preventDefault();
+    handle(fieldById(field).value);
+  });
+}
+
 /**
  * @template {keyof HTMLElementTagNameMap} K
  * @param {K} tag
@@ -21,6 +38,19 @@ export function html(tag, className, ...children) {
   element.className = className;
   element.append(...children);
   return element;
+}
+
+/**
+ * A button that needs the token.
+ * @param {string} text
+ * @param {string} title
+ * @param {() => void} onClick
+ */
+export function control(text, title, onClick) {
+  const button = html("button", "control", text);
+  button.title = title;
+  button.addEventListener("click", onClick);
+  return button;
 }
 
 /**

@@ -3,20 +3,34 @@
 import { tokensIn } from "./api.js";
 
 /**
- * The first reason that applies.
- * @param {import("./api.js").Transition} transition
- * @param {import("./api.js").Status} status
- * @param {import("./api.js").Firing[]} fresh The firings since the last update.
+ * @typedef {import("./api.js").Transition} Transition
+ * @typedef {import("./api.js").Status} Status
+ * @typedef {import("./api.js").Case} Case
  */
-export function explain(transition, status, fresh) {
+
+const HALTED = ["pausing", "paused", "stopping", "stopped"];
+
+/**
+ * The first reason that applies.
+ * @param {Transition} transition
+ * @param {Status} status
+ * @param {import("./api.js").Firing[]} fresh The firings since the last update.
+ * @param {Case | undefined} chosen
+ */
+export function explain(transition, status, fresh, chosen) {
+  const isPerCase = transition.needs.some(([, , isOwn]) => isOwn);
+  if (transition.on_failure) return "It is a failure branch: it fires only when another action has run out of retries.";
+  if (isPerCase && chosen) return explainForCase(transition, status, chosen);
+
   const nodes = transition.nodes.map((node) => status.nodes[node]);
+  const forCase = isPerCase ? " for a case" : "";
   const failure = status.failed.find(({ label }) => label === transition.label);
   if (failure) {
     const next = failure.given_up ? "It holds its tokens until you retry it." : "It will be tried again.";
-    return `Its action failed on ${failure.node}: ${failure.error}. ${next}`;
+    return `Its action failed${forCase} on ${failure.node}: ${failure.error}. ${next}`;
   }
   const worker = nodes.find((node) => node.running.some((label) => label === transition.label));
-  if (worker) return `It is under way on ${worker.name}, and posts its tokens when the action ends.`;
+  if (worker) return `It is under way${forCase} on ${worker.name}, and posts its tokens when the action ends.`;
   if (fresh.some((firing) => firing.transition === transition.id)) return "It is firing.";
 
   const absent = status.nodes.filter((node) => !node.connected).map((node) => node.name).join(", ");
@@ -27,11 +41,55 @@ export function explain(transition, status, fresh) {
     return free < weight ? [`${place} (${free} of ${weight}${held ? `; running actions hold ${held}` : ""})`] : [];
   });
   if (lacks.length > 0) return `It lacks tokens in ${lacks.slice(0, 12).join(", ")}.${staleness}`;
-  if (["paused", "stopping", "stopped"].includes(status.state)) return `It is enabled, but the run is ${status.state}.`;
+  const isManual = status.manual.some(({ label }) => label === transition.label);
+  if (isPerCase) return `${explainForAnyCase(transition, isManual)}${haltNote(status)}${staleness} Choose a case to see what it waits for.`;
+  if (HALTED.includes(status.state)) return `It is enabled, but the run is ${status.state}.`;
   if (absent) return `It is enabled.${staleness}`;
-  if (status.manual.some(({ label }) => label === transition.label)) return "It is enabled, and manual: it waits for you to fire it.";
+  if (isManual) return "It is enabled, and manual: it waits for you to fire it.";
+  if (transition.timed) return "It is enabled, and has a timer: it fires once it has been enabled for long enough.";
   if (status.active_faults.length > 0) return `It is enabled, but a fault may hold its tokens up: ${status.active_faults[0]}.`;
   const busy = nodes.find((node) => node.running.length > 0);
   if (busy) return `It is enabled. Its tokens are on their way, or its component is busy: ${busy.name} is running ${busy.running[0]}.`;
   return "It is enabled. Its tokens are on their way, or a rival may take them first.";
+}
+
+/**
+ * Whether enough tokens in the sum over all cases mean that one case has them.
+ * @param {Transition} transition
+ */
+export function sumDecides(transition) {
+  return transition.needs.reduce((sum, [, weight, isOwn]) => sum + (isOwn ? weight : 0), 0) <= 1;
+}
+
+/** @param {Status} status */
+function haltNote({ state }) {
+  return HALTED.includes(state) ? ` The run is ${state}.` : "";
+}
+
+/**
+ * @param {Transition} transition
+ * @param {boolean} isManual
+ */
+function explainForAnyCase(transition, isManual) {
+  const reasons = [sumDecides(transition) ? "A case has its tokens." : "Its places have tokens, but one case must have them all."];
+  if (transition.guarded) reasons.push("Its guard must hold for that case.");
+  if (transition.timed) reasons.push("Its timer must run out.");
+  if (isManual) reasons.push("It is manual: it waits for you to fire it.");
+  return reasons.join(" ");
+}
+
+/**
+ * @param {Transition} transition
+ * @param {Status} status
+ * @param {Case} chosen
+ */
+function explainForCase(transition, status, chosen) {
+  if (!chosen.waiting) return `The case ${chosen.case} is ${chosen.state}.`;
+  const lacks = transition.needs.filter(([place, weight, isOwn]) => isOwn && tokensIn(chosen.marking, place) < weight);
+  const unsure = chosen.waiting.filter((wait) => wait.label === null).map((wait) => wait.text);
+  // Waits go by label, so they may be those of a namesake that has its tokens.
+  const waits = chosen.waiting.filter((wait) => wait.label === (transition.label ?? transition.id)).map((wait) => wait.text);
+  const reasons = lacks.length > 0 ? [`it lacks tokens in ${lacks.slice(0, 12).map(([place]) => place).join(", ")}`] : waits;
+  const all = [...reasons, ...unsure].join("; ") || "its tokens are on their way, or a rival's action holds them";
+  return `For the case ${chosen.case}: ${all}.${haltNote(status)}`;
 }

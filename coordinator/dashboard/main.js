@@ -1,8 +1,9 @@
 // Polls the coordinator, and keeps the page in step with it.
 
 import { call, hasToken, rememberToken } from "./api.js";
+import { CasesView } from "./cases.js";
 import { ComponentsView } from "./components.js";
-import { brief, byId, html } from "./dom.js";
+import { brief, byId, html, onSubmit } from "./dom.js";
 import { explain } from "./explain.js";
 import { NetView } from "./net.js";
 import { Panels } from "./panels.js";
@@ -14,6 +15,7 @@ import { drawTimeline } from "./timeline.js";
  */
 
 const POLL_MS = 200;
+const CASES_POLL_MS = 400;
 const RATE_WINDOW_MS = 4000;
 const TOAST_MS = 5000;
 
@@ -23,8 +25,9 @@ let chosen;
 let shownRun;
 let isPaused = false;
 let toastTimer = 0;
-const notes = { net: "", components: "" };
+const notes = { net: "", part: "", components: "" };
 const netView = new NetView(byId("net"), (transition) => (chosen = transition));
+const casesView = new CasesView(toast);
 const componentsView = new ComponentsView(byId("components"));
 
 /** @param {unknown} problem */
@@ -46,7 +49,14 @@ function show(view) {
     byId(name).classList.toggle("away", name !== view);
     byId(`show-${name}`).setAttribute("aria-pressed", String(name === view));
   }
-  byId("stage-note").textContent = notes[view];
+  showStageNote();
+}
+
+function showStageNote() {
+  const key = casesView.panel.shown?.case;
+  let note = notes.net;
+  if (!byId("cases").hidden) note = `${key === undefined ? "The tokens of all cases" : `The tokens of ${key}`}. Double circles are shared. ${notes.part}`;
+  byId("stage-note").textContent = byId("net").classList.contains("away") ? notes.components : note;
 }
 
 /** @param {string} [around] The transition to choose. */
@@ -55,9 +65,8 @@ async function loadNet(around) {
   const figure = await call(around === undefined ? "ui/figure" : `ui/figure?around=${encodeURIComponent(around)}`);
   if (around !== undefined && figure.focus === null) throw new Error(`No transition matches "${around}".`);
   chosen = figure.transitions.find(({ id }) => id === figure.focus);
-  notes.net = figure.whole
-    ? "Coloured by node. A grey token is held by a running action."
-    : `${figure.transitions.length} of ${brief(figure.total)} transitions. Find one to see its neighbours.`;
+  notes.part = figure.whole ? "" : `${figure.transitions.length} of ${brief(figure.total)} transitions. Find one to see its neighbours.`;
+  notes.net = notes.part || "Coloured by node. A grey token is held by a running action.";
   show("net");
   netView.draw(figure);
 }
@@ -69,6 +78,8 @@ async function begin(status) {
   notes.components = plan.components.length > 0
     ? "A full dot fires the net's transitions; a hollow one runs the protocol. Point at one for its links."
     : "There are too many components to draw, so each node's are collapsed.";
+  casesView.panel.close();
+  casesView.update(status);
   componentsView.draw(plan, status);
   await loadNet();
   byId("net-name").textContent = status.net;
@@ -76,10 +87,15 @@ async function begin(status) {
   shownRun = { id: status.run, panels: new Panels(status, send), lastSeq: status.firings, samples: [] };
 }
 
-/** @param {string} state */
-function showState(state) {
-  byId("state").textContent = byId("state").dataset.state = state;
-  isPaused = ["paused", "stopped"].includes(state);
+/**
+ * @param {string} state
+ * @param {Status} [status]
+ */
+function showState(state, status) {
+  byId("state").dataset.state = state;
+  byId("state").textContent = state === "quiescent" && status?.cases ? "waiting for cases" : state;
+  byId("held-up").textContent = status?.waiting_for ? `Waiting for ${status.waiting_for}` : "";
+  isPaused = ["pausing", "paused", "stopped"].includes(state);
   byId("pause").textContent = isPaused ? "Resume" : "Pause";
   byId("unlock").hidden = hasToken();
   for (const button of document.querySelectorAll("button.control")) {
@@ -112,13 +128,16 @@ function render(run, status, recent) {
   byId("rate").textContent = brief(rates.reduce((sum, rate) => sum + rate, 0));
   byId("in-flight").textContent = brief(status.links.reduce((sum, link) => sum + (link.in_flight ?? 0), 0));
   panels.update(status, rates);
-  netView.update(status, chosen);
+  casesView.update(status);
+  const chosenCase = casesView.panel.shown;
+  netView.update(status, chosen, chosenCase);
+  showStageNote();
   componentsView.update(status);
-  (byId("net").classList.contains("away") ? componentsView : netView).animate(fresh);
+  (byId("net").classList.contains("away") ? componentsView : netView).animate(fresh.filter((firing) => !chosenCase || firing.case === chosenCase.case));
   byId("history-note").textContent = drawTimeline(byId("timeline"), recent, status.nodes.map((node) => node.name));
-  const reason = chosen && [html("strong", "", chosen.label ?? chosen.id), explain(chosen, status, fresh)];
+  const reason = chosen && [html("strong", "", chosen.label ?? chosen.id), explain(chosen, status, fresh, chosenCase)];
   byId("why").replaceChildren(...(reason ?? [html("span", "hint", "Click a transition in the net.")]));
-  showState(status.state);
+  showState(status.state, status);
 }
 
 /** The next request waits for the last, so a slow coordinator or page is never flooded. */
@@ -130,16 +149,11 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
-/**
- * @param {string} form
- * @param {string} field
- * @param {(value: string) => void} handle
- */
-function onSubmit(form, field, handle) {
-  byId(form).addEventListener("submit", (event) => {
-    event.preventDefault();
-    handle(/** @type {HTMLInputElement} */ (byId(field)).value);
-  });
+/** Apart from the rest, since an answer about a case may wait for a node. */
+async function pollCases() {
+  // A coordinator that is away shows in the run's state, and a wrong token brings the form for it back.
+  if (!document.hidden) await casesView.refresh().catch(() => undefined);
+  setTimeout(pollCases, CASES_POLL_MS);
 }
 
 function takeTokenFromLink() {
@@ -157,3 +171,4 @@ byId("show-components").addEventListener("click", () => show("components"));
 onSubmit("unlock", "token", rememberToken);
 onSubmit("search", "query", (text) => loadNet(text).catch(toast));
 poll();
+pollCases();

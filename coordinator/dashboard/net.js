@@ -2,6 +2,7 @@
 
 import { tokensIn } from "./api.js";
 import { arrowhead, brief, clip, curve, flash, svg, tinted } from "./dom.js";
+import { sumDecides } from "./explain.js";
 import { Viewport } from "./viewport.js";
 
 /**
@@ -30,7 +31,7 @@ export class NetView {
     this.element = element;
     this.onChoose = onChoose;
     this.viewport = new Viewport(element);
-    /** @type {{id: string, tokens: SVGElement, shown: string}[]} */
+    /** @type {{id: string, shared: boolean, tokens: SVGElement, shown: string}[]} */
     this.places = [];
     /** @type {Map<string, {transition: Transition, group: SVGElement, body: SVGElement, paths: string[][]}>} */
     this.transitions = new Map();
@@ -39,12 +40,14 @@ export class NetView {
   /** @param {import("./api.js").Figure} figure */
   draw(figure) {
     widen([...figure.places, ...figure.transitions], this.element);
-    const [arcs, shapes] = [svg("g", {}), svg("g", {})];
+    const arcs = svg("g", {});
+    const shapes = svg("g", {});
     this.places = figure.places.map((place) => {
       const tokens = svg("g", {});
-      const group = labelled(place, place.name ?? place.id, "place", "soft", svg("circle", { r: RADIUS }), tokens);
+      const ring = place.shared ? [svg("circle", { r: RADIUS + 3.5, class: "ring" })] : [];
+      const group = labelled(place, place.name ?? place.id, "place", "soft", svg("circle", { r: RADIUS }), ...ring, tokens);
       shapes.append(tinted(place.nodes[0] ?? 0, group));
-      return { id: place.id, tokens, shown: "" };
+      return { id: place.id, shared: place.shared, tokens, shown: "" };
     });
     this.transitions.clear();
     for (const transition of figure.transitions) {
@@ -68,18 +71,29 @@ export class NetView {
   /**
    * @param {import("./api.js").Status} status
    * @param {Transition | undefined} chosen
+   * @param {import("./api.js").Case | undefined} chosenCase Its tokens take the place of the sum over all cases.
    */
-  update(status, chosen) {
+  update(status, chosen, chosenCase) {
+    /** @type {(place: string, isPerCase: boolean) => {tokens: number, held: number}} */
+    const count = (place, isPerCase) => chosenCase && isPerCase
+      ? { tokens: tokensIn(chosenCase.marking, place), held: 0 }
+      : { tokens: tokensIn(status.marking, place), held: tokensIn(status.held, place) };
     for (const place of this.places) {
-      const [tokens, held] = [tokensIn(status.marking, place.id), tokensIn(status.held, place.id)];
+      const { tokens, held } = count(place.id, !place.shared);
       if (place.shown === `${tokens} ${held}`) continue;
       place.shown = `${tokens} ${held}`;
       const pips = PIPS[tokens]?.map(([cx, cy], index) => svg("circle", { cx, cy, r: 4.5, class: index < held ? "token held" : "token" }));
       place.tokens.replaceChildren(...(pips ?? [svg("text", { class: "count" }, brief(tokens))]));
     }
     for (const { transition, group } of this.transitions.values()) {
-      const isWorking = transition.nodes.some((node) => status.nodes[node].running.some((label) => label === transition.label));
-      const isEnabled = transition.needs.every(([place, weight]) => tokensIn(status.marking, place) - tokensIn(status.held, place) >= weight);
+      const isWorking = chosenCase && transition.needs.some(([, , isPerCase]) => isPerCase)
+        ? Boolean(chosenCase.waiting?.some((wait) => wait.for === "work" && wait.label === transition.label))
+        : transition.nodes.some((node) => status.nodes[node].running.some((label) => label === transition.label));
+      const hasTokens = transition.needs.every(([place, weight, isPerCase]) => {
+        const { tokens, held } = count(place, isPerCase);
+        return tokens - held >= weight;
+      });
+      const isEnabled = hasTokens && (chosenCase !== undefined || sumDecides(transition));
       group.classList.toggle("working", isWorking);
       group.classList.toggle("enabled", isEnabled);
       group.classList.toggle("chosen", transition.id === chosen?.id);
@@ -141,7 +155,8 @@ function labelled(at, name, kind, tone, ...parts) {
  * @param {Transition} transition
  */
 function transitionBody(transition) {
-  const [side, corner] = [2 * HALF_SIDE, -HALF_SIDE];
+  const side = 2 * HALF_SIDE;
+  const corner = -HALF_SIDE;
   const width = side / transition.nodes.length;
   const stripes = transition.nodes.map((node, index) =>
     tinted(node, svg("rect", { x: corner + index * width, y: corner, width, height: side, class: "stripe" })));
@@ -180,7 +195,8 @@ function drawArcs(figure, transition, isInput, layer) {
  */
 function detour(figure, from, to) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
-  const [alongX, alongY] = [(to.x - from.x) / length, (to.y - from.y) / length];
+  const alongX = (to.x - from.x) / length;
+  const alongY = (to.y - from.y) / length;
   const obstacles = [...figure.places, ...figure.transitions]
     .map(({ x, y }) => ({ share: ((x - from.x) * alongX + (y - from.y) * alongY) / length, aside: (x - from.x) * alongY - (y - from.y) * alongX }))
     .filter(({ share }) => share > 0.03 && share < 0.97)

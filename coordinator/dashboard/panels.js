@@ -1,23 +1,11 @@
 // The side panels. Rows are made once and then updated, so that a button never moves under the pointer.
 
-import { brief, byId, html, tinted } from "./dom.js";
+import { brief, byId, control, html, tinted } from "./dom.js";
 
 /**
  * @typedef {import("./api.js").Status} Status
  * @typedef {(route: string, body?: string) => void} Send
  */
-
-/**
- * @param {string} text
- * @param {string} title
- * @param {() => void} onClick
- */
-function control(text, title, onClick) {
-  const button = html("button", "control", text);
-  button.title = title;
-  button.addEventListener("click", onClick);
-  return button;
-}
 
 export class Panels {
   /**
@@ -28,7 +16,9 @@ export class Panels {
     this.send = send;
     this.shownFailures = "";
     this.rows = status.nodes.map(({ name }, index) => {
-      const [health, facts, buttons] = [html("span", "health"), html("span", "facts hint"), html("span", "buttons")];
+      const health = html("span", "health");
+      const facts = html("span", "facts hint");
+      const buttons = html("span", "buttons");
       /** @type {(kind: string, lasts: string) => void} */
       const inject = (kind, lasts) => send("faults", `[[fault]]\nkind = "${kind}"\nnodes = ["${name}"]\nfor = "${lasts}"\n`);
       if (status.faults_allowed) {
@@ -38,7 +28,7 @@ export class Panels {
       const row = tinted(index, html("li", "", html("span", "dot"), html("span", "name", name, health), buttons, facts));
       return { row, health, facts };
     });
-    this.manual = status.manual.map(({ label }) => control(label, `Fire ${label}`, () => send("fire", JSON.stringify({ label }))));
+    this.manual = status.manual.map(({ label }) => control(label, `Fire ${label}${status.cases ? " for the case that has waited longest" : ""}`, () => send("fire", JSON.stringify({ label }))));
     byId("nodes").replaceChildren(...this.rows.map(({ row }) => row));
     byId("manual").replaceChildren(...this.manual);
   }
@@ -68,7 +58,7 @@ export class Panels {
     this.shownFailures = JSON.stringify(failures);
     const parts = failures.flatMap(({ label, node, attempts, error, given_up }) => [
       html("p", "", `${label} on ${node}, attempt ${attempts}: ${error}`),
-      ...(given_up ? [control("Retry", `Run ${label} again`, () => this.send("retry", JSON.stringify({ label })))] : []),
+      ...(given_up ? [control("Retry", `Run ${label} again, wherever it has failed`, () => this.send("retry", JSON.stringify({ label })))] : []),
     ]);
     byId("failed").replaceChildren(...parts);
   }

@@ -36,14 +36,15 @@ export function drawTimeline(element, recent, names) {
       if (from.node !== firing.node) parts.push(tinted(from.node, svg("path", { d, class: "message", "marker-end": "url(#time-arrow)" })));
     }
     const name = firing.label ?? firing.transition;
-    const dot = svg("circle", { cx: to.x, cy: to.y, r: 6.5, class: "event" }, svg("title", {}, `${firing.seq}: ${name}`));
+    const dot = svg("circle", { cx: to.x, cy: to.y, r: 6.5, class: "event" }, svg("title", {}, `${firing.seq}: ${name}${firing.case === null ? "" : `, case ${firing.case}`}`));
     return [tinted(firing.node, dot), svg("text", { x: to.x, y: to.y - 14, class: "caption" }, clip(name, 15))];
   });
   element.setAttribute("height", String((Math.min(names.length, MOST_LANES) + 0.3) * laneHeight));
   element.replaceChildren(arrowhead("time-arrow"), ...parts, ...events);
 
   if (firings.length === 0) return "No firings yet.";
-  const [first, last] = [firings[0], firings[firings.length - 1]];
+  const first = firings[0];
+  const last = firings[firings.length - 1];
   const span = last.time - first.time;
   const time = span < 1000 ? `${span.toFixed(span < 10 ? 2 : 0)} ms` : `${(span / 1000).toFixed(1)} s`;
   return `Firings ${first.seq.toLocaleString("en")} to ${last.seq.toLocaleString("en")}, over ${time}. An arrow is a token from another node.`;

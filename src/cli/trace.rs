@@ -4,9 +4,11 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::export::{Filter, Format, Source, TraceError, Viewer};
+use lsga_coordinator::export::{CaseRules, Filter, Format, Source, TraceError, Viewer};
 use lsga_coordinator::http::Endpoint;
+use lsga_coordinator::run::config;
 use lsga_coordinator::trace::Start;
+use lsga_net::Net;
 use serde_json::json;
 
 use super::control::TargetArgs;
@@ -64,10 +66,17 @@ pub struct Args {
     /// Only nodes whose name matches one of these
     #[arg(long, value_name = "PATTERN")]
     node: Vec<String>,
+    /// Only cases whose key matches one of these
+    #[arg(long, value_name = "PATTERN", allow_hyphen_values = true)]
+    case: Vec<String>,
     /// Replay the whole trace on this net, and exit with 1 at an illegal firing. Exports get their arrows
     /// from it
     #[arg(long, visible_alias = "check", value_name = "NET", conflicts_with = "from")]
     against: Option<PathBuf>,
+    /// The run's configuration, whose shared places --against needs for a trace with cases [default: that
+    /// of the run in --dir]
+    #[arg(long, value_name = "FILE", requires = "against")]
+    config: Option<PathBuf>,
     /// Which net to read from a file that holds several
     #[arg(long, value_name = "NAME", requires = "against")]
     net: Option<String>,
@@ -131,10 +140,29 @@ impl Args {
             _ => Ok(Source::Live { client: self.target.client()?, start }),
         }
     }
+
+    /// How `net` is read as one case, if the configuration or the run says so.
+    fn case_rules(&self, source: &Source, net: &Net) -> Result<Option<CaseRules>, Failure> {
+        let rules = if let Some(path) = &self.config {
+            CaseRules::of(&config::read(path, net)?, net)
+        } else if let Source::Kept { layout, .. } = source {
+            CaseRules::of(&layout.setup.actions, net)
+        } else if let Some(directory) = &self.target.dir
+            // A trace without cases needs no run there. One with cases says what it misses.
+            && let Ok(Source::Kept { layout, .. }) = Source::kept(directory, Start::Now)
+        {
+            CaseRules::of(&layout.setup.actions, net)
+        } else {
+            Ok(None)
+        };
+        let misfit = |cause| RunError::Usage(format!("the run's cases do not fit this net: {cause}"));
+        Ok(rules.map_err(misfit)?)
+    }
 }
 
+/// Shows, checks or converts a trace.
 pub fn run(args: Args) -> Outcome {
-    let inputs = [args.file.as_deref(), args.against.as_deref()];
+    let inputs = [args.file.as_deref(), args.against.as_deref(), args.config.as_deref()];
     protect(&inputs, &[args.output.as_deref()], args.target.dir.as_deref())?;
     let format = args.format()?;
     let source = args.source()?;
@@ -144,9 +172,14 @@ pub fn run(args: Args) -> Outcome {
     if net.is_none() && matches!(format, Some(Format::Perfetto | Format::Shiviz)) {
         print_notices(&["there are no arrows without the net; name it with --against".into()]);
     }
-    let filter = Filter::new(&args.label, &args.node, args.protocol);
+    let cases = match net {
+        Some(net) => args.case_rules(&source, net)?,
+        None => None,
+    };
+    let filter = Filter::new(&args.label, &args.node, &args.case, args.protocol);
     let view = |out: &mut dyn Write| {
-        Viewer { source: &source, follow: args.follow, filter: &filter, net, format }.view(out)
+        Viewer { source: &source, follow: args.follow, filter: &filter, net, cases: cases.as_ref(), format }
+            .view(out)
     };
     let verdict = match args.output.as_deref() {
         Some(path) if args.follow && path != Path::new("-") => {

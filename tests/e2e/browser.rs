@@ -20,7 +20,8 @@ fn a_person_sees_tokens_move_fires_an_action_and_kills_a_node() {
     sandbox.python("dashboard.py", &["tour", &url, &token, MARKUP]);
     let summary = run.interrupt().json();
     sandbox.assert_whole("sly.net", "trace", &summary);
-    assert_eq!((&summary["marking"]["used"], &summary["restarts"]), (&json!(1), &json!(1)));
+    assert_eq!(summary["marking"]["used"], 1);
+    assert_eq!(summary["restarts"], 1);
 }
 
 #[test]
@@ -34,4 +35,27 @@ fn a_large_net_at_full_speed_is_sampled_and_collapsed() {
     let (url, token) = endpoint(&sandbox);
     sandbox.python("dashboard.py", &["large", &url, &token, "t4321"]);
     run.interrupt().ok();
+}
+
+#[test]
+#[ignore = "needs Chromium and Python"]
+fn a_person_submits_finds_approves_retries_and_cancels_cases() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "orders.net",
+        "pl clerk (2)\ntr take placed clerk -> review\ntr approve review -> approved clerk\n\
+         tr expire review -> expired clerk\ntr ship approved -> shipped\n",
+    );
+    sandbox.write(
+        "run.toml",
+        "version = 2\n[cases]\nshared = ['clerk']\n[actions.approve]\nmanual = true\n\
+         [actions.expire]\nafter = '2d'\n[actions.ship]\ncommand = ['sh', '-c', 'test -e tried || ! touch tried']\n",
+    );
+    let run = sandbox.start("run orders.net --config run.toml --nodes 2 --ui 0 --json");
+    let (url, token) = endpoint(&sandbox);
+    sandbox.python("dashboard.py", &["cases", &url, &token, MARKUP]);
+    assert_eq!(
+        run.interrupt().json()["cases"],
+        json!({"submitted": 2, "done": 1, "open": 0, "failed": 0, "cancelled": 1})
+    );
 }

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::support::{LSGA, Sandbox, files_in, shared};
+use crate::support::{Ended, LSGA, Sandbox, files_in, shared};
 
 fn run(sandbox: &Sandbox, command: &str, net: &Path, flags: &str) -> Value {
     let mut lsga = sandbox.command(LSGA);
@@ -62,7 +62,8 @@ fn each_component_can_be_a_process_of_its_own() {
 #[test]
 #[ignore = "needs the shared corpus"]
 fn every_editors_file_runs_or_is_refused() {
-    let (sandbox, corpus) = (Sandbox::new(), shared().join("corpus"));
+    let sandbox = Sandbox::new();
+    let corpus = shared().join("corpus");
     let table = std::fs::read_to_string(corpus.join("expected.tsv")).unwrap();
     let rows: Vec<&str> = table.lines().filter(|row| row.starts_with("editors/")).collect();
     assert!(rows.len() >= 33);
@@ -74,5 +75,32 @@ fn every_editors_file_runs_or_is_refused() {
             let summary = run(&sandbox, "run", &net, "--nodes 3 --firings 200");
             sandbox.assert_whole(net.to_str().unwrap(), "trace", &summary);
         }
+    }
+}
+
+#[test]
+#[ignore = "needs the shared corpus, and Python with pm4py"]
+fn an_editors_net_runs_a_thousand_cases_whose_log_fits_it() {
+    for net in ["prom/running-example.pnml", "woped/LoanApplication.pnml"] {
+        let sandbox = Sandbox::new();
+        let net = shared().join("corpus/editors").join(net);
+        sandbox.write("run.toml", "version = 2\n[cases]\n");
+        sandbox.write("cases.jsonl", &"{}\n".repeat(1000));
+        let flags = "--nodes 3 --config run.toml --cases cases.jsonl --results results";
+        let summary = run(&sandbox, "run", &net, flags);
+        assert_eq!(summary["cases"]["done"], 1000);
+        let mut judge = sandbox.command("python3");
+        judge.arg(shared().join("judge/judge")).arg("cases").arg(&net).args(["trace", "-", "results"]);
+        assert!(Ended::of(&mut judge).ok().stdout.starts_with("1000 cases, all legal"));
+
+        let mut export = sandbox.command(LSGA);
+        export.args(["trace", "trace", "--config", "run.toml", "-o", "log.xes", "--against"]).arg(&net);
+        Ended::of(&mut export).ok();
+        let end = summary["marking"].as_object().unwrap().keys().next().unwrap();
+        let visible = sandbox.lines("trace").iter().filter(|line| line["silent"] != true).count();
+        assert_eq!(
+            sandbox.python("fit_log.py", &[net.to_str().unwrap(), "log.xes", end]).json(),
+            json!({"traces": 1000, "events": visible, "fits": true})
+        );
     }
 }

@@ -5,6 +5,7 @@ mod analysis;
 mod api_limits;
 mod browser;
 mod bundles;
+mod case_traces;
 mod case_work;
 mod cases;
 mod checkout;

@@ -36,7 +36,7 @@ fn the_check_finds_a_swapped_missing_or_foreign_firing() {
         ),
         (trace.replace("ship", "sail"), 1, "no transition sail"),
         (trace[..trace.len() - 9].to_owned(), 2, "bad:4"),
-        (trace.replace("\"v\":1", "\"v\":2"), 2, "format version 2"),
+        (trace.replace("\"v\":1", "\"v\":3"), 2, "format version 3"),
     ];
     for (text, code, words) in cases {
         sandbox.write("bad", &text);
@@ -150,7 +150,7 @@ fn pm4py_finds_a_completed_run_fitting() {
     sandbox.lsga("trace trace --label accept --label ship -o part.xes").ok();
     assert_eq!(
         sandbox.python("fit_log.py", &["flow.pnml", "whole.xes", "done"]).json(),
-        json!({"events": 3, "fits": true})
+        json!({"traces": 1, "events": 3, "fits": true})
     );
     assert_eq!(sandbox.python("fit_log.py", &["flow.pnml", "part.xes", "done"]).json()["fits"], false);
 }

@@ -15,7 +15,8 @@ PATIENCE_S = 90
 class Browser:
     def __init__(self):
         self.profile = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        (its_input, commands), (answers, its_output) = os.pipe(), os.pipe()
+        its_input, commands = os.pipe()
+        answers, its_output = os.pipe()
 
         def wire_pipes():
             high = [fcntl.fcntl(end, fcntl.F_DUPFD, 10) for end in (its_input, its_output)]
@@ -39,8 +40,12 @@ class Browser:
         )
         os.close(its_input)
         os.close(its_output)
-        self.commands, self.answers, self.buffer = commands, answers, b""
-        self.count, self.session, self.errors = 0, {}, []
+        self.commands = commands
+        self.answers = answers
+        self.buffer = b""
+        self.count = 0
+        self.session = {}
+        self.errors = []
         page = self.call("Target.createTarget", url="about:blank")
         self.session = {"sessionId": self.call("Target.attachToTarget", **page, flatten=True)["sessionId"]}
         self.call("Runtime.enable")
@@ -90,14 +95,21 @@ class Browser:
     def click(self, selector):
         """With the mouse, so that a hidden or disabled element does not count."""
         element = f"document.querySelector({json.dumps(selector)})"
-        box = self.wait(f"!{element}.disabled && {element}.getBoundingClientRect().toJSON()")
+        self.wait(f"{element}?.checkVisibility() && !{element}.disabled")
+        self.value(f"{element}.scrollIntoView({{block: 'nearest'}})")
+        box = self.value(f"{element}.getBoundingClientRect().toJSON()")
         spot = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **spot)
 
-    def submit(self, selector, text):
+    def type(self, selector, text):
+        """In place of what the field holds."""
         self.click(selector)
+        self.value(f"document.querySelector({json.dumps(selector)}).select()")
         self.call("Input.insertText", text=text)
+
+    def submit(self, selector, text):
+        self.type(selector, text)
         self.call("Input.dispatchKeyEvent", type="keyDown", key="Enter", text="\r", windowsVirtualKeyCode=13)
 
     def screenshot(self, path):

@@ -1,10 +1,11 @@
-"""Uses the dashboard as a person would: dashboard.py tour|large URL TOKEN NAME."""
+"""Uses the dashboard as a person would: dashboard.py tour|large|cases URL TOKEN NAME."""
 
 import sys
 
 from chromium import Browser
 
 MARKED = "[...document.querySelectorAll('.place:has(.token) title')].map((title) => title.textContent)"
+HISTORY = "[...document.querySelectorAll('#case-history li > :first-child')].map((step) => step.textContent).join()"
 
 
 def tour(browser, url, token, markup):
@@ -56,6 +57,60 @@ def large(browser, url, token, transition):
     assert token not in browser.value("location.href")
 
 
+def submit_case(browser, key, data):
+    browser.click("#new-case summary")
+    browser.type("#submit-data", data)
+    browser.submit("#submit-key", key)
+    browser.wait_for_text("#case-key", key)
+    browser.wait_for_text("#case-waiting", "expire may fire in")
+
+
+def cases(browser, url, token, markup):
+    key = f"a/b?#{markup}"
+    browser.call("Page.navigate", url=url)
+    browser.wait_for_text("#state", "waiting for cases")
+    assert browser.value("document.getElementById('cases-locked').checkVisibility()")
+    browser.submit("#token", token)
+    submit_case(browser, key, '{"id": 18446744073709551615, "data": {"note": "<script>\\"}"}}')
+    browser.wait_for_text("#case-data", '"id": 18446744073709551615')
+    browser.wait_for_text("#case-data", '"note": "<script>\\"}"')
+    submit_case(browser, "second", "")
+    browser.wait_for_text("#case-states [data-state=open]", "2open")
+
+    browser.submit("#find-key", "nobody")
+    browser.wait_for_text("#toast", "no case")
+    browser.submit("#find-key", key)
+    browser.wait_for_text("#case-key", key)
+    browser.wait(f"{MARKED}.join() === 'review' && document.querySelectorAll('.token').length === 1")
+    browser.click(".transition:last-child .frame")
+    browser.wait_for_text("#why", f"For the case {key}: it lacks tokens in approved")
+    browser.type("#approve-data", '{"by": ')
+    browser.click("#approve-buttons button")
+    browser.wait_for_text("#toast", "not JSON")
+    browser.type("#approve-data", '{"by": -9007199254740993}')
+    browser.type("#approve-request", "once")
+    browser.click("#approve-buttons button")
+    browser.wait_for_text("#case-state", "failed")
+    browser.wait_for_text("#why", "ship has failed")
+    browser.click("#case-retry")
+    browser.wait_for_text("#case-state", "done")
+    browser.wait_for_text("#case-data", '"by": -9007199254740993')
+    browser.wait(f"{HISTORY} === 'take,approve,ship'")
+
+    browser.wait("document.getElementById('case-list').textContent === 'second'")
+    browser.click("#case-list button")
+    browser.wait_for_text("#case-key", "second")
+    browser.value("window.confirm = () => true")
+    browser.click("#case-cancel")
+    browser.wait_for_text("#case-state", "cancelled")
+    browser.wait(f"{HISTORY} === 'take,cancelled in review'")
+    browser.click("#case-states [data-state=done]")
+    browser.wait_for_text("#case-list", key)
+    browser.click("#case-close")
+    browser.wait(f"{MARKED}.join() === 'clerk,shipped'")
+    assert browser.value("document.querySelectorAll('img, b, body script').length") == 0
+
+
 with Browser() as chromium:
-    {"tour": tour, "large": large}[sys.argv[1]](chromium, *sys.argv[2:])
+    {"tour": tour, "large": large, "cases": cases}[sys.argv[1]](chromium, *sys.argv[2:])
     assert not chromium.errors, chromium.errors

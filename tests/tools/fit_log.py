@@ -9,7 +9,8 @@ with contextlib.redirect_stdout(sys.stderr):
 
     net, initial, _ = pm4py.read_pnml(sys.argv[1], auto_guess_final_marking=True)
     log = pm4py.read_xes(sys.argv[2])
+    traces = log["case:concept:name"].nunique()
     final = pm4py.Marking({place: 1 for place in net.places if place.name == sys.argv[3]})
     fitness = pm4py.fitness_token_based_replay(log, net, initial, final)
 
-print(json.dumps({"events": len(log), "fits": fitness["percentage_of_fitting_traces"] == 100}))
+print(json.dumps({"traces": traces, "events": len(log), "fits": fitness["percentage_of_fitting_traces"] == 100}))

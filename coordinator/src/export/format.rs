@@ -7,11 +7,17 @@ use super::record::Record;
 /// What a trace can be written as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
+    /// A line for people.
     Text,
+    /// JSON Lines, as they were read.
     Jsonl,
+    /// A table with a header.
     Csv,
+    /// Trace events with flow arrows.
     Perfetto,
+    /// An event log for process mining.
     Xes,
+    /// A log with vector clocks.
     Shiviz,
 }
 
@@ -31,13 +37,15 @@ pub(super) struct Entry<'a, Origin> {
     pub makers: &'a [Origin],
     /// One that the filter hides still passes its causes on.
     pub is_shown: bool,
+    /// It is the first line of its case, which is known only with the net.
+    pub starts_case: bool,
 }
 
 pub(super) trait Export {
     /// What later firings need to know of this one.
     type Origin: Clone;
 
-    fn begin(&mut self, out: &mut dyn Write) -> io::Result<()>;
+    fn begin(&mut self, has_cases: bool, out: &mut dyn Write) -> io::Result<()>;
 
     fn entry(
         &mut self,

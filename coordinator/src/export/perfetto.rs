@@ -15,14 +15,14 @@ const DAY_NS: i128 = 86_400_000_000_000;
 
 /// A track, and a moment just inside a slice's end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Anchor {
+pub(super) struct Anchor {
     process: usize,
     track: usize,
     time_ns: i128,
 }
 
 #[derive(Default)]
-pub struct Perfetto {
+pub(super) struct Perfetto {
     processes: HashMap<String, usize>,
     /// For each component, its tracks and when each is free. Overlapping actions need several.
     tracks: HashMap<(usize, String), Vec<(usize, i128)>>,
@@ -58,7 +58,8 @@ impl Perfetto {
                 out,
             )?;
         }
-        let tracks = self.tracks.entry((process, record.component.clone())).or_default();
+        let name = if record.is_cancellation() { "cancellations" } else { &record.component };
+        let tracks = self.tracks.entry((process, name.to_owned())).or_default();
         if let Some((track, free_from)) = tracks.iter_mut().find(|(_, free_from)| *free_from <= start) {
             *free_from = end;
             return Ok((process, *track));
@@ -66,7 +67,10 @@ impl Perfetto {
         self.track_count += 1;
         let track = self.track_count;
         tracks.push((track, end));
-        self.write(&json!({"ph": "M", "name": "thread_name", "pid": process, "tid": track, "args": {"name": record.component}}), out)?;
+        self.write(
+            &json!({"ph": "M", "name": "thread_name", "pid": process, "tid": track, "args": {"name": name}}),
+            out,
+        )?;
         Ok((process, track))
     }
 }
@@ -74,7 +78,7 @@ impl Perfetto {
 impl Export for Perfetto {
     type Origin = Option<Anchor>;
 
-    fn begin(&mut self, out: &mut dyn Write) -> io::Result<()> {
+    fn begin(&mut self, _has_cases: bool, out: &mut dyn Write) -> io::Result<()> {
         out.write_all(br#"{"displayTimeUnit":"ns","traceEvents":["#)
     }
 
@@ -98,11 +102,19 @@ impl Export for Perfetto {
         };
         self.last_end_ns = end;
         let (process, track) = self.track(record, (start, end), out)?;
-        let slice = json!({
+        let mut slice = json!({
             "ph": "X", "name": record.name(), "cat": if record.protocol { "protocol" } else { "firing" },
             "pid": process, "tid": track, "ts": microseconds(start), "dur": microseconds(end - start),
-            "args": {"transition": record.transition, "seq": record.seq, "time": record.time},
+            "args": {"transition": record.transition(), "seq": record.seq, "time": record.time},
         });
+        if let Some(key) = record.case() {
+            slice["args"]["case"] = key.into();
+        }
+        if record.is_cancellation() {
+            slice["cat"] = "cancel".into();
+            slice["args"]["removed"] = json!(record.removed);
+            slice["args"]["returned"] = json!(record.returned);
+        }
         self.write(&slice, out)?;
         let mut sources: Vec<Anchor> =
             makers.iter().copied().flatten().filter(|maker| maker.track != track).collect();

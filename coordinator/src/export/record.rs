@@ -3,13 +3,23 @@
 use jiff::Timestamp;
 use serde::Deserialize;
 
+use crate::supervisor::NamedMarking;
 use crate::trace::LINE_VERSION;
 
-/// Only `transition` is needed, so that a firing sequence from elsewhere can be checked too.
+/// The first `v` that only runs with cases write.
+const CASES_VERSION: u32 = 2;
+
+/// Only `transition` or `cancel` is needed, so that a firing sequence from elsewhere can be checked too.
 #[derive(Debug, Deserialize)]
 pub(super) struct Record {
     v: Option<u32>,
-    pub transition: String,
+    transition: Option<String>,
+    case: Option<String>,
+    cancel: Option<String>,
+    #[serde(default)]
+    pub removed: NamedMarking,
+    #[serde(default)]
+    pub returned: NamedMarking,
     label: Option<String>,
     #[serde(default)]
     pub silent: bool,
@@ -36,17 +46,40 @@ impl Record {
             Some(found) if found > LINE_VERSION => Err(format!(
                 "it has format version {found}, and this lsga reads up to {LINE_VERSION}; use a newer lsga"
             )),
+            _ if record.transition.is_some() == record.cancel.is_some() => {
+                Err("this is not a line of a trace: it needs one of the fields `transition` and `cancel`"
+                    .into())
+            }
             _ => Ok(record),
         }
     }
 
+    /// Whether its run has cases, if the line tells.
+    pub fn has_cases(&self) -> Option<bool> {
+        if self.case().is_some() { Some(true) } else { self.v.map(|version| version >= CASES_VERSION) }
+    }
+
+    /// The key of the case that fired or was cancelled.
+    pub fn case(&self) -> Option<&str> {
+        self.cancel.as_deref().or(self.case.as_deref())
+    }
+
+    pub fn is_cancellation(&self) -> bool {
+        self.cancel.is_some()
+    }
+
+    /// Its id, which is empty for a cancellation.
+    pub fn transition(&self) -> &str {
+        self.transition.as_deref().unwrap_or_default()
+    }
+
     pub fn label(&self) -> &str {
-        self.label.as_deref().unwrap_or(&self.transition)
+        self.label.as_deref().or(self.transition.as_deref()).unwrap_or("cancel")
     }
 
     /// The label, unless that is only "tau".
     pub fn name(&self) -> &str {
-        if self.silent { &self.transition } else { self.label() }
+        if self.silent { self.transition() } else { self.label() }
     }
 
     /// When it began and ended.

@@ -25,9 +25,21 @@ pub enum Source {
     /// A file of JSON Lines.
     File(PathBuf),
     /// What a run has kept in its directory.
-    Kept { layout: Arc<Layout>, store: Box<TraceStore>, start: Start },
+    Kept {
+        /// The run's net, plan and configuration.
+        layout: Arc<Layout>,
+        /// Its trace.
+        store: Box<TraceStore>,
+        /// Where to begin.
+        start: Start,
+    },
     /// The API of a run that is going on.
-    Live { client: Client, start: Start },
+    Live {
+        /// Speaks to the run.
+        client: Client,
+        /// Where to begin.
+        start: Start,
+    },
 }
 
 /// Takes a line and its number. `None` means that no more lines are ready.

@@ -1,14 +1,12 @@
 //! Streams a trace through its check, its filter and an export.
 
-use std::collections::HashMap;
-use std::fmt;
 use std::io::{self, Write};
 
 use lsga_net::{InputError, Net};
 use lsga_node::journal::JournalError;
-use serde::Serialize;
-use wildmatch::WildMatch;
 
+use super::check::{CaseRules, Check, CheckError, Verdict};
+use super::filter::Filter;
 use super::format::{Entry, Export, ExportError, Format};
 use super::perfetto::Perfetto;
 use super::record::Record;
@@ -18,9 +16,9 @@ use super::source::Source;
 use super::xes::Xes;
 use crate::RunError;
 use crate::http::ClientError;
-use crate::supervisor::{NamedMarking, name_marking};
-use crate::trace::Provenance;
-use crate::wording::{self, count};
+
+const NO_CASE_RULES: &str = "this trace has cases, so checking it needs the shared places: give the run's \
+    configuration, with its `[cases]` table, as --config, or its directory as --dir";
 
 /// Why a trace could not be shown to its end.
 #[derive(Debug, thiserror::Error)]
@@ -51,50 +49,6 @@ impl From<JournalError> for TraceError {
     }
 }
 
-/// Which lines are shown, by wildcard patterns.
-#[derive(Debug)]
-pub struct Filter {
-    labels: Vec<WildMatch>,
-    nodes: Vec<WildMatch>,
-    with_protocol: bool,
-}
-
-impl Filter {
-    /// No patterns let everything pass.
-    pub fn new(labels: &[String], nodes: &[String], with_protocol: bool) -> Self {
-        let compile = |patterns: &[String]| patterns.iter().map(|pattern| WildMatch::new(pattern)).collect();
-        Self { labels: compile(labels), nodes: compile(nodes), with_protocol }
-    }
-
-    fn shows(&self, record: &Record) -> bool {
-        let passes = |patterns: &[WildMatch], text| {
-            patterns.is_empty() || patterns.iter().any(|pattern| pattern.matches(text))
-        };
-        (self.with_protocol || !record.protocol)
-            && (passes(&self.labels, record.label()) || passes(&self.labels, &record.transition))
-            && passes(&self.nodes, &record.node)
-    }
-}
-
-/// Of a trace that is a firing sequence of the net.
-#[derive(Debug, Serialize)]
-pub struct Verdict {
-    legal: bool,
-    firings: u64,
-    marking: NamedMarking,
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}, all legal.\nFinal marking: {}",
-            count(self.firings, "firing"),
-            wording::marking(&self.marking, 40)
-        )
-    }
-}
-
 /// One pass over a trace.
 pub struct Viewer<'a> {
     /// Where the lines come from.
@@ -105,6 +59,8 @@ pub struct Viewer<'a> {
     pub filter: &'a Filter,
     /// The net to check the trace against.
     pub net: Option<&'a Net>,
+    /// How that net is read as one case. A trace without cases does not use them.
+    pub cases: Option<&'a CaseRules>,
     /// Without one, the trace is only checked.
     pub format: Option<Format>,
 }
@@ -115,69 +71,75 @@ impl Viewer<'_> {
         match self.format {
             Some(Format::Perfetto) => self.stream(Perfetto::default(), out),
             Some(Format::Shiviz) => self.stream(Shiviz::default(), out),
-            Some(Format::Xes) => self.stream(Xes, out),
-            format => self.stream(Rows(format), out),
+            Some(Format::Xes) => self.stream(Xes::default(), out),
+            format => self.stream(Rows::new(format), out),
         }
     }
 
-    fn stream<E: Export>(&self, mut export: E, out: &mut dyn Write) -> Result<Option<Verdict>, TraceError> {
-        let transitions = self.net.iter().flat_map(|net| &net.transitions);
-        let by_id: HashMap<&str, _> =
-            transitions.map(|transition| (transition.id.as_str(), transition)).collect();
-        let mut tokens = Provenance::new(&self.net.map(Net::initial_marking).unwrap_or_default());
-        let mut firings = 0;
-        let mut has_begun = false;
-        self.source.read(self.follow, self.filter.with_protocol, &mut |line| {
-            if !std::mem::replace(&mut has_begun, true) {
-                export.begin(out)?;
-            }
-            let Some((number, line)) = line else { return Ok(out.flush()?) };
-            if line.trim().is_empty() {
-                return Ok(());
-            }
-            let at_line = |cause: String| InputError::new(self.source.name(), Some(number), cause);
-            let record = Record::parse(line).map_err(at_line)?;
-            let mut fired = None;
-            let mut makers = Vec::new();
-            if let Some(net) = self.net
-                && !record.protocol
-            {
-                firings += 1;
-                let illegal =
-                    |cause| TraceError::Illegal(at_line(format!("firing {firings} is illegal: {cause}")));
-                if let Some(found) = record.seq.filter(|&found| found != firings) {
-                    return Err(illegal(format!(
-                        "it is numbered {found}, so firings are missing or repeated"
-                    )));
-                }
-                let id = record.transition.as_str();
-                let transition =
-                    *by_id.get(id).ok_or_else(|| illegal(format!("the net has no transition {id}")))?;
-                makers = tokens
-                    .take(transition)
-                    .map_err(|place| illegal(format!("{id} lacks tokens in {}", net.place(place).id)))?;
-                fired = Some(transition);
-            }
-            let entry =
-                Entry { record: &record, line, makers: &makers, is_shown: self.filter.shows(&record) };
-            let origin = export.entry(entry, out).map_err(|error| match error {
-                ExportError::Record(cause) => at_line(cause).into(),
-                ExportError::Output(error) => TraceError::Output(error),
-            })?;
-            if let Some(transition) = fired {
-                tokens.post(transition, &origin);
-            }
-            Ok(())
+    fn stream<E: Export>(&self, export: E, out: &mut dyn Write) -> Result<Option<Verdict>, TraceError> {
+        let mut pass = Pass { viewer: self, export, check: None, has_begun: false };
+        self.source.read(self.follow, self.filter.with_protocol, &mut |line| match line {
+            None => Ok(out.flush()?),
+            Some((_, line)) if line.trim().is_empty() => Ok(()),
+            Some((number, line)) => pass.take(number, line, out),
         })?;
-        if !has_begun {
-            export.begin(out)?;
+        if !pass.has_begun {
+            pass.begin(None, out)?;
         }
-        export.end(out)?;
+        pass.export.end(out)?;
         out.flush()?;
-        Ok(self.net.map(|net| Verdict {
-            legal: true,
-            firings,
-            marking: name_marking(net, &tokens.marking()),
-        }))
+        Ok(pass.check.as_ref().map(Check::verdict))
+    }
+}
+
+struct Pass<'a, E: Export> {
+    viewer: &'a Viewer<'a>,
+    export: E,
+    check: Option<Check<'a, E::Origin>>,
+    has_begun: bool,
+}
+
+impl<E: Export> Pass<'_, E> {
+    /// A trace has no header, so its first line says whether it has cases.
+    fn begin(&mut self, first: Option<&Record>, out: &mut dyn Write) -> io::Result<()> {
+        let has_cases = first.and_then(Record::has_cases).unwrap_or(self.viewer.cases.is_some());
+        let rules = if has_cases { self.viewer.cases } else { None };
+        self.check = self.viewer.net.map(|net| Check::new(net, rules)).transpose()?;
+        self.has_begun = true;
+        self.export.begin(has_cases, out)
+    }
+
+    fn take(&mut self, number: usize, line: &str, out: &mut dyn Write) -> Result<(), TraceError> {
+        let viewer = self.viewer;
+        let at_line = |cause: String| InputError::new(viewer.source.name(), Some(number), cause);
+        let record = Record::parse(line).map_err(at_line)?;
+        if !self.has_begun {
+            self.begin(Some(&record), out)?;
+        }
+        let mut begun = None;
+        if let Some(check) = &mut self.check
+            && !record.protocol
+        {
+            begun = Some(check.begin(&record).map_err(|error| match error {
+                CheckError::Illegal(cause) => TraceError::Illegal(at_line(cause)),
+                CheckError::NoCaseRules => at_line(NO_CASE_RULES.into()).into(),
+                CheckError::Spill(error) => error.into(),
+            })?);
+        }
+        let entry = Entry {
+            record: &record,
+            line,
+            makers: begun.as_ref().map(|begun| begun.makers.as_slice()).unwrap_or_default(),
+            is_shown: viewer.filter.shows(&record),
+            starts_case: begun.as_ref().is_some_and(|begun| begun.starts_case),
+        };
+        let origin = self.export.entry(entry, out).map_err(|error| match error {
+            ExportError::Record(cause) => at_line(cause).into(),
+            ExportError::Output(error) => TraceError::Output(error),
+        })?;
+        if let (Some(check), Some(begun)) = (&mut self.check, begun) {
+            check.finish(&record, begun, &origin)?;
+        }
+        Ok(())
     }
 }

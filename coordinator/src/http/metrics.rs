@@ -5,20 +5,16 @@ use std::fmt::{Display, Write};
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
-use lsga_net::Net;
+use lsga_node::journal::Disk;
 
 use crate::http::{Answer, Handle, ask};
-use crate::supervisor::{LinkStatus, NodeStatus, RunStatus};
-use crate::trace::Tally;
+use crate::supervisor::{CaseCounts, CaseDurations, CaseState, LinkStatus, NodeStatus, Supervisor};
 
 /// A larger net has series for its first places and transitions only.
 const MOST_SERIES: usize = 10_000;
 
 pub(super) async fn serve(State(handle): State<Handle>) -> Answer {
-    let text = ask(&handle, |core| {
-        let supervisor = &core.supervisor;
-        Ok(render(&supervisor.status(), &supervisor.layout().plan.source, supervisor.tally()))
-    });
+    let text = ask(&handle, |core| Ok(render(&core.supervisor)));
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text.await?).into_response())
 }
 
@@ -45,9 +41,26 @@ impl Page {
     fn single(&mut self, name: &str, help: &str, value: u64) {
         self.family(name, help, [(String::new(), value)]);
     }
+
+    fn cases(&mut self, counts: CaseCounts, durations: &CaseDurations) {
+        self.single("cases_submitted_total", "Cases that the run has taken.", counts.submitted);
+        let states = CaseState::ALL.map(|state| (label("state", state.name()), counts.of(state)));
+        self.family("cases", "Cases in one state, forgotten ones too.", states);
+
+        let name = "lsga_case_duration_seconds";
+        let help = "From the submission of a case until it was done.";
+        _ = writeln!(self.0, "# HELP {name} {help}\n# TYPE {name} histogram");
+        for (bound, count) in CaseDurations::BOUNDS_SECONDS.iter().zip(durations.at_most) {
+            _ = writeln!(self.0, "{name}_bucket{{le=\"{bound}\"}} {count}");
+        }
+        _ = writeln!(self.0, "{name}_bucket{{le=\"+Inf\"}} {}", counts.done);
+        _ = writeln!(self.0, "{name}_sum {}\n{name}_count {}", durations.sum_seconds, counts.done);
+    }
 }
 
-fn render(status: &RunStatus, net: &Net, tally: &Tally) -> String {
+fn render(supervisor: &Supervisor<impl Disk>) -> String {
+    let status = supervisor.status();
+    let net = &supervisor.layout().plan.source;
     let mut page = Page::default();
     let state = serde_json::json!(status.state);
     let about = [
@@ -78,11 +91,15 @@ fn render(status: &RunStatus, net: &Net, tally: &Tally) -> String {
         .transitions
         .iter()
         .map(|t| label("transition", &t.id) + "," + &label("label", t.label.as_deref().unwrap_or("tau")));
-    page.family("transition_firings_total", "Firings of one transition.", names.zip(&tally.counts));
+    page.family(
+        "transition_firings_total",
+        "Firings of one transition.",
+        names.zip(&supervisor.tally().counts),
+    );
     page.family(
         "place_tokens",
         "Tokens in one place.",
-        net.places.iter().map(|place| label("place", &place.id)).zip(&tally.marking),
+        net.places.iter().map(|place| label("place", &place.id)).zip(supervisor.marking()),
     );
 
     let nodes = |value: fn(&NodeStatus) -> u64| {
@@ -114,5 +131,8 @@ fn render(status: &RunStatus, net: &Net, tally: &Tally) -> String {
         "Tokens that were sent, and are not known to have arrived.",
         links(|link| link.in_flight),
     );
+    if let (Some(counts), Some(durations)) = (status.cases, supervisor.case_durations()) {
+        page.cases(counts, durations);
+    }
     page.0
 }

@@ -8,6 +8,7 @@ use tokio::sync::Mutex;
 
 use super::routes::{Answer, ApiError, CURSOR_HEADER, ask};
 use crate::RunError;
+use crate::export::CasePattern;
 use crate::http::{Core, Handle};
 use crate::trace::{LineWriter, Start};
 
@@ -22,6 +23,14 @@ pub(super) struct TraceQuery {
     from: Option<String>,
     #[serde(default)]
     protocol: bool,
+    case: Option<String>,
+}
+
+/// The field of a line that names its case.
+#[derive(Deserialize)]
+struct Keyed {
+    #[serde(alias = "cancel")]
+    case: String,
 }
 
 struct Page {
@@ -38,9 +47,10 @@ pub(super) async fn page(State(handle): State<Handle>, Query(query): Query<Trace
         "now" => Start::Now,
         cursor => Start::Batch(cursor.parse().map_err(bad_start)?),
     };
+    let case = query.case.as_deref().map(CasePattern::new);
     let _turn = TURN.lock().await;
     let Page { lines, cursor } = ask(&handle, move |core| {
-        let page = read(core, start, query.protocol)?;
+        let page = read(core, start, query.protocol, case.as_ref())?;
         core.reader = Some((core.clock.now(), page.cursor));
         Ok(page)
     })
@@ -48,7 +58,12 @@ pub(super) async fn page(State(handle): State<Handle>, Query(query): Query<Trace
     Ok(([(header::CONTENT_TYPE, "application/x-ndjson")], [(CURSOR_HEADER, cursor)], lines).into_response())
 }
 
-fn read(core: &Core, start: Start, with_protocol: bool) -> Result<Page, RunError> {
+fn read(
+    core: &Core,
+    start: Start,
+    with_protocol: bool,
+    case: Option<&CasePattern>,
+) -> Result<Page, RunError> {
     let stored = core.store.read(start)?;
     let layout = core.supervisor.layout();
     let first_batch = if let Start::Batch(batch) = start { batch } else { 0 };
@@ -56,7 +71,17 @@ fn read(core: &Core, start: Start, with_protocol: bool) -> Result<Page, RunError
     let mut page = Page { lines: Vec::new(), cursor: stored.next };
     let batches = stored.chunks.iter().flat_map(|chunk| chunk.split(layout));
     for batch in batches.skip_while(|batch| batch.end.batches <= first_batch) {
-        writer.write(&batch, with_protocol, &mut page.lines)?;
+        match case {
+            None => writer.write(&batch, with_protocol, &mut page.lines)?,
+            Some(case)
+                if batch.changes(layout).filter_map(|change| change.case()).any(|key| case.matches(key)) =>
+            {
+                let mut lines = Vec::new();
+                writer.write(&batch, with_protocol, &mut lines)?;
+                copy_lines_of(case, &lines, &mut page.lines);
+            }
+            Some(_) => {}
+        }
         if page.lines.len() >= PAGE_BYTES {
             page.cursor = batch.end.batches;
             break;
@@ -64,4 +89,12 @@ fn read(core: &Core, start: Start, with_protocol: bool) -> Result<Page, RunError
     }
     page.lines.shrink_to_fit();
     Ok(page)
+}
+
+fn copy_lines_of(case: &CasePattern, lines: &[u8], out: &mut Vec<u8>) {
+    for line in lines.split_inclusive(|&byte| byte == b'\n') {
+        if serde_json::from_slice(line).is_ok_and(|line: Keyed| case.matches(&line.case)) {
+            out.extend_from_slice(line);
+        }
+    }
 }

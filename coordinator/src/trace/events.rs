@@ -42,6 +42,14 @@ pub(crate) enum Change<'a> {
 }
 
 impl<'a> Change<'a> {
+    /// The key of the case that it is about.
+    pub fn case(&self) -> Option<&'a str> {
+        match self {
+            Self::Event(event) => event.case,
+            Self::Removal(removal) => Some(removal.case),
+        }
+    }
+
     fn event(self) -> Option<Event<'a>> {
         match self {
             Self::Event(event) => Some(event),

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use lsga_net::Transition;
-use lsga_net::{Bag, Net, PlaceId, TransitionId, draw};
+use lsga_net::{Bag, Net, PlaceId, Transition, TransitionId, draw};
 use serde_json::{Value, json};
 
 use crate::run::Layout;
+use crate::run::config::failure_branch;
 
 const WHOLE_ARCS: usize = 1200;
 const WHOLE_ELEMENTS: usize = 500;
@@ -27,16 +27,25 @@ pub(super) fn describe(layout: &Layout, around: Option<&str>) -> Value {
     let (part, places) = cut(net, &transitions, is_whole);
     let positions = draw::layout(&part);
     let firing = plan.components_firing();
+    let actions = &layout.setup.actions;
+    let failure_branches: BTreeSet<_> =
+        net.transition_ids().filter_map(|id| failure_branch(actions, net, id)).collect();
     let mut holders = vec![BTreeSet::new(); places.len()];
     let transitions: Vec<Value> = (transitions.iter().zip(&part.transitions).zip(&positions.transitions))
         .map(|((&id, shown), at)| {
             let components = &firing[id.index()];
             let nodes: BTreeSet<usize> = components.iter().map(|id| layout.setup.node_of_component[id.index()]).collect();
-            shown.pre.iter().for_each(|(place, _)| holders[place.index()].extend(&nodes));
-            let needs: Vec<_> = net.transition(id).pre.iter().map(|&(place, weight)| (&net.place(place).id, weight)).collect();
+            for (place, _) in &shown.pre {
+                holders[place.index()].extend(&nodes);
+            }
+            let needs: Vec<_> = net.transition(id).pre.iter().map(|&(place, weight)| (&net.place(place).id, weight, layout.is_per_case(place))).collect();
+            let action = shown.label.as_ref().and_then(|label| actions.by_label.get(label));
             json!({
                 "id": shown.id, "label": shown.label, "x": at.x, "y": at.y, "pre": shown.pre, "post": shown.post,
                 "needs": needs, "nodes": nodes, "components": components,
+                "guarded": action.is_some_and(|action| action.when.is_some()),
+                "timed": action.is_some_and(|action| action.after.is_some()),
+                "on_failure": failure_branches.contains(&id),
             })
         })
         .collect();
@@ -51,7 +60,10 @@ pub(super) fn describe(layout: &Layout, around: Option<&str>) -> Value {
                         .take(1),
                 );
             }
-            json!({ "id": place.id, "name": place.name, "x": at.x, "y": at.y, "nodes": nodes })
+            json!({
+                "id": place.id, "name": place.name, "x": at.x, "y": at.y, "nodes": nodes,
+                "shared": layout.cases.is_some() && !layout.is_per_case(*id),
+            })
         })
         .collect();
     json!({

@@ -4,6 +4,7 @@
 
 mod components;
 mod figure;
+mod history;
 mod recent;
 
 use axum::extract::{Query, State};
@@ -38,10 +39,15 @@ pub(super) fn router() -> Router<Handle> {
         "timeline.js",
         "panels.js",
         "explain.js",
+        "json.js",
+        "cases.js",
+        "case.js",
+        "history.js",
     ];
     let mut router = Router::new()
         .route("/ui/figure", get(figure))
         .route("/ui/components", get(components))
+        .route("/ui/history", get(history::page))
         .route("/ui/recent", get(recent));
     for (path, text) in files.into_iter().chain([page]) {
         let kind = match path.rsplit('.').next() {

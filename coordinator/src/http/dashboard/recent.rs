@@ -1,40 +1,82 @@
 //! The latest firings, with those whose tokens they took. At speed, this is a sample of the run.
 
-use std::collections::VecDeque;
-
+use lsga_net::Bag;
 use serde_json::{Value, json};
 
 use crate::http::Core;
-use crate::trace::Provenance;
+use crate::run::Layout;
+use crate::trace::{Change, Event, Provenance};
 
-const FIRINGS: usize = 48;
+const FIRINGS: u64 = 48;
+
+/// What a firing or a cancellation does to the user's net.
+pub(super) struct Effect<'a> {
+    pub case: Option<&'a str>,
+    pub takes: Bag,
+    pub gives: Bag,
+}
+
+impl<'a> Effect<'a> {
+    /// `None` for a protocol step.
+    pub fn of(layout: &Layout, change: &Change<'a>) -> Option<Self> {
+        match change {
+            Change::Event(event) => {
+                let transition = layout.plan.source.transition(event.fired?);
+                Some(Self { case: event.case, takes: transition.pre.clone(), gives: transition.post.clone() })
+            }
+            Change::Removal(removal) => {
+                let refund = layout.cases.as_ref()?.refund(removal.place).iter();
+                let gives = refund.map(|&(place, weight)| (place, weight.saturating_mul(removal.count)));
+                let takes = vec![(removal.place, removal.count)];
+                Some(Self { case: Some(removal.case), takes, gives: gives.collect() })
+            }
+        }
+    }
+}
 
 pub(super) fn describe(core: &Core) -> Value {
     let layout = core.supervisor.layout();
-    let net = &layout.plan.source;
-    let end = core.store.end().firings;
-    let mut latest = VecDeque::new();
-    for chunk in core.store.recent().filter(|chunk| chunk.end.firings + FIRINGS as u64 > end) {
-        let events = chunk.events(layout).filter(|event| event.sequence + FIRINGS as u64 > end);
-        latest.extend(events.filter_map(|event| Some((event, net.transition(event.fired?)))));
+    let before = core.store.end().firings.saturating_sub(FIRINGS);
+    let chunks = core.store.recent().filter(|chunk| chunk.end.firings > before);
+    let is_late_firing =
+        |change: &Change<'_>| matches!(change, Change::Event(event) if event.sequence > before);
+    let changes = chunks.flat_map(|chunk| chunk.changes(layout)).skip_while(|change| !is_late_firing(change));
+    let latest: Vec<_> = changes.filter_map(|change| Some((change, Effect::of(layout, &change)?))).collect();
+
+    let mut marking = core.supervisor.marking();
+    for (_, effect) in latest.iter().rev() {
+        for &(place, weight) in &effect.gives {
+            marking[place.index()] = marking[place.index()].saturating_sub(weight);
+        }
+        for &(place, weight) in &effect.takes {
+            marking[place.index()] = marking[place.index()].saturating_add(weight);
+        }
     }
-    let mut marking = core.supervisor.tally().marking.clone();
-    for (_, transition) in latest.iter().rev() {
-        transition.post.iter().for_each(|&(place, weight)| {
-            marking[place.index()] = marking[place.index()].saturating_sub(weight)
-        });
-        transition.pre.iter().for_each(|&(place, weight)| {
-            marking[place.index()] = marking[place.index()].saturating_add(weight)
-        });
+    let mut tokens = Provenance::new(&marking, layout.cases.as_ref());
+    let mut firings = Vec::new();
+    for (change, Effect { case, takes, gives }) in latest {
+        // What a case had before the sample has no maker to draw an arrow from.
+        if let Some(key) = case
+            && !tokens.is_open(key)
+        {
+            tokens.open(key, &Bag::new());
+        }
+        let makers: Vec<Option<u64>> = tokens.take(case, &takes);
+        let mut maker = None;
+        if let Change::Event(event) = change {
+            maker = Some(event.sequence);
+            firings.extend(firing(layout, &event, makers.into_iter().flatten().collect()));
+        }
+        tokens.post(case, &gives, &maker);
     }
-    let mut tokens = Provenance::new(&marking);
-    let firings = latest.into_iter().map(|(event, transition)| {
-        let after = tokens.take(transition).unwrap_or_default();
-        tokens.post(transition, &event.sequence);
-        json!({
-            "seq": event.sequence, "transition": transition.id, "label": transition.label, "node": event.node,
-            "component": layout.plan.component_of_transition[event.step.index()], "time": event.clock.0 as f64 / 1e6, "after": after,
-        })
-    });
-    firings.collect()
+    firings.into()
+}
+
+fn firing(layout: &Layout, event: &Event<'_>, after: Vec<u64>) -> Option<Value> {
+    let transition = layout.plan.source.transition(event.fired?);
+    Some(json!({
+        "seq": event.sequence, "transition": transition.id, "label": transition.label, "node": event.node,
+        "component": layout.plan.component_of_transition[event.step.index()],
+        "time": event.clock.0 as f64 / 1e6, "after": after, "case": event.case,
+    }))
 }
