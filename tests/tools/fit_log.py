@@ -11,6 +11,11 @@ with contextlib.redirect_stdout(sys.stderr):
     log = pm4py.read_xes(sys.argv[2])
     traces = log["case:concept:name"].nunique()
     final = pm4py.Marking({place: 1 for place in net.places if place.name == sys.argv[3]})
-    fitness = pm4py.fitness_token_based_replay(log, net, initial, final)
+    labels = [transition.label for transition in net.transitions if transition.label is not None]
+    if len(set(labels)) == len(labels):
+        fitness = pm4py.fitness_token_based_replay(log, net, initial, final)
+    else:
+        # Token replay guesses among transitions with one label. Alignments are exact, but slower.
+        fitness = pm4py.fitness_alignments(log, net, initial, final, multi_processing=False)
 
 print(json.dumps({"traces": traces, "events": len(log), "fits": fitness["percentage_of_fitting_traces"] == 100}))
