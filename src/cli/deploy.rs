@@ -10,7 +10,7 @@ use lsga_coordinator::run::{config, parse_duration};
 use super::exit::{Exit, Failure, Outcome};
 use super::files::NetArgs;
 use super::plan::StrategyArgs;
-use super::scenario::runnable_plan;
+use super::scenario::runnable;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -120,7 +120,8 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         .unwrap_or_default();
     config::bind_functions(&mut actions, &net, functions);
     actions.pace = args.pace.or(actions.pace).filter(|pace| !pace.is_zero());
-    let plan = runnable_plan(&args.strategy, net, &actions)?;
+    let restrictions = config::restrictions(&actions, &net);
+    let plan = runnable(args.strategy.plan_on(Some(&topology), net, &restrictions)?)?;
     let deployment = Deployment {
         target: match args.target {
             Target::Compose => deploy::Target::Compose,

@@ -1,10 +1,13 @@
 //! `lsga plan`, and the flags that choose a plan for the other commands.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use lsga_coordinator::deploy::{Preview, Topology};
 use lsga_coordinator::run::config;
 use lsga_net::{Net, format};
+use lsga_node::spec::Actions;
 use lsga_planner::plan::{Plan, Restrictions, Strategy};
 
 use super::exit::{Exit, Failure, Outcome};
@@ -31,8 +34,12 @@ pub struct ConfigArgs {
 
 impl ConfigArgs {
     pub fn restrictions(&self, net: &Net) -> Result<Restrictions, Failure> {
-        let Some(path) = &self.config else { return Ok(Restrictions::default()) };
-        Ok(config::restrictions(&config::read(path, net)?, net))
+        Ok(config::restrictions(&self.actions(net)?, net))
+    }
+
+    fn actions(&self, net: &Net) -> Result<Actions, Failure> {
+        let Some(path) = &self.config else { return Ok(Actions::default()) };
+        Ok(config::read(path, net)?)
     }
 }
 
@@ -55,8 +62,21 @@ impl StrategyArgs {
     }
 
     pub fn plan_restricted(&self, net: Net, restrictions: &Restrictions) -> Result<Plan, Failure> {
+        self.plan_on(None, net, restrictions)
+    }
+
+    /// Also spreads the clusters that a topology asks to.
+    pub fn plan_on(
+        &self,
+        topology: Option<&Topology>,
+        net: Net,
+        restrictions: &Restrictions,
+    ) -> Result<Plan, Failure> {
         let plan = Plan::build_restricted(net, self.strategy.unwrap_or_default(), restrictions);
-        let plan = plan.map_err(|error| Failure::new(Exit::BadInput, error))?;
+        let mut plan = plan.map_err(|error| Failure::new(Exit::BadInput, error))?;
+        if let Some(topology) = topology {
+            plan = topology.spread(plan, restrictions)?;
+        }
         self.admit(&plan)?;
         Ok(plan)
     }
@@ -100,13 +120,19 @@ pub struct Args {
     strategy: StrategyArgs,
     #[command(flatten)]
     config: ConfigArgs,
+    /// Preview `lsga run --nodes N`: the placement, the traffic, and what stops while each node is down
+    #[arg(long, value_name = "N", conflicts_with = "topology")]
+    nodes: Option<NonZeroUsize>,
+    /// Plan as `lsga deploy` does with this topology, and preview its nodes in the same way
+    #[arg(long, value_name = "FILE")]
+    topology: Option<PathBuf>,
     /// What to write [default: by the extension of --output, else text]
     #[arg(long, value_enum)]
     format: Option<Format>,
     /// The same as --format json
     #[arg(long, conflicts_with = "format")]
     json: bool,
-    /// List every cluster and component in the summary, however many there are
+    /// List every cluster, component and node in the summary, however many there are
     #[arg(long)]
     all: bool,
     /// Write to this file instead of standard output
@@ -115,16 +141,28 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    protect(&[Some(&args.net.path), args.config.config.as_deref()], &[args.output.as_deref()], None)?;
+    let inputs = [Some(args.net.path.as_path()), args.config.config.as_deref(), args.topology.as_deref()];
+    protect(&inputs, &[args.output.as_deref()], None)?;
     let format = match (args.format, &args.output) {
         (Some(format), _) => format,
         (None, _) if args.json => Format::Json,
         (None, Some(path)) => format_by_extension(path)?.unwrap_or(Format::Text),
         (None, None) => Format::Text,
     };
+    let has_preview = matches!(format, Format::Text | Format::Json);
+    if args.nodes.is_some() && !has_preview {
+        return Err(Failure::new(Exit::BadInput, "the preview of --nodes is text or JSON"));
+    }
     let net = args.net.load()?;
-    let restrictions = args.config.restrictions(&net)?;
-    let plan = args.strategy.plan_restricted(net, &restrictions)?;
+    let topology = args.topology.as_deref().map(Topology::read).transpose()?;
+    let actions = args.config.actions(&net)?;
+    let restrictions = config::restrictions(&actions, &net);
+    let plan = args.strategy.plan_on(topology.as_ref(), net, &restrictions)?;
+    let preview = match (&topology, args.nodes) {
+        (Some(topology), _) if has_preview => Some(Preview::of_deployment(&plan, actions, topology)?),
+        (_, Some(nodes)) => Some(Preview::of_local_run(&plan, actions, nodes.get())),
+        _ => None,
+    };
     write_output(args.output.as_deref(), |out| match format {
         Format::Text => {
             plan.write_summary(args.all, out)?;
@@ -134,9 +172,9 @@ pub fn run(args: Args) -> Outcome {
                     "That is about one case. Each has its own components, and different cases overlap."
                 )?;
             }
-            Ok(())
+            preview.as_ref().map_or(Ok(()), |preview| preview.write_summary(args.all, out))
         }
-        Format::Json => plan.write_json(out),
+        Format::Json => plan.write_json_with(preview.as_ref(), out),
         Format::Pnml => format::write_pnml(&plan.lsga_net(), out),
         Format::Dot => plan.figure().write_dot(out),
         Format::Svg => plan.figure().write_svg(out),

@@ -77,7 +77,11 @@ pub struct ScenarioArgs {
 /// The plan for a net that is to run, here or elsewhere.
 pub fn runnable_plan(strategy: &StrategyArgs, net: Net, actions: &Actions) -> Result<Plan, Failure> {
     let restrictions = config::restrictions(actions, &net);
-    let plan = strategy.plan_restricted(net, &restrictions)?;
+    runnable(strategy.plan_restricted(net, &restrictions)?)
+}
+
+/// Refuses a plan that is not safe to run, and tells the user what any other gives up.
+pub fn runnable(plan: Plan) -> Result<Plan, Failure> {
     if let Some(refusal) = plan.unproved_replication() {
         return Err(Failure::new(Exit::No, refusal));
     }

@@ -40,7 +40,7 @@ pub fn start_member(sandbox: &Sandbox, name: &str) -> Process {
     sandbox.start(&format!("{} bundle/{name}", if name == "coordinator" { name } else { "node" }))
 }
 
-fn stop_and_check(sandbox: &Sandbox, net: &str) {
+pub fn stop_and_check(sandbox: &Sandbox, net: &str) {
     let summary = sandbox.lsga("stop --json").json();
     sandbox.lsga("trace -o trace.jsonl").ok();
     sandbox.assert_whole(net, "trace.jsonl", &summary);

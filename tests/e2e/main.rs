@@ -27,6 +27,7 @@ mod processes;
 mod restarts;
 mod run;
 mod security;
+mod spreading;
 mod stored;
 mod streams;
 mod support;

@@ -7,9 +7,9 @@ use lsga_planner::plan::Plan;
 
 use super::bundle::Bundle;
 use super::folders::Members;
-use super::{Topology, compose, hosts, kubernetes, pins, report};
+use super::{Topology, compose, hosts, kubernetes, report};
 use crate::RunError;
-use crate::run::{Layout, Setup};
+use crate::run::Layout;
 
 /// What starts and restarts the members.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,16 +50,7 @@ pub struct Deployment<'a> {
 impl Deployment<'_> {
     /// Writes the bundle, and returns what a person needs to know of it.
     pub fn write(self, plan: Plan) -> Result<String, RunError> {
-        let file = &self.topology.file;
-        let setup = Setup {
-            node_names: file.node.iter().map(|node| node.name.get_ref().clone()).collect(),
-            node_of_component: pins::place(&plan, self.topology)?,
-            seed: file.seed,
-            fsync: file.fsync.unwrap_or(true),
-            allow_faults: file.allow_faults,
-            keep: file.keep_trace,
-            actions: self.actions.clone(),
-        };
+        let setup = self.topology.setup(&plan, self.actions.clone())?;
         let layout = Layout::new(plan, setup).map_err(RunError::Failed)?;
         let members = Members { deployment: self.topology.name(&layout.plan.source.name), layout: &layout };
 

@@ -5,13 +5,16 @@ use std::ops::Range;
 use std::path::Path;
 
 use lsga_net::{InputError, text};
+use lsga_node::spec::Actions;
+use lsga_planner::plan::{Plan, Spread};
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::pins;
 use crate::http::DEFAULT_UI_PORT;
-use crate::run::{Keep, TomlFile};
+use crate::run::{Keep, Setup, TomlFile};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 pub(super) const DEFAULT_PORT: u16 = 7400;
 pub(super) const COORDINATOR: &str = "coordinator";
 /// Names that a bundle uses for itself.
@@ -22,8 +25,7 @@ const LONGEST_NAME: usize = 24;
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct File {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
+    version: Option<u32>,
     name: Option<Spanned<String>>,
     #[serde(default)]
     pub allow_faults: bool,
@@ -33,10 +35,18 @@ pub(super) struct File {
     pub gso: Option<bool>,
     #[serde(default)]
     pub seed: u64,
+    pub spread: Option<Spanned<Spread>>,
     #[serde(default)]
     coordinator: Coordinator,
     #[serde(default)]
     pub node: Vec<Node>,
+}
+
+impl File {
+    /// A key that version 1 did not have, and where it is.
+    fn new_key(&self) -> Option<(&'static str, Range<usize>)> {
+        self.spread.as_ref().map(|spread| ("`spread`", spread.span()))
+    }
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -111,6 +121,11 @@ impl Topology {
     /// Reads `text`. Errors name `path` as their place.
     pub fn parse(text: String, path: String) -> Result<Self, InputError> {
         let topology = Self { file: TomlFile { name: &path, text: &text }.parse(VERSION)?, path, text };
+        if topology.file.version < Some(2)
+            && let Some((key, span)) = topology.file.new_key()
+        {
+            return Err(topology.error(span, format!("{key} needs `version = 2` at the top of the file")));
+        }
         let nodes = &topology.file.node;
         if nodes.is_empty() {
             return Err(InputError::new(&topology.path, None, "the topology has no [[node]]"));
@@ -130,6 +145,20 @@ impl Topology {
         }
         drop(taken);
         Ok(topology)
+    }
+
+    /// The plan's placement, and the settings of its run.
+    pub(super) fn setup(&self, plan: &Plan, actions: Actions) -> Result<Setup, InputError> {
+        let file = &self.file;
+        Ok(Setup {
+            node_names: file.node.iter().map(|node| node.name.get_ref().clone()).collect(),
+            node_of_component: pins::place(plan, self, &actions)?,
+            seed: file.seed,
+            fsync: file.fsync.unwrap_or(true),
+            allow_faults: file.allow_faults,
+            keep: file.keep_trace,
+            actions,
+        })
     }
 
     pub(super) fn error(&self, span: Range<usize>, cause: String) -> InputError {

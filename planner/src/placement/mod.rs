@@ -1,17 +1,22 @@
-//! Which node runs each component.
+//! Which node runs each component, and what follows from that for traffic and outages.
 //!
 //! A multilevel partition of the traffic between components: merge close neighbours, grow one node's share
 //! after another, then undo the merges and improve the boundary at each level.
 
+mod flows;
+mod game;
 mod graph;
 mod grow;
+mod outage;
 mod refine;
 mod traffic;
 
 use fastrand::Rng;
 
 use crate::plan::{ComponentId, Plan};
+pub use flows::{Flow, flows};
 use graph::Graph;
+pub use outage::{Outage, outages};
 
 /// Merging stops at this many vertices for each node.
 const COARSE_VERTICES: usize = 24;

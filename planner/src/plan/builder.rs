@@ -3,7 +3,9 @@
 use hashbrown::{HashMap, HashSet};
 use lsga_net::{Bag, Net, PlaceId, Tokens, TransitionId};
 
-use super::{Component, ComponentId, Plan, Role, Strategy};
+use super::replicate::{self, ArcBudget};
+use super::{Component, ComponentId, Plan, Role, Strategy, Treatment, inexact};
+use crate::cluster::Cluster;
 
 /// Hands out names that are all different, and differ from those it began with.
 #[derive(Default)]
@@ -98,6 +100,21 @@ impl<'a> Builder<'a> {
         self.roles.push(Role::Fires(original));
         self.component_of_transition.push(at);
         TransitionId::new(self.roles.len() - 1)
+    }
+
+    /// Adds a cluster. Adds nothing and returns false if replicating it would pass the budget.
+    #[must_use]
+    pub fn implement(&mut self, cluster: &Cluster, treatment: Treatment, budget: &mut ArcBudget) -> bool {
+        match treatment {
+            Treatment::Kept | Treatment::Serialised => self.keep(&cluster.transitions),
+            Treatment::Prechoice => inexact::prechoice(self, cluster),
+            Treatment::BusyWait => inexact::busy_wait(self, cluster),
+            Treatment::Replicated => {
+                let Some(conflicts) = budget.admit(self.source, cluster) else { return false };
+                replicate::implement(self, &conflicts);
+            }
+        }
+        true
     }
 
     /// Makes one component of a cluster as it stands.

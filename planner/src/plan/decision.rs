@@ -64,6 +64,8 @@ pub enum Reason {
     Cases,
     /// Replication would be exact, but the cluster has a timer or a failure branch.
     Whole,
+    /// Its transitions are pinned to different nodes.
+    Spread,
 }
 
 /// What was done to one cluster of the user's net.

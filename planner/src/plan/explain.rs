@@ -82,6 +82,7 @@ impl Decision {
             Reason::PerCase => despite("a cluster with a per-case place is one component for each case"),
             Reason::Cases => despite("with cases no cluster is replicated"),
             Reason::Whole => despite("a cluster with a timer or a failure branch stays one component"),
+            Reason::Spread => "the topology pins its transitions apart".to_owned(),
             Reason::Undecided if concurrent.is_some() || self.treatment == Treatment::Replicated => {
                 despite("the analysis could not tell whether replication is safe")
             }

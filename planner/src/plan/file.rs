@@ -13,12 +13,14 @@ const FORMAT: &str = "lsga-plan";
 const VERSION: u64 = 2;
 
 #[derive(Serialize)]
-struct Written<'a> {
+struct Written<'a, P> {
     format: &'a str,
     version: u64,
     digest: String,
     exact: Option<bool>,
     losses: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    placement: Option<P>,
     plan: &'a Plan,
 }
 
@@ -42,19 +44,34 @@ impl Plan {
     }
 
     fn file_version(&self) -> u64 {
-        let is_new = |reason: &Reason| matches!(reason, Reason::PerCase | Reason::Cases | Reason::Whole);
+        let is_new = |reason: &Reason| {
+            matches!(reason, Reason::PerCase | Reason::Cases | Reason::Whole | Reason::Spread)
+        };
         if self.decisions.iter().any(|decision| is_new(&decision.reason)) { 2 } else { 1 }
     }
 
     /// Writes the plan file, which [`Self::from_json`] reads back.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
+        self.write_json_with(None::<()>, out)
+    }
+
+    /// Like [`Self::write_json`], with one more field that is not read back.
+    pub fn write_json_with(&self, placement: Option<impl Serialize>, out: impl Write) -> io::Result<()> {
         let digest = self.digest_text();
         let exact = self.exact();
         let losses = self.losses();
         let mut out = io::BufWriter::new(out);
         serde_json::to_writer(
             &mut out,
-            &Written { format: FORMAT, version: self.file_version(), digest, exact, losses, plan: self },
+            &Written {
+                format: FORMAT,
+                version: self.file_version(),
+                digest,
+                exact,
+                losses,
+                placement,
+                plan: self,
+            },
         )?;
         writeln!(out)?;
         out.flush()

@@ -12,6 +12,7 @@ mod passing;
 mod replicate;
 mod restrictions;
 mod reversible;
+mod spread;
 mod summary;
 mod validate;
 
@@ -30,6 +31,7 @@ pub use decision::{Decision, Evidence, Reason, Treatment};
 pub use digest::net_digest;
 pub use passing::PassRule;
 pub use restrictions::Restrictions;
+pub use spread::{KeptWhole, Spread};
 
 index_type!(
     /// An index into [`Plan::components`].
@@ -216,22 +218,14 @@ impl Plan {
             let mut decision = Decision::new(&source, cluster, facts, strategy);
             restrictions.adjust(&mut decision, strategy);
             restrictions.check(&source, &decision, strategy)?;
-            match decision.treatment {
-                Treatment::Kept | Treatment::Serialised => builder.keep(&cluster.transitions),
-                Treatment::Prechoice => inexact::prechoice(&mut builder, cluster),
-                Treatment::BusyWait => inexact::busy_wait(&mut builder, cluster),
-                Treatment::Replicated => match arc_budget.admit(&source, cluster) {
-                    Some(conflicts) => replicate::implement(&mut builder, &conflicts),
-                    None if strategy == Strategy::Auto => {
-                        decision.treatment = Treatment::Serialised;
-                        decision.reason = Reason::TooLarge;
-                        builder.keep(&cluster.transitions);
-                    }
-                    None => {
-                        let cluster = explain::few_names(&source, &cluster.transitions);
-                        return Err(PlanError::TooLarge { cluster, limit: replicate::PLAN_ARCS });
-                    }
-                },
+            if !builder.implement(cluster, decision.treatment, &mut arc_budget) {
+                if strategy != Strategy::Auto {
+                    let cluster = explain::few_names(&source, &cluster.transitions);
+                    return Err(PlanError::TooLarge { cluster, limit: replicate::PLAN_ARCS });
+                }
+                decision.treatment = Treatment::Serialised;
+                decision.reason = Reason::TooLarge;
+                builder.keep(&cluster.transitions);
             }
             decisions.push(decision);
         }

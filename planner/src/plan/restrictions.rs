@@ -3,7 +3,7 @@
 use lsga_net::text::printable;
 use lsga_net::{Net, TransitionId};
 
-use super::{Decision, Plan, PlanError, Reason, Strategy, Treatment};
+use super::{Decision, KeptWhole, Plan, PlanError, Reason, Strategy, Treatment};
 use crate::cases::CaseNet;
 
 /// What a run's configuration asks of its plan. The default asks nothing.
@@ -38,19 +38,29 @@ impl Restrictions {
         if matches!(decision.treatment, Treatment::Kept | Treatment::Serialised) {
             return Ok(());
         }
-        if let Some(cases) = &self.cases {
-            let mut inputs = decision.transitions.iter().flat_map(|&t| &net.transition(t).pre);
-            if let Some(&(place, _)) = inputs.find(|arc| !cases.is_shared(arc.0)) {
-                let place = printable(&net.place(place).id).into_owned();
-                return Err(PlanError::SplitsCase { strategy, place });
+        match self.kept_whole(net, decision) {
+            Some(KeptWhole::PerCase(place)) => {
+                Err(PlanError::SplitsCase { strategy, place: printable(&place).into_owned() })
             }
-            if decision.treatment == Treatment::Replicated {
-                return Err(PlanError::ReplicatesWithCases { strategy, cluster: decision.names(net) });
+            _ if self.cases.is_some() && decision.treatment == Treatment::Replicated => {
+                Err(PlanError::ReplicatesWithCases { strategy, cluster: decision.names(net) })
             }
+            Some(KeptWhole::TimerOrBranch(transition)) => {
+                Err(PlanError::SplitsWhole { strategy, transition: printable(&transition).into_owned() })
+            }
+            None => Ok(()),
         }
-        let Some(transition) = self.first_whole(decision) else { return Ok(()) };
-        let transition = printable(&net.transition(transition).id).into_owned();
-        Err(PlanError::SplitsWhole { strategy, transition })
+    }
+
+    /// Why the cluster must stay one component, if it must.
+    pub(super) fn kept_whole(&self, net: &Net, decision: &Decision) -> Option<KeptWhole> {
+        let mut inputs = decision.transitions.iter().flat_map(|&t| &net.transition(t).pre);
+        if let Some(cases) = &self.cases
+            && let Some(&(place, _)) = inputs.find(|arc| !cases.is_shared(arc.0))
+        {
+            return Some(KeptWhole::PerCase(net.place(place).id.clone()));
+        }
+        self.first_whole(decision).map(|id| KeptWhole::TimerOrBranch(net.transition(id).id.clone()))
     }
 
     fn first_whole(&self, decision: &Decision) -> Option<TransitionId> {

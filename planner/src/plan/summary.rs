@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use lsga_net::Net;
 use lsga_net::text::printable;
 
-use super::{ComponentId, Decision, Plan, Role, Treatment};
+use super::{ComponentId, Decision, Plan, Reason, Role, Treatment};
 
 /// How many entries of a list are shown, unless all are asked for.
 const SHOWN: usize = 12;
@@ -109,7 +109,8 @@ impl Summary<'_> {
         let Plan { source, components, .. } = self.plan;
         let members = self.joined(decision.transitions.iter().map(|&t| &source.transition(t).id));
         writeln!(self.out, "  {:<12}{members}", decision.treatment.verb())?;
-        if matches!(decision.treatment, Treatment::Serialised | Treatment::Replicated) {
+        let is_spread = decision.reason == Reason::Spread;
+        if is_spread || matches!(decision.treatment, Treatment::Serialised | Treatment::Replicated) {
             writeln!(self.out, "{INDENT}why: {}", decision.why(source))?;
         }
         let replicated: Vec<_> =
@@ -172,6 +173,8 @@ impl Summary<'_> {
              silent work (branching ST-bisimilarity with explicit divergence)."
         } else if plan.unproved_replication().is_some() {
             "Nothing is promised, and `lsga run` refuses this plan."
+        } else if plan.decisions.iter().any(|decision| decision.reason == Reason::Spread) {
+            "It keeps the firing sequences, and gives up only this:"
         } else if has(Treatment::Prechoice) {
             "It keeps the firing sequences and the deadlocks, and adds no endless silent work."
         } else if has(Treatment::BusyWait) {
