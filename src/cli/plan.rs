@@ -57,10 +57,6 @@ pub fn strategy_parser() -> impl TypedValueParser<Value = Strategy> {
 }
 
 impl StrategyArgs {
-    pub fn plan(&self, net: Net) -> Result<Plan, Failure> {
-        self.plan_restricted(net, &Restrictions::default())
-    }
-
     pub fn plan_restricted(&self, net: Net, restrictions: &Restrictions) -> Result<Plan, Failure> {
         self.plan_on(None, net, restrictions)
     }
