@@ -1,10 +1,12 @@
 //! Real containers. The base images are stand-ins that are imported from this machine's own files.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::{Value, json};
 
+use crate::cases::judge_cases;
 use crate::support::{Ended, LSGA, Sandbox, repository, shared, unique, wait_for, wait_until};
 
 #[track_caller]
@@ -337,4 +339,113 @@ fn run_a_command_and_redeploy(version: Compose) {
     project.compose("up --detach --build");
     ship(&project, 2);
     assert!(project.compose("logs --no-color").contains("before: ship as 65532"));
+}
+
+const KILLS: u64 = 100;
+/// Each kill follows the submission of this many orders.
+const ORDERS_PER_KILL: u64 = 100;
+
+/// The item, quantity and total of an order. Two in a hundred are large, and one in ten is not for sale.
+fn order(number: u64) -> (&'static str, u64, Option<u64>) {
+    let quantity = number % 7 + 2;
+    match number {
+        _ if number.is_multiple_of(50) => ("kettle", quantity, Some(69 * quantity)),
+        _ if number % 10 == 3 => ("piano", quantity, None),
+        _ => ("mug", quantity, Some(12 * quantity)),
+    }
+}
+
+fn submit_orders(sandbox: &Sandbox, project: &Project<'_>, numbers: std::ops::Range<u64>) {
+    let line = |number| {
+        let (item, quantity, _) = order(number);
+        format!("{}\n", json!({"order": number, "item": item, "quantity": quantity}))
+    };
+    sandbox.write("orders.jsonl", &numbers.map(line).collect::<String>());
+    let script = "docker exec -i $0 lsga submit - --key order < orders.jsonl";
+    let coordinator = project.container("coordinator");
+    wait_until("the submission", || {
+        Ended::of(sandbox.command("sh").args(["-c", script, &coordinator])).code == Some(0)
+    });
+}
+
+/// False if the deadline came first.
+fn approve(project: &Project<'_>, number: u64) -> bool {
+    let fire = format!("fire approve --case {number} --request {number} --data {{\"approved\":true}}");
+    wait_for("the approval or the deadline", || {
+        if project.lsga(&fire).code == Some(0) {
+            return Some(true);
+        }
+        project.lsga(&format!("cases {number} --json")).stdout.contains("\"expired\"").then_some(false)
+    })
+}
+
+#[track_caller]
+fn assert_right_result(result: &Value, number: u64, is_approved: bool) {
+    let (item, quantity, total) = order(number);
+    let mut data = json!({"order": number, "item": item, "quantity": quantity});
+    let mut copy_text = |field: &str, words: &str| {
+        assert!(result["data"][field].as_str().is_some_and(|text| text.contains(words)), "{result}");
+        data[field] = result["data"][field].clone();
+    };
+    let end = match total {
+        None => {
+            copy_text("error", "we do not sell that");
+            "refused"
+        }
+        Some(total) if total > 100 && !is_approved => "expired",
+        Some(_) => {
+            copy_text("invoice", "paperwork/invoice-");
+            copy_text("slip", "paperwork/slip-");
+            "shipped"
+        }
+    };
+    if let Some(total) = total {
+        data["total"] = total.into();
+    }
+    if is_approved {
+        data["approved"] = true.into();
+    }
+    assert_eq!(
+        *result,
+        json!({"case": number.to_string(), "state": "done", "marking": {end: 1}, "data": data})
+    );
+}
+
+#[test]
+#[ignore = "needs Docker, Compose 1.29 and the shared judge, and runs for minutes"]
+fn each_order_has_one_right_result_through_a_hundred_kills() {
+    let sandbox = Sandbox::new();
+    let images = Images::new("shell");
+    let net = "configs/orders/orders.net";
+    deploy(&sandbox, &images, &sandbox.path(net), "--config configs/orders/run.toml");
+    let project = Project::up(&sandbox.path("bundle"), Compose::Standalone, &images);
+    let members = ["a", "no", "c", "coordinator"].map(|service| project.container(service));
+    let mut approved = BTreeSet::new();
+    for (kill, member) in (0..KILLS).zip(members.iter().cycle()) {
+        let first = kill * ORDERS_PER_KILL;
+        submit_orders(&sandbox, &project, first..first + ORDERS_PER_KILL);
+        docker(&["kill", member]);
+        docker(&["start", member]);
+        // Every fifth round, so that an approval follows a kill of each of the four members.
+        if kill.is_multiple_of(5) && approve(&project, first) {
+            approved.insert(first);
+        }
+    }
+    assert!(!approved.is_empty());
+    let count = KILLS * ORDERS_PER_KILL;
+    // In stages, so that a slow machine is not taken for a hang.
+    for done in (0..=count).step_by(500) {
+        project.status_when("more orders to end", |status| status["cases"]["done"].as_u64() >= Some(done));
+    }
+
+    let listed = project.lsga("cases --json").json();
+    let results = listed["cases"].as_array().unwrap();
+    assert_eq!(results.len() as u64, count);
+    for (number, result) in (0..).zip(results) {
+        assert_right_result(result, number, approved.contains(&number));
+    }
+    assert_eq!(project.lsga("stop --json").json()["marking"]["packer"], 2);
+    sandbox.write("results", &results.iter().map(|result| format!("{result}\n")).collect::<String>());
+    sandbox.write("trace", &project.lsga("trace --format jsonl").ok().stdout);
+    judge_cases(&sandbox, net, "packer");
 }

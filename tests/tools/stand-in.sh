@@ -29,7 +29,7 @@ add_programs() {
     done
 }
 
-add_programs sh cat cp id rm sleep
+add_programs sh cat cp id mkdir rm sleep
 add_libraries_of "$(rustc --print sysroot)/bin/cargo"
 changes=(--change "LABEL lsga-test=$name")
 extra=()
