@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use lsga_coordinator::run::{CaseFile, Faults, Horizon, Layout, Setup, Submission, config};
+use lsga_coordinator::run::{CaseFile, Check, Faults, Horizon, Keep, Layout, Setup, Submission, config};
 use lsga_coordinator::simulation::{Scenario, Simulation, Workload};
 use lsga_coordinator::trace::TraceFile;
 use lsga_net::{Net, format};
@@ -194,24 +194,23 @@ impl Model {
     }
 }
 
-fn layout(nodes: usize) -> Layout {
+fn layout(nodes: usize, shards: u32) -> Layout {
     let net = format::read_bytes(NET.as_bytes(), "orders.net", None).unwrap().net;
     let actions = config::parse(CONFIG, "orders.toml", &net).unwrap();
     let plan =
         Plan::build_restricted(net.clone(), Strategy::Auto, &config::restrictions(&actions, &net)).unwrap();
-    let setup = Setup { actions, ..Setup::local(&plan, Some(nodes), 0) };
+    let mut setup = Setup { actions, keep: Keep::All, ..Setup::local(&plan, Some(nodes), 0) };
+    setup.shard_where_possible(&plan, shards).unwrap();
     Layout::new(plan, setup).unwrap()
 }
 
-/// Returns the trace lines and the results, if the run and the model agree.
-fn simulate(mut layout: Layout, seed: u64) -> Result<Vec<Value>, String> {
-    layout.setup.seed = seed;
+fn scenario(seed: u64) -> Scenario {
     let rng = &mut fastrand::Rng::with_seed(seed);
     let submission = |n: u64| Submission {
         key: CaseKey::new(&n.to_string()).unwrap(),
         data: Data::parse(&submitted(n).to_string()).unwrap(),
     };
-    let scenario = Scenario {
+    Scenario {
         // The faults are spread up to this limit, which the run cannot reach.
         horizon: Horizon { firings: Some(CASES * 6 + 1), duration: None },
         faults: Faults::Chaos,
@@ -222,7 +221,13 @@ fn simulate(mut layout: Layout, seed: u64) -> Result<Vec<Value>, String> {
             .map(|_| (rng.u64(..CASES).to_string(), Duration::from_micros(rng.u64(..90_000))))
             .collect(),
         ..Scenario::default()
-    };
+    }
+}
+
+/// Returns the trace lines and the results, if the run and the model agree.
+fn simulate(mut layout: Layout, seed: u64) -> Result<Vec<Value>, String> {
+    layout.setup.seed = seed;
+    let scenario = scenario(seed);
     let mut model = Model::new(layout.plan.source.clone());
     let mut simulation = Simulation::new(layout, &scenario).map_err(|error| error.to_string())?;
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -241,11 +246,11 @@ fn simulate(mut layout: Layout, seed: u64) -> Result<Vec<Value>, String> {
 
 #[test]
 fn a_thousand_chaos_seeds_agree_with_a_naive_model() {
-    let layouts = [1, 3, 6].map(layout);
+    let layouts = [layout(1, 1), layout(3, 1), layout(6, 1), layout(4, 2), layout(3, 3)];
     let sweep = |seeds: std::ops::Range<u64>| {
         let mut seen = BTreeMap::<String, u64>::new();
         for seed in seeds {
-            let lines = simulate(layouts[seed as usize % 3].clone(), seed)
+            let lines = simulate(layouts[seed as usize % 5].clone(), seed)
                 .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
             for line in lines {
                 let removed = line["removed"].as_object().and_then(|removed| removed.keys().next());
@@ -268,11 +273,34 @@ fn a_thousand_chaos_seeds_agree_with_a_naive_model() {
 
 #[test]
 fn each_planted_bug_is_caught() {
-    let layout = layout(6);
+    let layout = layout(6, 1);
     for bug in [Bug::AcknowledgeBeforeJournalling, Bug::JoinAcrossKeys, Bug::MergeIgnoresStamps] {
         plant(Some(bug));
         let caught = (0..200).filter(|&seed| simulate(layout.clone(), seed).is_err()).take(3).count();
         plant(None);
         assert_eq!(caught, 3, "{bug:?}");
     }
+}
+
+#[test]
+fn results_are_whole_where_gaps_or_counts_hide_the_trace() {
+    let mut unchecked = 0;
+    for seed in (1..200).step_by(2) {
+        let mut layout = layout(4, 2);
+        layout.setup.seed = seed;
+        layout.setup.keep = Keep::None;
+        layout.setup.check = if seed % 4 == 1 { Check::Order } else { Check::Counts };
+        let mut simulation = Simulation::new(layout, &scenario(seed)).unwrap();
+        let summary = simulation
+            .run(&AtomicBool::new(false), |_| Ok(()))
+            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        let mut sum = BTreeMap::new();
+        for (place, tokens) in simulation.results().flat_map(|result| result.unwrap().marking) {
+            *sum.entry(place).or_default() += tokens;
+        }
+        sum.extend(summary.marking.get("packer").map(|&tokens| ("packer".to_owned(), tokens)));
+        assert_eq!(sum, summary.marking, "seed {seed}");
+        unchecked += u64::from(summary.trace_legal.is_some() && summary.unchecked_firings > 0);
+    }
+    assert!(unchecked > 0, "no run had a gap");
 }

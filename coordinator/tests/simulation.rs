@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::run::{Faults, Horizon, Layout, Script, Setup, Stage};
+use lsga_coordinator::run::{Check, Faults, Horizon, Keep, Layout, Script, Setup, Stage};
 use lsga_coordinator::simulation::{Scenario, Simulation, Workload, sweep};
 use lsga_coordinator::supervisor::{Outcome, Summary};
 use lsga_net::format;
@@ -54,7 +54,8 @@ fn a_thousand_chaos_seeds_are_safe_and_make_progress() {
         (paced, 100),
     ];
     let mut first = 0;
-    for (layout, seeds) in cases {
+    for (mut layout, seeds) in cases {
+        layout.setup.keep = Keep::All;
         let result = sweep(&layout, &chaos(100), first..first + seeds, &AtomicBool::new(false), |_| {});
         assert!(result.failed.is_empty() && result.seeds == seeds, "{result}");
         assert!(
@@ -153,6 +154,7 @@ fn a_full_backlog_pauses_firing_and_drops_nothing() {
     let cut = "[[fault]]\nkind = 'partition'\nnodes = ['coordinator']\nat = '10ms'\nfor = '10s'\n";
     let firings = |backlog_bytes: u64| {
         let mut layout = layout(RING, Strategy::Auto, 3, 0);
+        layout.setup.keep = Keep::All;
         layout.setup.actions.pace = Some(Duration::from_millis(1));
         (layout.tuning.backlog_bytes, layout.tuning.report_bytes) = (backlog_bytes, 256);
         let faults = Faults::Script(Script::parse(cut, "cut", &layout, Stage::Simulated).unwrap());
@@ -163,4 +165,60 @@ fn a_full_backlog_pauses_firing_and_drops_nothing() {
     };
     assert!(firings(1 << 20) > 11_000, "nodes go on without the coordinator");
     assert!((1_000..3_000).contains(&firings(4096)), "until their backlog is full, and again once it drains");
+}
+
+/// Two rings that have nothing to do with each other, with the member `away` cut off or killed for a minute.
+fn with_an_outage(check: Check, away: &str, damage: fn(&mut Plan)) -> Result<Summary, RunError> {
+    let net = format!("{RING}pl x (1)\ntr d x -> x ticks\npl once (1)\ntr rare ticks*3000 once -> kept\n");
+    let Layout { mut plan, mut setup, .. } = layout(&net, Strategy::Auto, 4, 0);
+    damage(&mut plan);
+    setup.check = check;
+    setup.node_of_component = vec![0, 1, 2, 3, 3];
+    setup.actions.pace = Some(Duration::from_millis(10));
+    let mut layout = Layout::new(plan, setup).unwrap();
+    layout.tuning.backlog_bytes = 4096;
+    layout.tuning.report_bytes = 256;
+    let script = format!("[[fault]]\nkind = 'kill'\nnodes = ['{away}']\nat = '1s'\nfor = '60s'\n");
+    let faults = Faults::Script(Script::parse(&script, "outage", &layout, Stage::Simulated).unwrap());
+    let horizon = Horizon { firings: None, duration: Some(Duration::from_secs(64)) };
+    simulate(layout, &Scenario { horizon, faults, deployed: true, ..Scenario::default() })
+}
+
+#[test]
+fn a_member_that_is_away_holds_up_no_other() {
+    for (away, firings) in [("coordinator", 12_700), ("n3", 6_700)] {
+        let gaps = with_an_outage(Check::Order, away, |_| {}).unwrap();
+        assert!(gaps.firings > firings && gaps.trace_legal == Some(true), "{gaps}");
+        assert!((firings / 2..gaps.firings - 500).contains(&gaps.unchecked_firings), "{gaps}");
+        let counts = with_an_outage(Check::Counts, away, |_| {}).unwrap();
+        assert!(counts.firings > firings && counts.trace_legal.is_none(), "{counts}");
+        assert_eq!(counts.unchecked_firings, counts.firings);
+    }
+}
+
+#[test]
+fn a_lost_token_is_caught_under_counts_and_inside_a_gap() {
+    /// `rare` can fire once, after about 30 s. In the plan it drops the token that the net keeps.
+    fn lose_a_token(plan: &mut Plan) {
+        plan.net.transitions[4].post.clear();
+    }
+    for check in [Check::Order, Check::Counts] {
+        let error = with_an_outage(check, "coordinator", lose_a_token).unwrap_err().to_string();
+        assert!(error.contains("the nodes hold 0 tokens in kept"), "{error}");
+    }
+}
+
+#[test]
+fn gaps_and_counts_survive_chaos() {
+    let mut unchecked = 0;
+    for seed in 0..200 {
+        let mut layout = layout(if seed % 2 == 0 { LONG_M } else { WEIGHTED }, Strategy::Auto, 3, seed);
+        layout.setup.actions.pace = Some(Duration::from_millis(1));
+        layout.setup.check = if seed % 4 < 3 { Check::Order } else { Check::Counts };
+        let scenario = Scenario { deployed: seed % 3 == 0, ..chaos(300) };
+        let summary = simulate(layout, &scenario).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        assert!(summary.firings >= 300, "seed {seed}");
+        unchecked += u64::from(summary.trace_legal.is_some() && summary.unchecked_firings > 0);
+    }
+    assert!(unchecked >= 10, "only {unchecked} runs had a gap");
 }

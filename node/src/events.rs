@@ -15,6 +15,8 @@ const LONGEST_NUMBER: usize = 10;
 const ABORT: u64 = 1 << 33;
 const CASE: u64 = ABORT + 1;
 const REMOVE: u64 = ABORT + 2;
+const GAP: u64 = ABORT + 3;
+const COUNT: u64 = ABORT + 4;
 
 /// One change to a node's tokens.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,6 +42,20 @@ pub enum Step<'a> {
         place: CasePlace,
         /// How many they were.
         count: Tokens,
+    },
+    /// Begins a batch that stands for many. The rest of it is counts and removals, in no order.
+    Gap {
+        /// The clock of the last of them.
+        until: Clock,
+        /// The latest case that had a step in them.
+        last_case: CaseId,
+    },
+    /// In a gap, all the firings of one transition.
+    Count {
+        /// The transition.
+        transition: LocalTransition,
+        /// How often it fired.
+        count: u64,
     },
 }
 
@@ -69,6 +85,16 @@ impl<'a> Step<'a> {
             Self::Remove { place, count } => {
                 write_number(REMOVE, out);
                 write_number(place.0.into(), out);
+                write_number(count, out);
+            }
+            Self::Gap { until, last_case } => {
+                write_number(GAP, out);
+                write_number(until.0, out);
+                write_number(last_case.0, out);
+            }
+            Self::Count { transition, count } => {
+                write_number(COUNT, out);
+                write_number(transition.0.into(), out);
                 write_number(count, out);
             }
         }
@@ -106,6 +132,11 @@ impl<'a> Step<'a> {
             REMOVE => {
                 Self::Remove { place: CasePlace(first.try_into().ok()?), count: read_number(&mut bytes)? }
             }
+            GAP => Self::Gap { until: Clock(first), last_case: CaseId(read_number(&mut bytes)?) },
+            COUNT => Self::Count {
+                transition: LocalTransition(first.try_into().ok()?),
+                count: read_number(&mut bytes)?,
+            },
             _ => return None,
         };
         Some((step, bytes))
@@ -207,6 +238,20 @@ impl<'a> Batch<'a> {
         Some(Self { clock: Clock(u64::from_le_bytes(*clock)), steps })
     }
 
+    /// If it is a gap, the clock of the last batch that it stands for, and the latest case in it.
+    pub fn gap(self) -> Option<(Clock, CaseId)> {
+        match Steps(self.steps).next()? {
+            Step::Gap { until, last_case } => Some((until.max(self.clock), last_case)),
+            _ => None,
+        }
+    }
+
+    /// Its own clock, unless it is a gap.
+    pub fn last_clock(self) -> Clock {
+        self.gap().map_or(self.clock, |(until, _)| until)
+    }
+
+    /// With its header.
     pub fn encoded_len(self) -> usize {
         HEADER_BYTES + self.steps.len()
     }

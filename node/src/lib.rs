@@ -12,6 +12,7 @@ pub mod credentials;
 mod engine;
 mod error;
 pub mod events;
+mod gap;
 mod history;
 mod job;
 pub mod journal;
@@ -32,6 +33,7 @@ pub mod wire;
 
 pub use backlog::Backlog;
 pub use error::NodeError;
+pub use gap::Gap;
 pub use history::{Epoch, Mark};
 pub use job::{Failure, Job, JobCase, Jobs, Retry, Serial};
 pub use node::{Node, labels_with_held_work};

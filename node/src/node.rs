@@ -14,7 +14,7 @@ use crate::journal::Disk;
 use crate::links::{Links, stream_status};
 use crate::reporter::Reporter;
 use crate::request::Verdict;
-use crate::spec::NodeSpec;
+use crate::spec::{NodeSpec, Reporting};
 use crate::store::Store;
 use crate::wire::{Hello, Network, Notice, Order, ShellOrder, Status, Totals};
 use crate::{Epoch, Failure, Jobs, Mark, NodeError, NodeId, Serial, WallTime, earliest};
@@ -45,6 +45,7 @@ pub struct Node<D> {
     epoch: Epoch,
     /// Until it wakes, a node writes and posts nothing, so a journal that proves wrong is left as it was.
     awake: bool,
+    backlog_is_full: bool,
     /// By the system clock.
     wakes_alone_at: Option<WallTime>,
 }
@@ -86,6 +87,7 @@ impl<D: Disk> Node<D> {
             links: Links::new(&spec.program),
             reporter: Reporter::default(),
             awake: false,
+            backlog_is_full: false,
             wakes_alone_at: (!spec.supervised).then(|| now + CONTACT_GRACE),
             spec,
             store,
@@ -218,8 +220,10 @@ impl<D: Disk> Node<D> {
         match order {
             Order::Welcome { offset } => self.reporter.welcome(offset, &self.engine.state().backlog),
             Order::Ack { offset } => {
+                let start = self.engine.state().backlog.start();
                 self.engine.handle_ack(offset);
-                self.reporter.note_ack(now);
+                let backlog = &self.engine.state().backlog;
+                self.reporter.note_ack(backlog.start() - start, backlog, now);
                 if !self.reporter.has_unsent(&self.engine.state().backlog) {
                     return Ok(None);
                 }
@@ -265,7 +269,9 @@ impl<D: Disk> Node<D> {
         }
         let mut jobs = Jobs::default();
         if self.awake {
+            self.note_backlog();
             self.fire(now)?;
+            self.note_backlog();
             jobs = self.commit_and_send(now, network)?;
         }
         self.report(now, network);
@@ -303,7 +309,9 @@ impl<D: Disk> Node<D> {
                 self.reporter.hurry();
             }
         }
-        self.engine.seal()?;
+        let is_report_due = self.spec.reporting == Reporting::Counts
+            && self.reporter.next_due(None, &self.spec.tuning).is_some_and(|due| due <= now);
+        self.engine.seal(is_report_due)?;
         if was_due || self.engine.is_sealed() {
             self.reporter.note_change(now, &self.spec.tuning);
         }
@@ -353,9 +361,12 @@ impl<D: Disk> Node<D> {
             channels: self.links.status(state, &self.spec.program),
             ..engine_status
         };
-        let durable = self.awake.then_some(state.clock);
+        let durable = self.awake.then(|| state.gap.limit(state.clock));
         let report = self.reporter.report(&state.backlog, durable, status, &self.spec.tuning);
         network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Report(Box::new(report))));
+        if state.gap.is_open() && self.spec.reporting == Reporting::Counts {
+            self.reporter.note_change(now, &self.spec.tuning);
+        }
     }
 
     fn next_report(&self, network: &impl Network) -> Option<WallTime> {
@@ -372,8 +383,16 @@ impl<D: Disk> Node<D> {
         Some(self.reporter.holds_firing_until(&self.engine.state().backlog, &self.spec.tuning))
     }
 
-    fn backlog_is_full(&self) -> bool {
-        self.engine.state().backlog.held_bytes() >= self.spec.tuning.backlog_bytes
+    /// Whether firing is paused until the coordinator takes more events, because the run keeps its whole trace.
+    pub fn backlog_is_full(&self) -> bool {
+        self.backlog_is_full
+    }
+
+    /// A pause ends only with room to spare, so that the node does not flap.
+    fn note_backlog(&mut self) {
+        let limit = self.spec.tuning.backlog_bytes / if self.backlog_is_full { 2 } else { 1 };
+        self.backlog_is_full =
+            self.spec.reporting == Reporting::EveryStep && self.engine.state().backlog.held_bytes() >= limit;
     }
 
     /// When [`Node::step`] next has something to do, if no input comes and no connection gains room.

@@ -5,6 +5,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::CaseKey;
+
 /// A number of tokens in a place, or on an arc.
 pub type Tokens = u64;
 /// The tokens that were ever sent to a place. It is wider than a place, which a cycle may fill many times.
@@ -104,10 +106,22 @@ pub struct Transition {
 pub struct CasePlaceRule {
     /// Where its tokens go: to the node that takes from it, or for an end place to the coordinator.
     pub destination: NodeId,
+    /// How many shards that node has, from `destination` on.
+    pub shards: u32,
     /// The other members that may send this node tokens for it.
     pub senders: Vec<NodeId>,
     /// The plain tokens that go back for each token that a cancellation removes here.
     pub refund: Bag,
+}
+
+impl CasePlaceRule {
+    /// Who gets the place's tokens of the case with this key.
+    pub fn destination_for(&self, key: &CaseKey) -> NodeId {
+        match self.shards {
+            0 | 1 => self.destination,
+            count => NodeId(self.destination.0.saturating_add(key.shard(count))),
+        }
+    }
 }
 
 impl Transition {

@@ -23,6 +23,8 @@ pub(crate) struct Reporter {
     next: Option<u64>,
     due: Option<WallTime>,
     last_ack: Option<WallTime>,
+    /// How much of the backlog is left from an outage, and so is no reason to hold firing.
+    arrears: u64,
 }
 
 impl Reporter {
@@ -65,7 +67,7 @@ impl Reporter {
             while ((unsent.len() - rest.len()) as u64) < tuning.report_bytes * 2
                 && let Some(batch) = Batch::read(&mut rest)
             {
-                last_clock = Some(batch.clock);
+                last_clock = Some(batch.last_clock());
             }
         }
         let events = unsent[..unsent.len() - rest.len()].to_vec();
@@ -75,14 +77,18 @@ impl Reporter {
         Report { offset, events, watermark: if rest.is_empty() { durable } else { last_clock }, status }
     }
 
-    pub fn note_ack(&mut self, now: WallTime) {
-        self.last_ack = Some(now);
+    /// `backlog` has just released `bytes`.
+    pub fn note_ack(&mut self, bytes: u64, backlog: &Backlog, now: WallTime) {
+        let was_away = self.last_ack.replace(now).is_none_or(|last| now > last + ACK_PATIENCE);
+        // Half of what the coordinator takes goes to the arrears, so firing slows down and does not stop.
+        let arrears = if was_away { u64::MAX } else { self.arrears.saturating_sub(bytes / 2) };
+        self.arrears = arrears.min(backlog.held_bytes());
     }
 
     /// Until when firing waits for the next acknowledgement. Running far ahead of a coordinator that is
     /// merely slower would gain nothing, and cost memory and a long drain.
     pub fn holds_firing_until(&self, backlog: &Backlog, tuning: &Tuning) -> WallTime {
-        let is_ahead = backlog.held_bytes() > tuning.report_bytes * WINDOW_REPORTS;
+        let is_ahead = backlog.held_bytes() > self.arrears + tuning.report_bytes * WINDOW_REPORTS;
         match self.last_ack {
             Some(time) if is_ahead => time + ACK_PATIENCE,
             _ => WallTime::MIN,

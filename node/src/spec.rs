@@ -148,6 +148,19 @@ impl Actions {
     }
 }
 
+/// What a node tells the coordinator of its firings.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reporting {
+    /// Each step. It pauses while its backlog is full, as nodes of format 1 always did.
+    #[default]
+    EveryStep,
+    /// Each step, except that it folds those for which its backlog has no room into counts.
+    StepsOrGaps,
+    /// Only how often each transition fired.
+    Counts,
+}
+
 /// Sizes and intervals. The simulator shrinks them, so that short runs reach every limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tuning {
@@ -155,7 +168,7 @@ pub struct Tuning {
     pub batch_steps: usize,
     /// How far a journal grows before a snapshot replaces it.
     pub compact_bytes: u64,
-    /// Unacknowledged events at which firing pauses.
+    /// Unacknowledged events at which a gap begins, or firing pauses.
     pub backlog_bytes: u64,
     /// Events that are worth a report and an acknowledgement of their own.
     pub report_bytes: u64,
@@ -201,6 +214,9 @@ pub struct NodeSpec {
     pub actions: Actions,
     /// Its places, transitions and channels.
     pub program: Program,
+    /// What it tells the coordinator of its firings.
+    #[serde(default)]
+    pub reporting: Reporting,
 }
 
 impl NodeSpec {

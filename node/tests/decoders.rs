@@ -102,6 +102,7 @@ fn echo(file: &mut Option<Vec<u8>>) -> Result<Node<Memory<'_>>, lsga_node::NodeE
         fsync: false,
         allow_faults: false,
         supervised: true,
+        reporting: Default::default(),
         tuning,
         actions,
         program,

@@ -68,6 +68,10 @@ pub struct HealthArgs {
     /// Where the node or coordinator keeps its journal
     #[arg(long, value_name = "DIR", env = "LSGA_DIR", default_value = STATE)]
     dir: PathBuf,
+    /// Ask only whether it is running, as a probe that restarts it should. A node that waits for the
+    /// coordinator then passes
+    #[arg(long)]
+    alive: bool,
 }
 
 /// Runs `lsga node`.
@@ -117,5 +121,6 @@ fn try_again(failure: Failure) -> Failure {
 
 /// Runs `lsga health`.
 pub fn check_health(args: HealthArgs) -> Outcome {
-    health::check(&args.dir).map(|()| Exit::Yes).map_err(|cause| Failure::new(Exit::No, cause))
+    let checked = if args.alive { health::check_alive(&args.dir) } else { health::check(&args.dir) };
+    checked.map(|()| Exit::Yes).map_err(|cause| Failure::new(Exit::No, cause))
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use lsga_coordinator::http::Listen;
 use lsga_coordinator::live::{FixedChoices, LocalRun, NodeCommand, RunDirectory, run_local};
-use lsga_coordinator::run::{Horizon, Keep, Stage};
+use lsga_coordinator::run::{Check, Horizon, Keep, Stage};
 use lsga_coordinator::supervisor::Rules;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -84,13 +84,15 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let overrides = scenario.overrides(functions);
     let mut trace_file = scenario.trace.clone();
     let mut resumes = None;
-    let layout = match directory.stored()? {
+    let mut layout = match directory.stored()? {
         Some(stored) => {
             let fixed = FixedChoices {
                 net: net.as_ref(),
                 strategy: scenario.strategy.strategy,
                 most_nodes: scenario.nodes.map(usize::from),
                 keep: args.keep_trace,
+                check: scenario.check,
+                shards: scenario.shards,
             };
             let layout = stored.resume(&directory, &fixed, &overrides, &args.skip_held)?;
             if trace_file.is_none() {
@@ -103,13 +105,12 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
             resumes = Some(stored.run);
             layout
         }
-        None => {
-            let mut layout = scenario.new_layout(net.ok_or_else(no_net)?, &overrides)?;
-            let usual_keep = if trace_file.is_some() { Keep::All } else { Keep::default() };
-            layout.setup.keep = args.keep_trace.unwrap_or(usual_keep);
-            layout
-        }
+        None => scenario.new_layout(net.ok_or_else(no_net)?, &overrides, args.keep_trace)?,
     };
+    layout.writes_trace_file = trace_file.is_some();
+    if layout.writes_trace_file && layout.setup.check == Check::Counts {
+        return Err(Failure::new(Exit::BadInput, "this run checks only counts, so it has no trace to write"));
+    }
 
     let script = scenario.script(&layout, Stage::Real, args.dir.as_deref())?;
     let Horizon { firings, duration } = scenario.horizon();

@@ -1,7 +1,7 @@
 //! The flags that `run` and `simulate` share.
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::run::{CaseFile, config};
+use lsga_coordinator::run::{CaseFile, Check, Keep, MOST_SHARDS, config};
 use lsga_node::spec::Actions;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
@@ -30,6 +30,13 @@ pub struct ScenarioArgs {
     /// Use at most this many nodes [default: one for each component, up to 64]
     #[arg(long, value_name = "N")]
     pub nodes: Option<NonZeroUsize>,
+    /// Run each node that has no shared place this many times, each for some of the cases' keys
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_SHARDS)))]
+    pub shards: Option<u32>,
+    /// What is checked as the run goes: the order of all firings, or only their counts, which leaves no trace
+    /// and costs the least [default: order]
+    #[arg(long, value_name = "order|counts")]
+    pub check: Option<Check>,
     /// Stop soon after this many firings
     #[arg(long, value_name = "N")]
     firings: Option<u64>,
@@ -91,10 +98,31 @@ pub fn runnable(plan: Plan) -> Result<Plan, Failure> {
 
 impl ScenarioArgs {
     /// The layout of a run that begins now.
-    pub fn new_layout(&self, net: Net, overrides: &Overrides<'_>) -> Result<Layout, Failure> {
+    pub fn new_layout(
+        &self,
+        net: Net,
+        overrides: &Overrides<'_>,
+        keep: Option<Keep>,
+    ) -> Result<Layout, Failure> {
         let actions = overrides.actions(&net, Actions::default())?;
         let plan = runnable_plan(&self.strategy, net, &actions)?;
-        let setup = Setup { actions, ..Setup::local(&plan, self.nodes.map(usize::from), fresh_seed()) };
+        let mut setup = Setup::local(&plan, self.nodes.map(usize::from), fresh_seed());
+        setup.actions = actions;
+        setup.check = self.check.unwrap_or_default();
+        setup.keep = match setup.check {
+            Check::Counts if self.trace.is_some() || keep.is_some_and(|keep| keep != Keep::None) => {
+                return Err(Failure::new(
+                    Exit::BadInput,
+                    "--check counts leaves no trace to write or to keep",
+                ));
+            }
+            Check::Counts => Keep::None,
+            Check::Order if self.trace.is_some() => keep.unwrap_or(Keep::All),
+            Check::Order => keep.unwrap_or_default(),
+        };
+        if let Some(count) = self.shards {
+            setup.shard_where_possible(&plan, count).map_err(|error| Failure::new(Exit::BadInput, error))?;
+        }
         Ok(overrides.lay_out(plan, setup)?)
     }
 

@@ -174,7 +174,7 @@ spec:
             timeoutSeconds: 5
           livenessProbe:
             exec:
-              command: ["/usr/local/bin/lsga", "health"]
+              command: ["/usr/local/bin/lsga", "health", "--alive"]
             initialDelaySeconds: 30
             periodSeconds: 10
             timeoutSeconds: 5

@@ -157,6 +157,8 @@ impl Topology {
             fsync: file.fsync.unwrap_or(true),
             allow_faults: file.allow_faults,
             keep: file.keep_trace,
+            check: Default::default(),
+            shards: Default::default(),
             actions,
         })
     }

@@ -18,7 +18,7 @@ use crate::RunError;
 use crate::http::{Core, Handle};
 use crate::run::{Script, Stage, random_hex};
 use crate::supervisor::{FireRequest, FireResult, Mode, RunState};
-use lsga_node::case::CaseId;
+use lsga_node::case::{CaseId, CaseKey};
 
 pub(super) const CURSOR_HEADER: &str = "lsga-cursor";
 /// After this long, a pause or a stop that is held up answers with what it waits for.
@@ -155,11 +155,11 @@ fn parse_body<T: DeserializeOwned + Default>(body: &[u8]) -> Result<T, ApiError>
 }
 
 /// Finds the number of the case that a body names, if it names one.
-async fn identify(handle: &Handle, key: Option<String>) -> Result<Option<(String, CaseId)>, ApiError> {
+async fn identify(handle: &Handle, key: Option<String>) -> Result<Option<(CaseKey, CaseId)>, ApiError> {
     let Some(key) = key else { return Ok(None) };
     let unknown = no_such_case(&key);
     let (id, result) = ask(handle, move |core| core.supervisor.find_case(&key)).await?.ok_or(unknown)?;
-    Ok(Some((result.case, id)))
+    Ok(CaseKey::new(&result.case).ok().map(|key| (key, id)))
 }
 
 async fn fire(State(handle): State<Handle>, body: Bytes) -> Answer {

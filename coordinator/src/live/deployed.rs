@@ -78,6 +78,7 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
     if let Some(stored) = directory.stored()? {
         let differences = [
             ("another plan", stored.layout.digest != layout.digest),
+            ("a run with another check", stored.layout.setup.check != layout.setup.check),
             ("another run", stored.run != credentials.run),
             ("a run that keeps another share of its trace", stored.layout.setup.keep != layout.setup.keep),
         ];
@@ -115,7 +116,7 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
         "The dashboard is at {}; `lsga status --link` gives a link that can control it.",
         server.url()
     ));
-    tokio::spawn(health::keep_alive(options.directory));
+    tokio::spawn(health::keep_alive(options.directory, Arc::default()));
     let mut driver = Driver::new(Core::new(supervisor, store, mesh), calls, console)?;
     let ended = driver.drive().await;
     driver.shut_down().await;

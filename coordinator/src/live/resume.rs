@@ -11,7 +11,7 @@ use lsga_planner::plan::{Strategy, net_digest};
 
 use super::directory::RunDirectory;
 use crate::RunError;
-use crate::run::{Keep, Layout, Overrides, Setup, config};
+use crate::run::{Check, Keep, Layout, Overrides, Setup, config};
 
 /// An earlier run, as its directory has it.
 #[derive(Debug)]
@@ -35,6 +35,10 @@ pub struct FixedChoices<'a> {
     pub most_nodes: Option<usize>,
     /// How much of its trace it keeps.
     pub keep: Option<Keep>,
+    /// What it checks.
+    pub check: Option<Check>,
+    /// How many shards its nodes have.
+    pub shards: Option<u32>,
 }
 
 impl StoredRun {
@@ -68,14 +72,19 @@ impl StoredRun {
 
     fn check_fixed(&self, fixed: &FixedChoices<'_>, directory: &Path) -> Result<(), RunError> {
         let Layout { plan, setup, .. } = &self.layout;
+        let shards = setup.shards.values().copied().max().unwrap_or(1);
         let what = if fixed.net.is_some_and(|net| net_digest(net) != net_digest(&plan.source)) {
             format!("of another net, {}", text::printable(&plan.source.name))
         } else if fixed.strategy.is_some_and(|strategy| strategy != plan.strategy) {
             format!("with another plan, by the strategy {}", plan.strategy)
-        } else if fixed.most_nodes.is_some_and(|most| most < setup.node_names.len()) {
-            format!("on {} nodes", setup.node_names.len())
+        } else if fixed.most_nodes.is_some_and(|most| most < setup.unsharded_nodes()) {
+            format!("on {} nodes", setup.unsharded_nodes())
         } else if fixed.keep.is_some_and(|keep| keep != setup.keep) {
             format!("with --keep-trace {}", setup.keep)
+        } else if fixed.check.is_some_and(|check| check != setup.check) {
+            "with another --check".into()
+        } else if fixed.shards.is_some_and(|count| count != shards) {
+            format!("with --shards {shards}, which only `lsga export` and --from can change")
         } else {
             return Ok(());
         };

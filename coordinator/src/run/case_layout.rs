@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lsga_net::{Bag, PlaceId};
 use lsga_node::NodeId;
+use lsga_node::case::CaseKey;
 use lsga_node::program::{self, CaseBag, CasePlace, CasePlaceRule};
 
 use super::Layout;
@@ -40,12 +41,13 @@ impl Layout {
         let mut posts =
             self.shares[from.index()].transitions.iter().flat_map(|&id| &self.plan.net.transition(id).post);
         self.cases.is_some()
-            && posts.any(|&(place, _)| self.is_per_case(place) && self.destination(place) == to)
+            && posts
+                .any(|&(place, _)| self.is_per_case(place) && self.destination(place) == self.first_shard(to))
     }
 
-    /// The nodes that a cancellation must reach.
-    pub(crate) fn case_nodes(&self) -> BTreeSet<NodeId> {
-        self.per_case_places().map(|place| self.node_of_place(place)).collect()
+    /// The nodes that may have tokens of the case with this key.
+    pub(crate) fn case_nodes(&self, key: &CaseKey) -> BTreeSet<NodeId> {
+        self.per_case_places().map(|place| self.shard_for(self.node_of_place(place), key)).collect()
     }
 
     pub(super) fn case_bag(&self, bag: &Bag) -> CaseBag {
@@ -61,12 +63,17 @@ impl Layout {
     ) -> BTreeMap<CasePlace, CasePlaceRule> {
         let mut rules = BTreeMap::new();
         let Some(cases) = &self.cases else { return rules };
-        let rule = |place| CasePlaceRule {
-            destination: self.destination(place),
-            senders: Vec::new(),
-            refund: Vec::new(),
+        let rule = |place| {
+            let destination = self.destination(place);
+            CasePlaceRule {
+                destination,
+                shards: self.shard_count(destination),
+                senders: Vec::new(),
+                refund: Vec::new(),
+            }
         };
-        for place in self.per_case_places().filter(|&place| self.node_of_place(place) == node) {
+        let first = self.first_shard(node);
+        for place in self.per_case_places().filter(|&place| self.node_of_place(place) == first) {
             rules.insert(
                 CasePlace(place.0),
                 CasePlaceRule { refund: local_bag(cases.refund(place)), ..rule(place) },
@@ -76,12 +83,12 @@ impl Layout {
         let posts = net.transition_ids().map(|id| (self.node_of_transition(id), &net.transition(id).post));
         for (sender, bag) in posts.chain([(NodeId::COORDINATOR, cases.start())]) {
             for &(place, _) in bag.iter().filter(|&&(place, _)| self.is_per_case(place)) {
-                if sender != node && self.destination(place) != node {
+                if sender != first && self.destination(place) != first {
                     continue;
                 }
                 let senders = &mut rules.entry(CasePlace(place.0)).or_insert_with(|| rule(place)).senders;
-                if sender != node && !senders.contains(&sender) {
-                    senders.push(sender);
+                if sender != first && !senders.contains(&sender) {
+                    senders.extend(self.shards_of(sender));
                 }
             }
         }

@@ -9,12 +9,12 @@ use std::time::Duration;
 use lsga_net::{Bag, PlaceId, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::program::{self, Channel, Kind, LocalPlace, Program};
-use lsga_node::spec::{Actions, NodeSpec, Tuning};
+use lsga_node::spec::{Actions, NodeSpec, Reporting, Tuning};
 use lsga_planner::cases::CaseNet;
 use lsga_planner::plan::{PassRule, Plan, Role};
 use sha2::{Digest, Sha256};
 
-use crate::run::{Setup, hex};
+use crate::run::{Check, Keep, Setup, hex};
 
 /// Room in a frame for the largest data, with a stamp on each of its many fields.
 const CASE_FRAME_BYTES: usize = 16 << 20;
@@ -40,6 +40,8 @@ pub struct Layout {
     /// Of the plan and its placement.
     pub digest: String,
     pub tuning: Tuning,
+    /// This invocation writes every firing to a file, whatever the run keeps.
+    pub writes_trace_file: bool,
 }
 
 impl Layout {
@@ -47,7 +49,7 @@ impl Layout {
         let nodes = setup.node_names.len();
         let is_placed = setup.node_of_component.len() == plan.components.len()
             && setup.node_of_component.iter().all(|&node| node < nodes);
-        if !is_placed || nodes == 0 {
+        if !is_placed || nodes == 0 || !setup.are_shards_sound() {
             return Err("its placement does not fit the plan".into());
         }
         let mut digest = Sha256::new_with_prefix(plan.digest());
@@ -61,9 +63,13 @@ impl Layout {
                 plan.source.place_ids().map(|place| u8::from(cases.is_shared(place))).collect::<Vec<_>>(),
             );
         }
+        for (first, count) in &setup.shards {
+            digest.update([first.to_le_bytes(), count.to_le_bytes()].concat());
+        }
         let digest = hex(&digest.finalize());
         let tuning = Tuning::default();
-        let mut layout = Self { plan, setup, shares: Vec::new(), cases, digest, tuning };
+        let mut layout =
+            Self { plan, setup, shares: Vec::new(), cases, digest, tuning, writes_trace_file: false };
         layout.shares = layout.cut(nodes);
         let largest = layout.shares.iter().map(|share| share.places.len() + share.transitions.len()).max();
         layout.tuning.frame_bytes += 32 * largest.unwrap_or_default();
@@ -83,13 +89,16 @@ impl Layout {
             shares[self.node_of_place(place).index()].places.push(place);
         }
         for transition in self.plan.net.transition_ids() {
-            let home = self.node_of_transition(transition);
-            shares[home.index()].transitions.push(transition);
-            self.connect(&mut shares, home, &self.plan.net.transition(transition).post);
+            for home in self.shards_of(self.node_of_transition(transition)) {
+                shares[home.index()].transitions.push(transition);
+                self.connect(&mut shares, home, &self.plan.net.transition(transition).post);
+            }
         }
         if let Some(cases) = &self.cases {
             for place in self.per_case_places() {
-                self.connect(&mut shares, self.node_of_place(place), cases.refund(place));
+                for home in self.shards_of(self.node_of_place(place)) {
+                    self.connect(&mut shares, home, cases.refund(place));
+                }
             }
         }
         shares.iter_mut().for_each(|share| share.places.sort_unstable());
@@ -99,16 +108,28 @@ impl Layout {
     /// Gives `home` the channels that it needs to post to these places.
     fn connect(&self, shares: &mut [Share], home: NodeId, places: &Bag) {
         for &(place, _) in places {
-            let owner = self.destination(place);
-            if owner == home || owner == NodeId::COORDINATOR {
+            let first = self.destination(place);
+            if first == NodeId::COORDINATOR {
                 continue;
             }
-            shares[owner.index()].feeds.entry(home).or_default();
-            let Share { feeds, places, .. } = &mut shares[home.index()];
-            let fed = feeds.entry(owner).or_default();
-            if !self.is_per_case(place) && fed.insert(place) {
-                places.push(place);
+            for owner in self.shards_of(first).filter(|&owner| owner != home && self.share_keys(home, owner))
+            {
+                shares[owner.index()].feeds.entry(home).or_default();
+                let Share { feeds, places, .. } = &mut shares[home.index()];
+                let fed = feeds.entry(owner).or_default();
+                if !self.is_per_case(place) && fed.insert(place) {
+                    places.push(place);
+                }
             }
+        }
+    }
+
+    /// Only someone who wants every firing makes the nodes wait for the coordinator.
+    pub(crate) fn reporting(&self) -> Reporting {
+        match self.setup.check {
+            Check::Counts => Reporting::Counts,
+            Check::Order if self.setup.keep == Keep::All || self.writes_trace_file => Reporting::EveryStep,
+            Check::Order => Reporting::StepsOrGaps,
         }
     }
 
@@ -175,6 +196,7 @@ impl Layout {
                 fsync: self.setup.fsync,
                 allow_faults: self.setup.allow_faults,
                 supervised,
+                reporting: self.reporting(),
                 tuning: self.tuning,
                 actions: Actions { by_label, pace: *pace, cases: cases.clone() },
                 program,

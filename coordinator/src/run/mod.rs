@@ -7,6 +7,7 @@ mod faults;
 mod layout;
 mod quantity;
 mod setup;
+mod shards;
 mod toml_file;
 
 pub use case_file::{CaseFile, Submission};
@@ -15,5 +16,6 @@ pub use faults::{Faults, Horizon, Script, Stage};
 pub use layout::Layout;
 pub use quantity::{parse_bytes, parse_duration};
 pub(crate) use setup::hex;
-pub use setup::{Keep, Overrides, Setup, fresh_seed, random_hex};
+pub use setup::{Check, Keep, Overrides, Setup, fresh_seed, random_hex};
+pub use shards::{MOST_SHARDS, ShardError};
 pub(crate) use toml_file::{TomlFile, unknown};

@@ -1,5 +1,6 @@
 //! The choices that are made when a run is created, and stored with it.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
@@ -25,6 +26,29 @@ pub enum Keep {
     All,
     Tail { bytes: u64 },
     None,
+}
+
+/// What the coordinator checks as a run goes. The final marking is checked either way.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Check {
+    /// That the nodes' steps, merged, are a firing sequence.
+    #[default]
+    Order,
+    /// Nothing. Nodes report only how often each transition fired, and there is no trace.
+    Counts,
+}
+
+impl FromStr for Check {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "order" => Ok(Self::Order),
+            "counts" => Ok(Self::Counts),
+            _ => Err(format!("{text:?} is not order or counts")),
+        }
+    }
 }
 
 impl Default for Keep {
@@ -85,6 +109,12 @@ pub struct Setup {
     pub allow_faults: bool,
     pub keep: Keep,
     pub actions: Actions,
+    /// What the coordinator checks as the run goes.
+    #[serde(default)]
+    pub check: Check,
+    /// For each sharded node, the number of its first shard and how many it has.
+    #[serde(default)]
+    pub shards: BTreeMap<u32, u32>,
 }
 
 impl Setup {
@@ -99,6 +129,8 @@ impl Setup {
             allow_faults: true,
             keep: Keep::default(),
             actions: Actions::default(),
+            check: Check::default(),
+            shards: BTreeMap::new(),
         }
     }
 }

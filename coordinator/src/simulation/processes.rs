@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use lsga_node::events::Steps;
 use lsga_node::spec::NodeSpec;
 use lsga_node::wire::ShellOrder;
 use lsga_node::{Failure, Job, Node, NodeId, Serial, WallTime};
@@ -23,6 +24,11 @@ const BATCH_COST: Duration = Duration::from_micros(5);
 const STEP_COST: Duration = Duration::from_nanos(30);
 const SYNC_COST: Duration = Duration::from_micros(200);
 const START_COST: Duration = Duration::from_millis(15);
+/// The coordinator's: for a frame, for a batch and for a step that it merges, and for each node at each turn.
+const FRAME_COST: Duration = Duration::from_micros(10);
+const BATCH_MERGE_COST: Duration = Duration::from_nanos(150);
+const REPLAY_COST: Duration = Duration::from_nanos(15);
+const MEMBER_COST: Duration = Duration::from_nanos(200);
 /// A killed process that has not died in a write by then dies between two.
 const KILL_DELAY: Duration = Duration::from_millis(1);
 /// The longest that the simulated person takes to act.
@@ -63,6 +69,8 @@ pub(super) struct Processes {
     workload: Workload,
     retries_failures: bool,
     is_operator_due: bool,
+    /// Frames that the coordinator has taken since its last step, which pays for them.
+    coordinator_frames: u32,
 }
 
 impl Processes {
@@ -103,6 +111,7 @@ impl Processes {
             workload: scenario.workload,
             retries_failures: scenario.retries_failures,
             is_operator_due: false,
+            coordinator_frames: 0,
             most_skew,
             world,
             layout,
@@ -221,6 +230,7 @@ impl Processes {
 
     fn deliver(&mut self, from: NodeId, to: NodeId, frame: &[u8]) -> Result<(), RunError> {
         let now = self.time_at(to);
+        self.coordinator_frames += u32::from(to == NodeId::COORDINATOR);
         let socket = &mut self.world.socket(to);
         let order = match self.nodes.get_mut(to.index()) {
             None => return self.supervisor.handle_frame(from, frame, now, socket),
@@ -319,7 +329,12 @@ impl Processes {
             let wait = OPERATOR_DELAY.mul_f64(self.world.rng.f64());
             self.world.schedule_in(wait, SimEvent::Operate);
         }
-        let cost = BATCH_COST + Duration::from_micros(self.nodes.len() as u64);
+        let mut cost = BATCH_COST
+            + MEMBER_COST * self.nodes.len() as u32
+            + FRAME_COST * std::mem::take(&mut self.coordinator_frames);
+        for (_, batch) in output.chunk.iter().flat_map(Chunk::batches) {
+            cost += BATCH_MERGE_COST + REPLAY_COST * Steps(batch.steps).count() as u32;
+        }
         self.process(NodeId::COORDINATOR).busy_until = now + cost;
         self.wake_at(NodeId::COORDINATOR, self.supervisor.next_due(now));
         Ok(output.chunk)

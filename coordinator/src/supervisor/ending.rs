@@ -17,6 +17,7 @@ use super::summary::SHOWN_FAILURES;
 use super::{Mode, Supervisor};
 use super::{Outcome, Summary, name_marking};
 use crate::RunError;
+use crate::run::Check;
 use crate::wording::{self, some_of};
 
 /// Once a file's cases are over, transitions on shared places alone get this long to come to rest.
@@ -143,7 +144,7 @@ impl<D: Disk> Supervisor<D> {
         self.is_at_rest()
             && self.cases.as_ref().is_none_or(Cases::is_durable)
             && self.statuses().zip(&self.ledger.state.streams).all(|((_, status), stream)| {
-                status.holdings.is_some() && status.events_end == stream.end() && stream.is_merged()
+                status.holdings.is_some() && status.events_end == stream.received && stream.is_merged()
             })
     }
 
@@ -198,8 +199,7 @@ impl<D: Disk> Supervisor<D> {
         if let Some(cases) = &self.cases {
             tokens[..cases.end_tokens().len()].copy_from_slice(cases.end_tokens());
             let unended = cases.counts().unended();
-            let traced = state.tally.cases.open_count() + cases.counts().submitted;
-            if traced.checked_sub(state.tally.cases.seen) != Some(unended) {
+            if state.tally.cases.unended(cases.counts().submitted).is_some_and(|traced| traced != unended) {
                 return Err(format!("{unended} cases have not ended, and the trace says otherwise"));
             }
         }
@@ -209,11 +209,11 @@ impl<D: Disk> Supervisor<D> {
                 tokens[self.layout.shares[node.index()].places[place.index()].index()] = count;
             }
             for &(place, count) in &holdings.per_case {
-                tokens[place.index()] = count;
+                tokens[place.index()] = tokens[place.index()].wrapping_add(count);
             }
         }
         let real = plan.decode(&tokens)?;
-        let traced = self.marking();
+        let traced = self.marking_of(&state.tally, false);
         if let Some(index) = (0..real.len()).find(|&index| real[index] != traced[index]) {
             let place = printable(&plan.source.places[index].id);
             return Err(format!(
@@ -252,7 +252,7 @@ impl<D: Disk> Supervisor<D> {
         self.check_tokens().map_err(RunError::Unsound)?;
         let plan = &self.layout.plan;
         let state = &self.ledger.state;
-        let marking = self.marking();
+        let marking = self.marking_of(&state.tally, false);
         let counts = self.case_counts();
         let is_file_unfinished = self.rules.cases.is_some()
             && (self.unfed_cases() > 0 || counts.is_some_and(|counts| counts.done < counts.submitted));
@@ -288,7 +288,8 @@ impl<D: Disk> Supervisor<D> {
             protocol_steps: state.tally.protocol_steps,
             messages: sum(|member| member.messages_of_earlier_lives.saturating_add(member.messages)),
             tokens_conserved: true,
-            trace_legal: true,
+            trace_legal: (self.layout.setup.check == Check::Order).then_some(true),
+            unchecked_firings: state.tally.unchecked_firings,
             experiment: self.experiment.observer.report(&self.layout, &state.tally),
             firings_timed: state.position.firings.saturating_sub(self.start.map_or(0, |start| start.firings)),
         })

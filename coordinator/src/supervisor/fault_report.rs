@@ -11,7 +11,7 @@ use lsga_node::{NodeId, WallTime};
 use serde::{Deserialize, Serialize};
 
 use crate::run::{Fault, Harm, Layout};
-use crate::trace::{Tally, events_of};
+use crate::trace::{Tally, firings_in};
 use crate::wording::{count, some_of};
 
 /// An endless run reports its latest faults.
@@ -143,7 +143,7 @@ impl Observer {
     /// `tally` already counts the batch.
     pub fn observe(&mut self, layout: &Layout, node: NodeId, batch: Batch<'_>, tally: &Tally) {
         let time = batch.clock.wall_time();
-        let fired = || events_of(layout, node, batch).filter_map(|event| event.fired);
+        let fired = || firings_in(layout, node, batch).map(|(fired, _)| fired);
         self.watches.retain_mut(|watch| {
             let Some(outcome) = outcome_of(&mut self.outcomes, self.injected, watch.number) else {
                 return false;

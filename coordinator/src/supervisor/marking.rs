@@ -1,11 +1,17 @@
 //! The user's marking, as the trace and the nodes' reports give it.
 
+use std::time::Duration;
+
 use lsga_net::{Tokens, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::journal::Disk;
 use lsga_node::program::LocalTransition;
 
 use super::{FailedAction, Supervisor};
+use crate::trace::Tally;
+
+/// A merge that is further behind than this waits for a node that is frozen or cut off.
+const MERGE_PATIENCE: Duration = Duration::from_millis(500);
 
 /// The actions of one transition that have begun and not ended at one node.
 #[derive(Debug, Clone, Copy)]
@@ -30,16 +36,33 @@ impl<D: Disk> Supervisor<D> {
         })
     }
 
-    /// The marking after the trace. With cases it is the sum over all of them, those that have not fired too.
+    /// The sums as they are shown: those after the merged trace, or after all that has come if the merge is held
+    /// up. Its marking sums all cases.
+    pub fn live_tally(&self) -> Tally {
+        let lag = self.ledger.latest_event().wall_time().since(self.ledger.frontier().wall_time());
+        let is_held_up = lag > MERGE_PATIENCE || self.statuses().count() < self.members.len();
+        let mut tally = if is_held_up { self.ledger.preview() } else { self.tally().sums() };
+        tally.marking = self.marking_of(&tally, is_held_up || tally.is_unordered);
+        tally
+    }
+
+    /// The marking as it is shown. With cases it is the sum over all of them.
     pub fn marking(&self) -> Vec<Tokens> {
-        let mut marking = self.tally().marking.clone();
+        self.live_tally().marking
+    }
+
+    /// A tally that `is_partial` may have firings without the ones that fed them. Places below zero are empty.
+    pub(super) fn marking_of(&self, tally: &Tally, is_partial: bool) -> Vec<Tokens> {
+        let mut tally = tally.sums();
         if let (Some(net), Some(counts)) = (&self.layout.cases, self.case_counts()) {
-            let unseen = counts.submitted.saturating_sub(self.tally().cases.seen);
-            for &(place, tokens) in net.start() {
-                marking[place.index()] = marking[place.index()].saturating_add(tokens.saturating_mul(unseen));
-            }
+            tally.add_tokens(net.start(), counts.submitted);
         }
-        marking
+        let is_partial = is_partial && self.summary.is_none();
+        tally
+            .marking
+            .into_iter()
+            .map(|tokens| if is_partial && tokens.cast_signed() < 0 { 0 } else { tokens })
+            .collect()
     }
 
     pub(super) fn held_tokens(&self) -> Vec<Tokens> {

@@ -208,7 +208,7 @@ impl<D: Disk> Supervisor<D> {
 
     /// How many bytes of events a node has reported, which grows with each of its steps.
     pub fn events_of(&self, node: NodeId) -> u64 {
-        self.ledger.state.streams[node.index()].end()
+        self.ledger.state.streams[node.index()].received
     }
 
     /// Whether some node offers a manual action.
@@ -346,7 +346,11 @@ impl<D: Disk> Supervisor<D> {
         }
         self.update_gates(network);
         self.serve_requests(now, network)?;
-        if self.mode == Mode::Stopped && self.summary.is_none() && self.is_drained() {
+        if self.mode == Mode::Stopped
+            && self.summary.is_none()
+            && self.is_drained()
+            && (self.rules.deployed || self.take_census(now, network)?)
+        {
             self.summary = Some(self.summarise(self.stop_reason, now)?);
         }
         Ok(output)
@@ -375,12 +379,15 @@ impl<D: Disk> Supervisor<D> {
     }
 
     fn merge(&mut self, now: WallTime, network: &mut impl Network) -> Result<Chunk, RunError> {
+        self.ledger.close_gaps();
         self.ledger.commit()?;
         let earlier_firings = self.start.map_or(u64::MAX, |start| start.firings);
         let chunk = self.ledger.merge(|node, batch, sequence, tally| {
             if sequence > earlier_firings {
-                let time = batch.clock.wall_time();
-                self.firing_span = Some((self.firing_span.map_or(time, |(first, _)| first), time));
+                let first = self.firing_span.map_or(batch.clock.wall_time(), |(first, _)| first);
+                let last =
+                    self.firing_span.map_or(first, |(_, last)| last).max(batch.last_clock().wall_time());
+                self.firing_span = Some((first, last));
             }
             self.experiment.observer.observe(&self.layout, node, batch, tally);
         })?;

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use lsga_net::Transition;
 use lsga_net::text::printable;
-use lsga_node::case::{CaseId, Data};
+use lsga_node::case::{CaseId, CaseKey, Data};
 use lsga_node::journal::Disk;
 use lsga_node::request::{Answer, Request, RequestId, Verdict};
 use lsga_node::wire::{Network, Order};
@@ -76,7 +76,7 @@ pub struct FireRequest {
     /// The manual action.
     pub label: String,
     /// The case to fire for, by its key and its number. Without one, it is the one that has waited longest.
-    pub case: Option<(String, CaseId)>,
+    pub case: Option<(CaseKey, CaseId)>,
     /// Fields to set on the case's data.
     pub data: Option<Data>,
 }
@@ -209,7 +209,10 @@ impl<D: Disk> Supervisor<D> {
         }
         let ticket = self.requests.last_ticket.advance();
         let request = self.requests.open.entry(id).or_insert_with(|| {
-            let nodes = self.layout.nodes_with_label(label);
+            let mut nodes = self.layout.nodes_with_label(label);
+            if let Some((key, _)) = &wanted.case {
+                nodes.retain(|&node| self.layout.shard_for(self.layout.first_shard(node), key) == node);
+            }
             OpenRequest {
                 tickets: Vec::new(),
                 wanted: wanted.clone(),
@@ -324,16 +327,17 @@ impl<D: Disk> Supervisor<D> {
         for place in self.layout.per_case_places() {
             marking[place.index()] = 0;
         }
-        let key = printable(key);
+        let key = printable(key.as_str());
         if let Ok(Some(case)) = self.case(*id)
             && case.state.has_ended()
         {
             return Some(refused(format!("the case {key} is {}", case.state.name())));
         }
-        for &(place, tokens) in self.traced_tokens(*id) {
+        let not_ready = || refused(format!("the case {key} is not ready for {label}; `lsga cases` says why"));
+        let Some(own_tokens) = self.traced_tokens(*id) else { return Some(not_ready()) };
+        for &(place, tokens) in own_tokens {
             marking[place.index()] = tokens;
         }
-        let not_ready = || refused(format!("the case {key} is not ready for {label}; `lsga cases` says why"));
         Some(self.lacking(&wanted.label, &marking).unwrap_or_else(not_ready))
     }
 

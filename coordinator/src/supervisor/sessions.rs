@@ -11,6 +11,7 @@ use lsga_node::{Mark, NodeId, WallTime};
 use super::Supervisor;
 use super::member::{Session, send_order};
 use crate::RunError;
+use crate::run::Check;
 
 /// Clocks this close agree.
 const CLOCK_TOLERANCE: Duration = Duration::from_secs(60);
@@ -90,7 +91,7 @@ impl<D: Disk> Supervisor<D> {
         if let Some(cases) = &self.cases {
             cases.check_status(node, &report.status)?;
         }
-        if report.offset <= self.ledger.state.streams[node.index()].end() {
+        if report.offset <= self.ledger.state.streams[node.index()].received {
             return Ok(());
         }
         Err(RunError::Failed(format!(
@@ -126,14 +127,18 @@ impl<D: Disk> Supervisor<D> {
         if self.layout.setup.allow_faults {
             member.set_link_faults(node, self.experiment.link_faults(node, now), true, network);
         }
-        send_order(network, node, &Order::Welcome { offset: self.ledger.state.streams[node.index()].end() });
+        send_order(
+            network,
+            node,
+            &Order::Welcome { offset: self.ledger.state.streams[node.index()].received },
+        );
         self.newly_greeted.push(node);
         Ok(())
     }
 
     fn handle_report(&mut self, node: NodeId, report: Report) -> Result<(), Malformed> {
         let Report { offset, events, watermark, status } = report;
-        if offset != self.ledger.state.streams[node.index()].end() || !self.fits(node, &status) {
+        if offset != self.ledger.state.streams[node.index()].received || !self.fits(node, &status) {
             return Err(Malformed::new("its report does not fit the plan, or the events before it"));
         }
         let member = &mut self.members[node.index()];
@@ -164,11 +169,10 @@ impl<D: Disk> Supervisor<D> {
         };
         let holds_rightly = |holdings: &Holdings| {
             holdings.plain.iter().all(|(place, _)| owns(place.index()))
-                && holdings
-                    .per_case
-                    .iter()
-                    .map(|(place, _)| PlaceId(place.0))
-                    .all(|place| self.layout.is_per_case(place) && self.layout.destination(place) == node)
+                && holdings.per_case.iter().map(|(place, _)| PlaceId(place.0)).all(|place| {
+                    self.layout.is_per_case(place)
+                        && self.layout.destination(place) == self.layout.first_shard(node)
+                })
         };
         let mut transitions =
             status.actions.iter().map(|actions| &actions.transition).chain(failed).chain(&status.blocked);
@@ -191,7 +195,7 @@ impl<D: Disk> Supervisor<D> {
                 send_order(network, node, &Order::Ack { offset });
             }
             let watermark = self.ledger.state.streams[node.index()].watermark();
-            if watermark < clock && watermark >= session.probed {
+            if self.layout.setup.check == Check::Order && watermark < clock && watermark >= session.probed {
                 session.probed = clock;
                 send_order(network, node, &Order::Probe { clock });
             }

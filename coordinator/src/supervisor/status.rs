@@ -3,6 +3,7 @@
 use std::fmt;
 
 use lsga_net::text::printable;
+use lsga_node::NodeId;
 use lsga_node::journal::Disk;
 use serde::{Deserialize, Serialize};
 
@@ -41,7 +42,7 @@ pub struct NodeStatus {
     pub messages: u64,
     /// Labels of the actions that have begun and not ended.
     pub running: Vec<String>,
-    /// Firing is paused until the coordinator takes more of the node's events.
+    /// Firing is paused until the coordinator takes more events. Only a run that keeps its whole trace does that.
     pub backlog_full: bool,
 }
 
@@ -68,7 +69,7 @@ pub struct RunStatus {
     pub state: RunState,
     /// What holds up a start, a pause or a stop.
     pub waiting_for: Option<String>,
-    /// The firings and marking of the merged trace, which stands still while a node is out of reach.
+    /// As far as the nodes have reported, like the marking.
     pub firings: u64,
     pub protocol_steps: u64,
     pub marking: NamedMarking,
@@ -107,6 +108,7 @@ impl<D: Disk> Supervisor<D> {
         let state = self.state();
         let net = &layout.plan.source;
         let free = self.free_tokens();
+        let live = self.live_tally();
         let mut nodes: Vec<NodeStatus> = (layout.nodes().zip(&self.members).zip(&merged.streams))
             .map(|((node, member), stream)| NodeStatus {
                 name: layout.name(node).to_owned(),
@@ -119,7 +121,9 @@ impl<D: Disk> Supervisor<D> {
                 backlog_full: member.status().is_some_and(|status| status.backlog_full),
             })
             .collect();
-        layout.setup.node_of_component.iter().for_each(|&node| nodes[node].components += 1);
+        for &first in &layout.setup.node_of_component {
+            layout.shards_of(NodeId(first as u32)).for_each(|node| nodes[node.index()].components += 1);
+        }
         for actions in self.held_actions() {
             let label = net.transition(actions.transition).label.iter().cloned().cycle();
             nodes[actions.node.index()]
@@ -147,9 +151,9 @@ impl<D: Disk> Supervisor<D> {
             state,
             waiting_for: matches!(state, RunState::Starting | RunState::Pausing | RunState::Stopping)
                 .then(|| self.waiting_for()),
-            firings: merged.position.firings,
-            protocol_steps: merged.tally.protocol_steps,
-            marking: name_marking(net, &self.marking()),
+            firings: live.counts.iter().fold(0, |sum: u64, &count| sum.saturating_add(count)),
+            protocol_steps: live.protocol_steps,
+            marking: name_marking(net, &live.marking),
             cases: self.case_counts(),
             held: name_marking(net, &self.held_tokens()),
             nodes,
@@ -217,6 +221,12 @@ impl fmt::Display for RunStatus {
                 node.components, node.restarts
             );
             writeln!(f, "{}", row.trim_end())?;
+        }
+        if self.nodes.iter().any(|node| node.backlog_full) {
+            writeln!(
+                f,
+                "A backlogged node fires nothing: the run keeps its whole trace, which waits for every node."
+            )?;
         }
         self.write_links(f, width * 2 + 4)?;
         if !self.manual.is_empty() {

@@ -80,8 +80,12 @@ pub struct Summary {
     pub messages: u64,
     /// The nodes' own tokens agree with the trace. A run in which they do not ends in an error instead.
     pub tokens_conserved: bool,
-    /// The whole trace replayed on the user's net. A run in which it does not ends in an error instead.
-    pub trace_legal: bool,
+    /// The trace replayed on the user's net, apart from `unchecked_firings`. A run in which it does not ends in
+    /// an error instead. `None` if only counts were checked.
+    pub trace_legal: Option<bool>,
+    /// Firings that were counted but not replayed in order: those in and beside a gap, or all under `counts`.
+    #[serde(default)]
+    pub unchecked_firings: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub experiment: Option<FaultReport>,
     /// Present if the run has cases.
@@ -133,6 +137,19 @@ impl fmt::Display for Summary {
         for action in self.failed.iter().take(failures) {
             writeln!(f, "Failed: {action}")?;
         }
-        writeln!(f, "Checked: the trace is a firing sequence of the net, and no token was lost or doubled.")
+        match (self.trace_legal, self.unchecked_firings) {
+            (None, _) => {
+                writeln!(f, "Checked: no token was lost or doubled. The order of firings was not checked.")
+            }
+            (_, 0) => writeln!(
+                f,
+                "Checked: the trace is a firing sequence of the net, and no token was lost or doubled."
+            ),
+            (_, unchecked) => writeln!(
+                f,
+                "Checked: no token was lost or doubled, and the trace is a firing sequence apart from its gaps, which hide the order of {}.",
+                count(unchecked, "firing")
+            ),
+        }
     }
 }

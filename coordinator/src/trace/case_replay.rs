@@ -3,18 +3,19 @@
 use std::collections::BTreeMap;
 
 use lsga_net::text::printable;
-use lsga_net::{Bag, PlaceId, Tokens, TransitionId};
+use lsga_net::{Bag, PlaceId, Tokens};
 use lsga_node::case::CaseId;
 use serde::{Deserialize, Serialize};
 
-use super::Tally;
 use crate::run::Layout;
 
 /// The cases that the trace has met and not seen end.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct CaseTally {
-    /// How many cases it has met. [`Tally::marking`] has the tokens of these, ended ones too.
+    /// How many cases it has followed.
     pub seen: u64,
+    /// Cases up to this one may have had a step in a gap, so their own tokens are not known.
+    untracked_through: CaseId,
     open: BTreeMap<CaseId, OpenCase>,
 }
 
@@ -31,47 +32,30 @@ impl CaseTally {
         Some(&self.open.get(&id)?.tokens)
     }
 
-    /// How many cases have fired and not ended.
-    pub(crate) fn open_count(&self) -> u64 {
-        self.open.len() as u64
-    }
-}
-
-impl Tally {
-    /// Plays a firing on the case's own tokens. The caller then plays it on the sum.
-    pub(super) fn fire_for_case(
-        &mut self,
-        layout: &Layout,
-        id: CaseId,
-        fired: TransitionId,
-    ) -> Result<(), String> {
-        let transition = layout.plan.source.transition(fired);
-        self.change_case(layout, id, &transition.pre, &transition.post, false)
-            .map_err(|cause| format!("a firing of {}, {cause}", printable(&transition.id)))
+    pub(crate) fn is_tracked(&self, id: CaseId) -> bool {
+        id > self.untracked_through
     }
 
-    pub(super) fn remove(
-        &mut self,
-        layout: &Layout,
-        id: CaseId,
-        place: PlaceId,
-        count: Tokens,
-    ) -> Result<(), String> {
-        let refund = match &layout.cases {
-            Some(cases) if layout.is_per_case(place) => cases.refund(place),
-            _ => return Err("a cancellation in a place that is not per case".into()),
-        };
-        self.change_case(layout, id, &vec![(place, count)], &Vec::new(), true)
-            .map_err(|cause| format!("a cancellation, {cause}"))?;
-        self.marking[place.index()] = self.marking[place.index()].saturating_sub(count);
-        for &(shared, weight) in refund {
-            self.marking[shared.index()] =
-                self.marking[shared.index()].saturating_add(weight.saturating_mul(count));
+    /// How many of the `submitted` cases have not ended, unless a gap hides it.
+    pub(crate) fn unended(&self, submitted: u64) -> Option<u64> {
+        self.is_tracked(CaseId(1)).then(|| (self.open.len() as u64 + submitted).wrapping_sub(self.seen))
+    }
+
+    pub(super) fn lose_track(&mut self, last_case: CaseId) {
+        self.untracked_through = self.untracked_through.max(last_case);
+        self.open = self.open.split_off(&CaseId(self.untracked_through.0.saturating_add(1)));
+    }
+
+    /// Takes in a case of an earlier run, with its tokens if it has not ended.
+    pub(crate) fn import(&mut self, id: CaseId, tokens: Option<&Bag>) {
+        self.seen += 1;
+        if let Some(tokens) = tokens {
+            self.open.insert(id, OpenCase { tokens: tokens.as_slice().into(), is_cancelled: false });
         }
-        Ok(())
     }
 
-    fn change_case(
+    /// Plays a firing or a cancellation on the own tokens of a case that is tracked.
+    pub(super) fn change(
         &mut self,
         layout: &Layout,
         id: CaseId,
@@ -80,11 +64,8 @@ impl Tally {
         cancels: bool,
     ) -> Result<(), String> {
         let cases = layout.cases.as_ref().ok_or("for a case, in a run that has none")?;
-        let case = self.cases.open.entry(id).or_insert_with(|| {
-            self.cases.seen += 1;
-            for &(place, tokens) in cases.start() {
-                self.marking[place.index()] = self.marking[place.index()].saturating_add(tokens);
-            }
+        let case = self.open.entry(id).or_insert_with(|| {
+            self.seen += 1;
             OpenCase { tokens: cases.start().as_slice().into(), is_cancelled: false }
         });
         let is_own = |&&(place, _): &&(PlaceId, Tokens)| !cases.is_shared(place);
@@ -104,7 +85,7 @@ impl Tally {
             lsga_net::bag(tokens.into_iter().chain(given.iter().filter(is_own).copied())).as_slice().into();
         case.is_cancelled |= cancels;
         if case.tokens.iter().all(|&(place, _)| cases.is_end(place) && !case.is_cancelled) {
-            self.cases.open.remove(&id);
+            self.open.remove(&id);
         }
         Ok(())
     }

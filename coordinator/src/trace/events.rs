@@ -34,11 +34,19 @@ pub(crate) struct Removal<'a> {
     pub clock: Clock,
 }
 
+/// Firings of one node whose order is not known.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct GapLine<'a> {
+    pub node: NodeId,
+    pub batch: Batch<'a>,
+}
+
 /// What one line of the trace says.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Change<'a> {
     Event(Event<'a>),
     Removal(Removal<'a>),
+    Gap(GapLine<'a>),
 }
 
 impl<'a> Change<'a> {
@@ -53,7 +61,7 @@ impl<'a> Change<'a> {
     fn event(self) -> Option<Event<'a>> {
         match self {
             Self::Event(event) => Some(event),
-            Self::Removal(_) => None,
+            Self::Removal(_) | Self::Gap(_) => None,
         }
     }
 }
@@ -62,9 +70,15 @@ impl Chunk {
     pub(crate) fn changes<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Change<'a>> {
         let mut sequence = self.start.firings;
         self.batches().flat_map(|(node, batch)| changes_of(layout, node, batch)).map(move |mut change| {
-            if let Change::Event(event) = &mut change {
-                sequence += u64::from(event.fired.is_some());
-                event.sequence = sequence;
+            match &mut change {
+                Change::Event(event) => {
+                    sequence += u64::from(event.fired.is_some());
+                    event.sequence = sequence;
+                }
+                Change::Gap(gap) => {
+                    sequence += firings_in(layout, gap.node, gap.batch).map(|(_, count)| count).sum::<u64>()
+                }
+                Change::Removal(_) => {}
             }
             change
         })
@@ -75,13 +89,23 @@ impl Chunk {
     }
 }
 
-/// A batch's events, with no sequence numbers.
-pub(crate) fn events_of<'a>(
+/// The user's transitions that fire in a batch, each with a count. One may come more than once.
+pub(crate) fn firings_in<'a>(
     layout: &'a Layout,
     node: NodeId,
     batch: Batch<'a>,
-) -> impl Iterator<Item = Event<'a>> {
-    changes_of(layout, node, batch).filter_map(Change::event)
+) -> impl Iterator<Item = (TransitionId, u64)> {
+    Steps(batch.steps).filter_map(move |step| {
+        let (local, count) = match step {
+            Step::Fire(local) | Step::Finish { transition: local, .. } => (local, 1),
+            Step::Count { transition, count } => (transition, count),
+            _ => return None,
+        };
+        Some((
+            layout.users_transition(*layout.shares.get(node.index())?.transitions.get(local.index())?)?,
+            count,
+        ))
+    })
 }
 
 fn changes_of<'a>(layout: &'a Layout, node: NodeId, batch: Batch<'a>) -> impl Iterator<Item = Change<'a>> {
@@ -92,7 +116,8 @@ fn changes_of<'a>(layout: &'a Layout, node: NodeId, batch: Batch<'a>) -> impl It
         let (local, started) = match step {
             Step::Fire(transition) => (transition, None),
             Step::Finish { transition, started, .. } => (transition, Some(started)),
-            Step::Start(_) | Step::Abort(_) => return None,
+            Step::Start(_) | Step::Abort(_) | Step::Count { .. } => return None,
+            Step::Gap { .. } => return Some(Change::Gap(GapLine { node, batch })),
             Step::Case { key, .. } => {
                 next_case = Some(key);
                 return None;

@@ -10,7 +10,7 @@ use lsga_net::InputError;
 use lsga_node::journal::JournalError;
 use lsga_node::{Clock, WallTime};
 
-use super::{Change, Chunk, Event, Removal};
+use super::{Change, Chunk, Event, GapLine, Removal, firings_in};
 use crate::run::Layout;
 
 /// The newest `v` of a line. A trace has no header, since it has exactly one line for each firing.
@@ -44,6 +44,10 @@ impl LineWriter {
             let event = match change {
                 Change::Event(event) if with_protocol || event.fired.is_some() => event,
                 Change::Event(_) => continue,
+                Change::Gap(gap) => {
+                    write_gap(&self.layout, &gap, &mut self.buffer)?;
+                    continue;
+                }
                 Change::Removal(removal) => {
                     write_removal(&self.layout, &removal, &mut self.buffer)?;
                     continue;
@@ -77,6 +81,22 @@ impl LineWriter {
         }
         out.write_all(&self.buffer)
     }
+}
+
+fn write_gap(layout: &Layout, gap: &GapLine<'_>, out: &mut Vec<u8>) -> io::Result<()> {
+    let mut counts = BTreeMap::<&str, u64>::new();
+    for (fired, count) in firings_in(layout, gap.node, gap.batch) {
+        *counts.entry(&layout.plan.source.transition(fired).id).or_default() += count;
+    }
+    let line = serde_json::json!({
+        "v": LINE_VERSION,
+        "firings": counts.values().sum::<u64>(),
+        "gap": counts,
+        "node": layout.name(gap.node),
+        "time": format_time(gap.batch.clock.wall_time()),
+        "until": format_time(gap.batch.last_clock().wall_time()),
+    });
+    writeln!(out, "{line}")
 }
 
 fn write_removal(layout: &Layout, removal: &Removal<'_>, out: &mut Vec<u8>) -> io::Result<()> {

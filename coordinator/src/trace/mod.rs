@@ -7,9 +7,10 @@ mod provenance;
 mod replay;
 mod split;
 mod store;
+mod unordered;
 
 pub use case_replay::CaseTally;
-pub(crate) use events::{Change, Event, Removal, events_of};
+pub(crate) use events::{Change, Event, GapLine, Removal, firings_in};
 pub use lines::TraceFile;
 pub(crate) use lines::{LINE_VERSION, LineWriter, format_time};
 use lsga_node::NodeId;

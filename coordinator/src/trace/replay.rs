@@ -2,8 +2,8 @@
 
 use lsga_net::text::printable;
 use lsga_net::{FireError, FiringRule, PlaceId, Tokens, TransitionId};
-use lsga_node::NodeId;
 use lsga_node::events::{Batch, Step, Steps};
+use lsga_node::{Clock, NodeId};
 use serde::{Deserialize, Serialize};
 
 use super::CaseTally;
@@ -12,7 +12,7 @@ use crate::run::Layout;
 /// The user's net after the trace so far.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tally {
-    /// With cases, the sum over those that the trace has met.
+    /// For a per-case place, it is the sum over all cases less what they started with, and wraps below zero.
     pub marking: Vec<Tokens>,
     /// Firings by transition.
     pub counts: Vec<u64>,
@@ -20,6 +20,12 @@ pub struct Tally {
     pub protocol_steps: u64,
     /// Each case's own tokens.
     pub cases: CaseTally,
+    /// The order of steps is not known up to this clock, since a gap reaches that far.
+    unordered_until: Clock,
+    /// Whether the last batch lay before that, so that the marking may be none that the net had.
+    pub is_unordered: bool,
+    /// Firings that were counted, but not checked to be enabled.
+    pub unchecked_firings: u64,
 }
 
 impl Tally {
@@ -27,11 +33,27 @@ impl Tally {
     pub(crate) fn initial(layout: &Layout) -> Self {
         let net = &layout.plan.source;
         let tokens = |place| if layout.is_per_case(place) { 0 } else { net.place(place).tokens };
+        Self::of_sums(net.place_ids().map(tokens).collect(), vec![0; net.transitions.len()], 0)
+    }
+
+    /// With no gap and no case.
+    pub(crate) fn of_sums(marking: Vec<Tokens>, counts: Vec<u64>, protocol_steps: u64) -> Self {
         Self {
-            marking: net.place_ids().map(tokens).collect(),
-            counts: vec![0; net.transitions.len()],
-            protocol_steps: 0,
+            marking,
+            counts,
+            protocol_steps,
             cases: CaseTally::default(),
+            unordered_until: Clock::default(),
+            is_unordered: false,
+            unchecked_firings: 0,
+        }
+    }
+
+    /// A copy without the cases' own tokens, which may be many.
+    pub(crate) fn sums(&self) -> Self {
+        Self {
+            is_unordered: self.is_unordered,
+            ..Self::of_sums(self.marking.clone(), self.counts.clone(), self.protocol_steps)
         }
     }
 }
@@ -92,6 +114,17 @@ impl Replay {
         batch: Batch<'_>,
         tally: &mut Tally,
     ) -> Result<u64, String> {
+        let gap = batch.gap();
+        if let Some((until, last_case)) = gap {
+            tally.unordered_until = tally.unordered_until.max(until);
+            tally.cases.lose_track(last_case);
+        }
+        tally.is_unordered = batch.clock <= tally.unordered_until;
+        if gap.is_some() || tally.is_unordered && layout.cases.is_none() {
+            let firings = tally.add_unordered(layout, node, batch)?;
+            tally.unchecked_firings = tally.unchecked_firings.saturating_add(firings);
+            return Ok(firings);
+        }
         let mut steps = Steps(batch.steps);
         let firings = match layout.cases {
             None => self.play_plain(layout, node, &mut steps, tally)?,
@@ -150,18 +183,20 @@ impl Replay {
             let case = next_case.take();
             let local = match step {
                 Step::Fire(local) | Step::Finish { transition: local, .. } => local,
-                Step::Start(_) | Step::Abort(_) => continue,
+                Step::Start(_) | Step::Abort(_) | Step::Gap { .. } | Step::Count { .. } => continue,
                 Step::Case { id, .. } => {
                     next_case = Some(id);
                     continue;
                 }
                 Step::Remove { place, count } => {
-                    tally.remove(
-                        layout,
-                        case.ok_or("a cancellation of no case")?,
-                        PlaceId(place.0),
-                        count,
-                    )?;
+                    let place = PlaceId(place.0);
+                    tally.add_removal(layout, place, count)?;
+                    let case = case.ok_or("a cancellation of no case")?;
+                    if tally.cases.is_tracked(case) {
+                        let removed =
+                            tally.cases.change(layout, case, &vec![(place, count)], &Vec::new(), true);
+                        removed.map_err(|cause| format!("a cancellation, {cause}"))?;
+                    }
                     continue;
                 }
             };
@@ -172,19 +207,34 @@ impl Replay {
                 continue;
             };
             let transition = layout.plan.source.transition(fires);
+            let mut is_checked = !tally.is_unordered;
             if layout.cases.as_ref().is_some_and(|cases| cases.is_per_case(fires)) {
-                let caseless = || format!("a firing of {} for no case", printable(&transition.id));
-                tally.fire_for_case(layout, case.ok_or_else(caseless)?, fires)?;
+                let illegal = |cause| format!("a firing of {}, {cause}", printable(&transition.id));
+                let case = case.ok_or_else(|| illegal("for no case".to_owned()))?;
+                is_checked &= tally.cases.is_tracked(case);
+                if tally.cases.is_tracked(case) {
+                    tally
+                        .cases
+                        .change(layout, case, &transition.pre, &transition.post, false)
+                        .map_err(illegal)?;
+                }
             }
-            transition.fire(&mut tally.marking).map_err(|error| illegal(layout, fires, error))?;
-            tally.counts[fires.index()] += 1;
+            let lacking =
+                transition.shortfalls(&tally.marking).find(|short| !layout.is_per_case(short.place));
+            if let Some(shortfall) = lacking
+                && !tally.is_unordered
+            {
+                return Err(illegal(layout, fires, FireError::NotEnabled(shortfall)));
+            }
+            tally.add_firings(layout, fires, 1);
+            tally.unchecked_firings += u64::from(!is_checked);
             firings += 1;
         }
         Ok(firings)
     }
 }
 
-const UNKNOWN_TRANSITION: &str = "a transition that it does not have";
+pub(super) const UNKNOWN_TRANSITION: &str = "a transition that it does not have";
 
 #[cold]
 fn illegal(layout: &Layout, fires: TransitionId, error: FireError) -> String {

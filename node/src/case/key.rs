@@ -40,6 +40,13 @@ impl CaseKey {
         Ok(Self(text.into()))
     }
 
+    /// Which of `count` shards has the case. Journals depend on it, so it is part of their format.
+    pub fn shard(&self, count: u32) -> u32 {
+        // CRC-32 is linear, and the multiplication keeps keys that are alike from bunching.
+        let hash = crc32fast::hash(self.0.as_bytes()).wrapping_mul(0x9e37_79b9);
+        ((u64::from(hash) * u64::from(count)) >> 32) as u32
+    }
+
     /// The key's text.
     pub fn as_str(&self) -> &str {
         &self.0
@@ -57,5 +64,19 @@ impl TryFrom<String> for CaseKey {
 impl fmt::Display for CaseKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbered_keys_spread_evenly_and_each_keeps_its_shard() {
+        let shard = |key: &str, count| CaseKey::new(key).unwrap().shard(count);
+        let mut sizes = [0; 4];
+        (1..=4000).for_each(|number| sizes[shard(&number.to_string(), 4) as usize] += 1);
+        assert!(sizes.iter().all(|size| (930..1070).contains(size)), "{sizes:?}");
+        assert_eq!(["1", "order-17", "é"].map(|key| shard(key, 64)), [10, 61, 57]);
     }
 }

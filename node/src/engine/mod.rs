@@ -28,10 +28,10 @@ use schedule::Schedule;
 use timers::Timers;
 
 use crate::codec::Malformed;
-use crate::events::{Batch, ReadyStep, Steps};
+use crate::events::{ReadyStep, Steps};
 use crate::program::{ChannelId, Kind, LocalPlace, LocalTransition, Slot, Tokens, Total};
 use crate::request::Answer;
-use crate::spec::NodeSpec;
+use crate::spec::{NodeSpec, Reporting};
 use crate::state::{Arrival, Record, State};
 use crate::store::Proof;
 use crate::wire::{Gate, Totals};
@@ -218,7 +218,8 @@ impl Engine {
     }
 
     /// Ends the batch. If it did anything, the state moves past its record, which must then be journalled.
-    pub fn seal(&mut self) -> Result<(), NodeError> {
+    /// Counts are let out only when `is_report_due`.
+    pub fn seal(&mut self, is_report_due: bool) -> Result<(), NodeError> {
         if let Some(place) = self.game.overflowed {
             return Err(NodeError::Overflow { place: self.spec.program.describe_place(place) });
         }
@@ -233,6 +234,7 @@ impl Engine {
         if !self.spec.program.case_places.is_empty() {
             self.seal_cases();
         }
+        self.choose_gap(is_report_due);
         self.is_sealed = !self.record.is_empty() || self.heard > self.state.clock;
         if !self.is_sealed {
             return Ok(());
@@ -240,15 +242,27 @@ impl Engine {
         assert!(self.record.clock > self.state.clock, "the clock only rises");
         self.state.clock = self.record.clock;
         self.heard = self.record.clock;
-        if !self.record.steps.is_empty() {
-            self.state.backlog.push(Batch { clock: self.record.clock, steps: &self.record.steps });
-        }
+        self.state.log_steps(&self.record, &self.spec.program).expect("the engine writes sound steps");
         while let Some((place, tokens)) = self.game.pop_output() {
             let total = &mut self.state.marking[place.index()];
             *total = total.saturating_add(tokens.into());
             self.outputs.risen_totals.push(place);
         }
         Ok(())
+    }
+
+    fn choose_gap(&mut self, is_report_due: bool) {
+        let held = self.state.backlog.held_bytes();
+        let limit = self.spec.tuning.backlog_bytes;
+        let was_open = self.state.gap.is_open();
+        self.record.folds = match self.spec.reporting {
+            Reporting::EveryStep => was_open,
+            Reporting::StepsOrGaps => was_open || held >= limit,
+            Reporting::Counts => true,
+        };
+        let is_open = was_open || self.record.folds && !self.record.steps.is_empty();
+        let is_wanted = is_report_due || self.spec.reporting != Reporting::Counts;
+        self.record.closes_gap = is_open && is_wanted && held < limit / 2;
     }
 
     /// Whether a record waits for the journal.

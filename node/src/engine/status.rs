@@ -32,7 +32,8 @@ impl Engine {
             barred: self.barred.iter().any(is_on_offer),
             awaiting: self.requests.transitions.values().flatten().any(is_on_offer),
             begun: self.state.begun,
-            events_end: self.state.backlog.end(),
+            // A gap that is open is still to come.
+            events_end: self.state.backlog.end() + u64::from(self.state.gap.is_open()),
             actions: counts.into_values().collect(),
             failed: self.state.held.values().filter_map(failed_attempt).take(REPORTED_FAILURES).collect(),
             blocked,

@@ -14,6 +14,7 @@ mod work;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
 pub use child::{EXIT_MARKER, run_as_child};
@@ -104,6 +105,8 @@ struct Shell {
     log_second: u64,
     /// How many were logged in that second.
     logged_firings: u32,
+    /// Whether a full backlog has paused firing, which the health check shows.
+    is_held_up: Arc<AtomicBool>,
 }
 
 impl Shell {
@@ -135,11 +138,12 @@ impl Shell {
             }
         }
         let runner = Runner::new(spec.clone(), functions, &directory, descriptors::raise_limit())?;
+        let is_held_up = Arc::<AtomicBool>::default();
         if !spec.supervised {
-            tokio::spawn(health::keep_alive(directory));
+            tokio::spawn(health::keep_alive(directory, is_held_up.clone()));
         }
         tracing::info!(node = spec.name, address = %mesh.local_address()?, "started");
-        Ok(Self { spec, node, mesh, clock, runner, log_second: 0, logged_firings: 0 })
+        Ok(Self { spec, node, mesh, clock, runner, log_second: 0, logged_firings: 0, is_held_up })
     }
 
     async fn drive(&mut self) -> Result<std::convert::Infallible, NodeError> {
@@ -147,6 +151,7 @@ impl Shell {
             let now = self.clock.now();
             self.runner.begin(self.node.step(now, &mut self.mesh)?);
             self.log_firings(now);
+            self.note_backlog();
             let due = self.node.next_due(&self.mesh);
             let is_busy = due.is_some_and(|due| due <= now);
             if is_busy {
@@ -196,6 +201,19 @@ impl Shell {
             // The first process of a container cannot send itself SIGKILL. This runs no destructor either.
             ShellOrder::Die => std::process::exit(KILLED_EXIT),
             ShellOrder::Freeze(duration) => std::thread::sleep(duration),
+        }
+    }
+
+    fn note_backlog(&self) {
+        let is_full = self.node.backlog_is_full();
+        if is_full == self.is_held_up.load(Ordering::Relaxed) {
+            return;
+        }
+        self.is_held_up.store(is_full, Ordering::Relaxed);
+        if is_full {
+            tracing::warn!(node = self.spec.name, "{}", health::HELD_UP);
+        } else {
+            tracing::info!(node = self.spec.name, "firing goes on");
         }
     }
 

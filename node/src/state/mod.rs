@@ -21,7 +21,7 @@ use crate::program::{ChannelId, LocalTransition, NodeId, Program, Slot, Total};
 use crate::request::{RecentRequests, RequestId};
 use crate::spec::RunIdentity;
 use crate::wire::Gate;
-use crate::{Clock, Serial, WallTime};
+use crate::{Clock, Gap, Serial, WallTime};
 
 /// Serialised, it is the head of a snapshot. The fields that are skipped follow as records.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -44,6 +44,8 @@ pub(crate) struct State {
     /// Each with the case that it fired for.
     pub fired_requests: RecentRequests<Option<CaseKey>>,
     pub backlog: Backlog,
+    /// Later steps than those of the backlog, as counts.
+    pub gap: Gap,
     /// Since when each transition with a timer has had its plain tokens.
     pub enabled_since: BTreeMap<LocalTransition, WallTime>,
     /// The label, guard and failure branch of each action by which the cases' enabled transitions were found.
@@ -118,6 +120,10 @@ pub(crate) struct Record {
     pub arrivals: Vec<Arrival>,
     #[serde(with = "serde_bytes")]
     pub steps: Vec<u8>,
+    /// The steps go into the gap, and not into the backlog.
+    pub folds: bool,
+    /// The gap then goes into the backlog.
+    pub closes_gap: bool,
     /// Each action that changed, as the batch left it. `None` if it has ended.
     pub held: Vec<(Serial, Option<HeldAction>)>,
     pub fired_requests: Vec<(RequestId, Option<CaseKey>)>,
@@ -130,7 +136,8 @@ pub(crate) struct Record {
 
 impl Record {
     pub fn is_empty(&self) -> bool {
-        self.gate.is_none()
+        !self.closes_gap
+            && self.gate.is_none()
             && self.arrivals.is_empty()
             && self.steps.is_empty()
             && self.held.is_empty()
@@ -166,6 +173,7 @@ impl State {
             gate: Gate::default(),
             fired_requests: RecentRequests::default(),
             backlog: Backlog::default(),
+            gap: Gap::default(),
             enabled_since: BTreeMap::new(),
             case_rules: Vec::new(),
             cases: Cases::default(),

@@ -21,9 +21,7 @@ impl State {
             self.replay_step(step, program).ok_or_else(|| Malformed(format!("{step:?} is not possible")))?;
         }
         steps.finish()?;
-        if !record.steps.is_empty() {
-            self.backlog.push(Batch { clock: record.clock, steps: &record.steps });
-        }
+        self.log_steps(&record, program)?;
         for (serial, action) in record.held {
             match action {
                 Some(action) => self.held.insert(serial, action),
@@ -40,6 +38,20 @@ impl State {
             };
         }
         self.cases.replay(record.cases);
+        Ok(())
+    }
+
+    /// Keeps a record's steps for the coordinator.
+    pub fn log_steps(&mut self, record: &Record, program: &Program) -> Result<(), Malformed> {
+        let batch = Batch { clock: record.clock, steps: &record.steps };
+        match record.folds {
+            _ if record.steps.is_empty() => {}
+            true => self.gap.add(batch, program.transitions.len())?,
+            false => self.backlog.push(batch),
+        }
+        if record.closes_gap {
+            self.gap.close(&mut self.backlog);
+        }
         Ok(())
     }
 
@@ -73,6 +85,7 @@ impl State {
                 self.add(&transition(id)?.pre, 1)
             }
             Step::Case { .. } => Some(()),
+            Step::Gap { .. } | Step::Count { .. } => None,
             Step::Remove { place, count } => self.add(&program.case_places.get(&place)?.refund, count),
         }
     }

@@ -5,7 +5,7 @@
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-use lsga_node::case::{CaseId, Item};
+use lsga_node::case::{CaseId, CaseKey, Item};
 use lsga_node::journal::JournalError;
 use lsga_node::{NodeId, WallTime, codec};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, Params, params};
@@ -39,7 +39,7 @@ const COLUMNS: &str = "id, key, state, submitted, data, marking, error, submitte
 #[derive(Debug, Clone)]
 pub(super) struct Row {
     pub id: CaseId,
-    pub key: String,
+    pub key: CaseKey,
     pub state: CaseState,
     /// The data that it was submitted with.
     pub submitted: String,
@@ -74,7 +74,7 @@ fn read_row(row: &rusqlite::Row<'_>) -> rusqlite::Result<Row> {
     let state = row.get_ref(2)?.as_str()?.parse();
     Ok(Row {
         id: CaseId(number(0)?),
-        key: row.get(1)?,
+        key: CaseKey::new(row.get_ref(1)?.as_str()?).map_err(|_| rusqlite::Error::InvalidQuery)?,
         state: state.map_err(|_| rusqlite::Error::InvalidQuery)?,
         submitted: row.get(3)?,
         data: row.get(4)?,
@@ -214,7 +214,7 @@ impl CaseDatabase {
         let sql = "INSERT INTO cases (id, key, state, submitted, submitted_at, first_batch, progress)
                    VALUES (?, ?, 'open', ?, ?, ?, ?)";
         let [id, time, batch] = [row.id.0, row.submitted_at.as_nanos(), row.first_batch].map(signed);
-        self.change(sql, params![id, row.key, row.submitted, time, batch, row.progress]).map(drop)
+        self.change(sql, params![id, row.key.as_str(), row.submitted, time, batch, row.progress]).map(drop)
     }
 
     pub(super) fn update(&self, row: &Row, ended_at: Option<WallTime>) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Asks the nodes where an open case is, and what it waits for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use lsga_net::PlaceId;
@@ -11,7 +11,7 @@ use lsga_node::wire::{Network, Order};
 use lsga_node::{NodeId, WallTime};
 use serde_json::value::RawValue;
 
-use super::{CaseResult, Waiting};
+use super::{CaseResult, CaseState, Cases, Waiting};
 use crate::RunError;
 use crate::supervisor::member::send_order;
 use crate::supervisor::{Supervisor, Ticket, name_bag};
@@ -19,6 +19,7 @@ use crate::wording::{self, some_of};
 
 /// A node that has not answered by then is named instead.
 const PATIENCE: Duration = Duration::from_secs(1);
+const CENSUS_AT_ONCE: usize = 256;
 
 #[derive(Debug)]
 struct Inspection {
@@ -34,6 +35,27 @@ struct Inspection {
 pub(super) struct Inspections {
     open: BTreeMap<Ticket, Inspection>,
     last_ticket: Ticket,
+}
+
+impl Inspection {
+    fn is_complete(&self, now: WallTime) -> bool {
+        self.awaited.is_empty() || self.deadline <= now
+    }
+}
+
+/// The last inspection of a local run, of the cases that have not ended and that the trace has lost track of.
+#[derive(Debug, Default)]
+pub(super) struct Census {
+    asked_through: CaseId,
+    awaited: BTreeSet<Ticket>,
+    to_repeat: Vec<CaseId>,
+    results: BTreeMap<CaseId, CaseResult>,
+}
+
+impl Census {
+    pub fn get(&self, id: CaseId) -> Option<&CaseResult> {
+        self.results.get(&id)
+    }
 }
 
 impl Inspections {
@@ -54,7 +76,8 @@ impl<D: Disk> Supervisor<D> {
         now: WallTime,
         network: &mut impl Network,
     ) -> Result<Ticket, RunError> {
-        let nodes = self.layout.case_nodes().into_iter();
+        let row = self.cases()?.registry.database.by_id(case)?;
+        let nodes = row.iter().flat_map(|row| self.layout.case_nodes(&row.key));
         let (awaited, out_of_reach): (Vec<_>, _) =
             nodes.partition(|node| self.members[node.index()].status().is_some());
         let inspections = &mut self.cases_mut()?.inspections;
@@ -91,11 +114,60 @@ impl<D: Disk> Supervisor<D> {
         }
     }
 
+    /// For a run that has drained and is to write its results: asks the nodes for the cases whose tokens a gap
+    /// hides. Says whether all are known now.
+    pub(in crate::supervisor) fn take_census(
+        &mut self,
+        now: WallTime,
+        network: &mut impl Network,
+    ) -> Result<bool, RunError> {
+        let Some(cases) = &mut self.cases else { return Ok(true) };
+        let Cases { inspections, census, .. } = cases;
+        let is_complete = |ticket: &Ticket, inspection: &mut Inspection| {
+            census.awaited.contains(ticket) && inspection.is_complete(now)
+        };
+        let complete: Vec<_> = inspections.open.extract_if(.., is_complete).collect();
+        for (ticket, inspection) in complete {
+            let id = inspection.case;
+            let is_whole = inspection.awaited.is_empty() && inspection.out_of_reach.is_empty();
+            let result = self.conclude(inspection, now)?;
+            let census = &mut self.cases_mut()?.census;
+            census.awaited.remove(&ticket);
+            match result {
+                Some(result) if is_whole => {
+                    _ = census.results.insert(id, CaseResult { waiting: None, ..result })
+                }
+                Some(_) => census.to_repeat.push(id),
+                None => {}
+            }
+        }
+        while self.cases()?.census.awaited.len() < CENSUS_AT_ONCE
+            && let Some(id) = self.next_for_census()?
+        {
+            let ticket = self.inspect(id, now, network)?;
+            self.cases_mut()?.census.awaited.insert(ticket);
+        }
+        Ok(self.cases()?.census.awaited.is_empty())
+    }
+
+    fn next_for_census(&mut self) -> Result<Option<CaseId>, RunError> {
+        if let Some(id) = self.cases_mut()?.census.to_repeat.pop() {
+            return Ok(Some(id));
+        }
+        let Cases { registry, census, .. } = self.cases()?;
+        let open = registry.database.after(census.asked_through, Some(CaseState::Open))?;
+        let failed = registry.database.after(census.asked_through, Some(CaseState::Failed))?;
+        let next = open.into_iter().chain(failed).map(|row| row.id).min();
+        let Some(id) = next.filter(|&id| self.traced_tokens(id).is_none()) else { return Ok(None) };
+        self.cases_mut()?.census.asked_through = id;
+        Ok(Some(id))
+    }
+
     /// The inspections that are complete, each with its case unless that has been forgotten meanwhile.
     pub fn take_inspections(&mut self, now: WallTime) -> Result<Vec<(Ticket, Option<CaseResult>)>, RunError> {
         let Some(cases) = &mut self.cases else { return Ok(Vec::new()) };
-        let is_complete = |_: &Ticket, inspection: &mut Inspection| {
-            inspection.awaited.is_empty() || inspection.deadline <= now
+        let is_complete = |ticket: &Ticket, inspection: &mut Inspection| {
+            !cases.census.awaited.contains(ticket) && inspection.is_complete(now)
         };
         let complete: Vec<_> = cases.inspections.open.extract_if(.., is_complete).collect();
         complete

@@ -14,7 +14,7 @@ mod result;
 use std::time::Duration;
 
 pub use database::CaseDatabase;
-use inspection::Inspections;
+use inspection::{Census, Inspections};
 pub use intake::SubmitError;
 use lsga_node::case::Segment;
 use lsga_node::codec::Malformed;
@@ -37,6 +37,7 @@ const EXPIRY_INTERVAL: Duration = Duration::from_secs(1);
 pub(super) struct Cases {
     pub registry: Registry,
     inspections: Inspections,
+    census: Census,
     /// How many cases of the run's file have been submitted.
     fed: usize,
     /// The next of them is new, and `max_open` has kept it out.
@@ -54,6 +55,7 @@ impl Cases {
         Self {
             registry,
             inspections: Inspections::default(),
+            census: Census::default(),
             fed: 0,
             is_file_waiting: false,
             must_commit: false,

@@ -13,19 +13,31 @@ use crate::supervisor::{Supervisor, name_bag};
 impl<D: Disk> Supervisor<D> {
     pub(super) fn result_of(&self, row: Row) -> Result<CaseResult, RunError> {
         let name = self.cases()?.registry.database.name();
-        let damaged = |error| JournalError::damaged(name, 0, format!("the case {:?}: {error}", row.key));
+        let damaged =
+            |error| JournalError::damaged(name, 0, format!("the case {:?}: {error}", row.key.as_str()));
+        if let Some(inspected) = self.cases()?.census.get(row.id) {
+            return Ok(inspected.clone());
+        }
         let marking = match &row.marking {
             Some(json) => serde_json::from_str(json).map_err(damaged)?,
-            None => name_bag(&self.layout.plan.source, self.traced_tokens(row.id)),
+            None => name_bag(&self.layout.plan.source, self.traced_tokens(row.id).unwrap_or_default()),
         };
         let data = RawValue::from_string(row.data.unwrap_or(row.submitted)).map_err(damaged)?;
-        Ok(CaseResult { case: row.key, state: row.state, marking, data, error: row.error, waiting: None })
+        Ok(CaseResult {
+            case: row.key.to_string(),
+            state: row.state,
+            marking,
+            data,
+            error: row.error,
+            waiting: None,
+        })
     }
 
-    /// The tokens of a case that has not ended, as far as the trace has got.
-    pub(in crate::supervisor) fn traced_tokens(&self, id: CaseId) -> &[(PlaceId, Tokens)] {
-        let start = self.layout.cases.as_ref().map(|cases| cases.start().as_slice());
-        self.tally().cases.tokens(id).or(start).unwrap_or_default()
+    /// The tokens of a case that has not ended, as far as the trace has got, unless a gap hides them.
+    pub(in crate::supervisor) fn traced_tokens(&self, id: CaseId) -> Option<&[(PlaceId, Tokens)]> {
+        let traced = &self.tally().cases;
+        let start = self.layout.cases.as_ref()?.start();
+        traced.is_tracked(id).then(|| traced.tokens(id).unwrap_or(start))
     }
 
     /// The case with this key, if it is remembered.

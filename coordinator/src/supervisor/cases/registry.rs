@@ -126,7 +126,7 @@ impl Registry {
         for (index, &(place, count)) in (1..).zip(&sent) {
             let credit = if index == sent.len() { std::mem::take(&mut credit) } else { credit.split() };
             let tokens = TokenGroup { place: CasePlace(place.0), count, data: case.data.clone() };
-            self.links[layout.destination(place).index()]
+            self.links[layout.shard_for(layout.destination(place), &case.key).index()]
                 .push(id, Content::Tokens { key: case.key.clone(), credit, tokens });
         }
         let mut progress = Progress::default();
@@ -135,7 +135,7 @@ impl Registry {
         }
         let row = Row {
             id,
-            key: case.key.to_string(),
+            key: case.key.clone(),
             state: CaseState::Open,
             submitted: case.data.as_json().to_owned(),
             data: None,
@@ -159,7 +159,7 @@ impl Registry {
         if row.state.has_ended() || std::mem::replace(&mut progress.is_cancel_sent, true) {
             return Ok(());
         }
-        for node in self.layout.case_nodes() {
+        for node in self.layout.case_nodes(&row.key) {
             self.links[node.index()].push(row.id, Content::Cancel);
         }
         row.progress = Some(codec::encode(&progress));
@@ -268,10 +268,8 @@ impl Registry {
             self.set_state(&mut row, CaseState::Done);
             self.totals.durations.add(now.since(row.submitted_at));
         }
-        if progress.is_cancel_sent
-            && let Ok(key) = CaseKey::new(&row.key)
-        {
-            self.forget_at_nodes(row.id, &key, &to_remove);
+        if progress.is_cancel_sent {
+            self.forget_at_nodes(row.id, &row.key, &to_remove);
         }
         let marking = name_bag(&self.layout.plan.source, &progress.end_tokens);
         row.marking = serde_json::to_string(&marking).ok();
@@ -287,8 +285,10 @@ impl Registry {
             let total = &mut self.totals.end_tokens[place.index()];
             *total = total.saturating_sub(count);
         }
-        for node in self.layout.case_nodes() {
-            let own = end_tokens.iter().filter(|&&(place, _)| self.layout.node_of_place(place) == node);
+        for node in self.layout.case_nodes(key) {
+            let own = end_tokens
+                .iter()
+                .filter(|&&(place, _)| self.layout.node_of_place(place) == self.layout.first_shard(node));
             let end_tokens: CaseBag = own.map(|&(place, count)| (CasePlace(place.0), count)).collect();
             self.links[node.index()].push(id, Content::Forget { key: key.clone(), end_tokens });
         }

@@ -61,7 +61,7 @@ pub struct CaseResult {
     pub case: String,
     /// How far it has got.
     pub state: CaseState,
-    /// Its own tokens.
+    /// Its own tokens. In a list, an open case has none if a gap in the trace hides them.
     pub marking: NamedMarking,
     /// Their data, merged. For an open case in a list, it is the data that was submitted.
     pub data: Box<RawValue>,

@@ -60,22 +60,22 @@ impl From<Mode> for supervisor::Mode {
 
 pub(super) fn decode_snapshot(bytes: &[u8]) -> Result<super::LedgerState, Malformed> {
     let old: Snapshot = codec::decode(bytes)?;
-    let stream = |old: Stream| super::Stream {
-        spool: old.spool.into(),
-        seen: old.seen.map(Into::into),
-        latest: Clock(old.latest),
-        firings: old.firings,
+    let stream = |old: Stream| {
+        let spool: lsga_node::Backlog = old.spool.into();
+        super::Stream {
+            received: spool.end(),
+            spool,
+            gap: Default::default(),
+            seen: old.seen.map(Into::into),
+            latest: Clock(old.latest),
+            firings: old.firings,
+        }
     };
     Ok(super::LedgerState {
         identity: old.identity.into(),
         mode: old.mode.into(),
         position: Position { batches: old.batches, firings: old.firings },
-        tally: Tally {
-            marking: old.marking,
-            counts: old.counts,
-            protocol_steps: old.protocol_steps,
-            cases: Default::default(),
-        },
+        tally: Tally::of_sums(old.marking, old.counts, old.protocol_steps),
         streams: old.streams.into_iter().map(stream).collect(),
         asked: Default::default(),
     })

@@ -4,7 +4,10 @@
 //! The order comes from the clocks alone, which is why the replay is a check that can fail.
 
 mod format1;
+mod preview;
+mod stream;
 
+use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
@@ -13,9 +16,11 @@ use lsga_node::codec::{self, Malformed};
 use lsga_node::events::Batch;
 use lsga_node::journal::{Disk, Journal, Kind};
 use lsga_node::request::{RecentRequests, RequestId};
-use lsga_node::spec::RunIdentity;
-use lsga_node::{Backlog, Clock, Mark, NodeId};
+use lsga_node::spec::{Reporting, RunIdentity};
+use lsga_node::{Clock, Mark, NodeId};
+use preview::Preview;
 use serde::{Deserialize, Serialize};
+use stream::Stream;
 
 use super::Mode;
 use crate::RunError;
@@ -26,35 +31,6 @@ const JOURNAL: Kind = Kind { magic: *b"LSGACOOR", version: 2, name: "coordinator
 /// All nodes' spools together may hold this many of one node's backlogs.
 const SPOOLED_BACKLOGS: u64 = 8;
 const CHUNK_BYTES: usize = 256 << 10;
-
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Stream {
-    /// Events that are not merged yet.
-    spool: Backlog,
-    /// Its clock is the node's watermark: every event up to it is here.
-    pub seen: Option<Mark>,
-    /// The clock of the last event.
-    latest: Clock,
-    pub firings: u64,
-}
-
-impl Stream {
-    pub fn end(&self) -> u64 {
-        self.spool.end()
-    }
-
-    pub fn watermark(&self) -> Clock {
-        self.seen.map_or(Clock::default(), |mark| mark.clock)
-    }
-
-    pub fn is_merged(&self) -> bool {
-        self.spool.held_bytes() == 0
-    }
-
-    fn head(&self) -> Option<Batch<'_>> {
-        Batch::read(&mut self.spool.from(self.spool.start()))
-    }
-}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct LedgerState {
@@ -84,11 +60,21 @@ enum Entry {
     },
     Mode(Mode),
     Asked(RequestId, Asked),
+    /// Like `Events`, for `bytes` of them that had no room and are folded into one batch.
+    Folded {
+        node: NodeId,
+        seen: Mark,
+        bytes: u64,
+        #[serde(with = "serde_bytes")]
+        batch: Vec<u8>,
+    },
+    /// The node's gap goes into its spool.
+    CloseGap(NodeId),
 }
 
 impl LedgerState {
     /// A bad entry changes nothing.
-    fn enter(&mut self, entry: &Entry) -> Result<(), Malformed> {
+    fn enter(&mut self, entry: &Entry, layout: &Layout) -> Result<(), Malformed> {
         match entry {
             Entry::Mode(mode) => self.mode = *mode,
             Entry::Asked(_, asked) if asked.node.index() >= self.streams.len() => {
@@ -96,27 +82,29 @@ impl LedgerState {
             }
             Entry::Asked(id, asked) => self.asked.insert(*id, *asked),
             Entry::Events { node, seen, events } => {
-                let stream =
-                    self.streams.get_mut(node.index()).ok_or_else(|| Malformed::new("no such node"))?;
-                let mut rest = events.as_slice();
-                let mut floor = stream.watermark();
-                let mut latest = stream.latest;
-                while let Some(batch) = Batch::read(&mut rest) {
-                    if batch.clock <= floor {
-                        return Err(Malformed::new("an event comes before a clock that was promised"));
-                    }
-                    floor = batch.clock;
-                    latest = batch.clock;
-                }
-                if !rest.is_empty() || seen.clock.max(floor) > Clock::LAST {
-                    return Err(Malformed::new("its events are cut short, or its clock is out of range"));
-                }
+                let stream = self.stream(*node)?;
+                stream.admit(*seen, events)?;
                 stream.spool.extend(events);
-                stream.seen = Some(Mark { clock: seen.clock.max(floor), ..*seen });
-                stream.latest = latest;
+                stream.received += events.len() as u64;
+            }
+            Entry::Folded { node, seen, bytes, batch } => {
+                let stream = self.stream(*node)?;
+                stream.admit(*seen, batch)?;
+                if let Some(batch) = Batch::read(&mut batch.as_slice()) {
+                    stream.gap.add(batch, layout.shares[node.index()].transitions.len())?;
+                }
+                stream.received = stream.received.saturating_add(*bytes);
+            }
+            Entry::CloseGap(node) => {
+                let stream = self.stream(*node)?;
+                stream.gap.close(&mut stream.spool);
             }
         }
         Ok(())
+    }
+
+    fn stream(&mut self, node: NodeId) -> Result<&mut Stream, Malformed> {
+        self.streams.get_mut(node.index()).ok_or_else(|| Malformed::new("no such node"))
     }
 }
 
@@ -129,6 +117,9 @@ pub(crate) struct Ledger<D> {
     pub unwritten_bytes: u64,
     /// A snapshot forgets what was merged, so none may be written while this holds.
     has_unstored_chunk: bool,
+    /// By node, how many spooled bytes are acknowledged though they are not merged.
+    slack: Vec<u64>,
+    preview: RefCell<Option<Preview>>,
 }
 
 impl<D: Disk> Ledger<D> {
@@ -172,11 +163,13 @@ impl<D: Disk> Ledger<D> {
                 1 => format1::decode_entries(bytes),
                 _ => codec::decode(bytes),
             };
-            let entered = entries.and_then(|all| all.iter().try_for_each(|one| state.enter(one)));
+            let entered = entries.and_then(|all| all.iter().try_for_each(|one| state.enter(one, &layout)));
             entered.map_err(|cause| journal.damaged(offset, cause))?;
         }
         Ok(Self {
             replay: Replay::new(&layout),
+            slack: state.streams.iter().map(|stream| stream.spool.held_bytes()).collect(),
+            preview: RefCell::default(),
             layout,
             state,
             journal,
@@ -194,9 +187,40 @@ impl<D: Disk> Ledger<D> {
         if events.is_empty() && self.state.streams[node.index()].seen == Some(seen) {
             return Ok(());
         }
-        self.unwritten_bytes += events.len() as u64;
-        let entry = Entry::Events { node, seen, events };
-        self.state.enter(&entry).map(|()| self.unwritten.push(entry))
+        let stream = &self.state.streams[node.index()];
+        let is_full =
+            stream.spool.held_bytes() >= self.room() && self.layout.reporting() == Reporting::StepsOrGaps;
+        let bytes = events.len() as u64;
+        let entry = if is_full || stream.gap.is_open() {
+            let batch = stream::fold(&events, self.layout.shares[node.index()].transitions.len())?;
+            Entry::Folded { node, seen, bytes, batch }
+        } else {
+            Entry::Events { node, seen, events }
+        };
+        self.state.enter(&entry, &self.layout)?;
+        self.unwritten.push(entry);
+        self.unwritten_bytes += bytes;
+        Ok(())
+    }
+
+    /// How many bytes of one node's events may wait for another node.
+    fn room(&self) -> u64 {
+        self.layout.tuning.backlog_bytes * SPOOLED_BACKLOGS / self.state.streams.len() as u64
+    }
+
+    fn may_close_gap(&self, stream: &Stream) -> bool {
+        stream.gap.is_open() && stream.spool.held_bytes() <= self.room() / 2
+    }
+
+    /// Moves gaps into the spools that have room again. A commit must follow before the next merge.
+    pub fn close_gaps(&mut self) {
+        for node in self.layout.nodes() {
+            if self.may_close_gap(&self.state.streams[node.index()]) {
+                let stream = &mut self.state.streams[node.index()];
+                stream.gap.close(&mut stream.spool);
+                self.unwritten.push(Entry::CloseGap(node));
+            }
+        }
     }
 
     pub fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
@@ -246,21 +270,29 @@ impl<D: Disk> Ledger<D> {
         Ok(())
     }
 
-    /// How far each node's committed events may be acknowledged. Holding this back pauses a node in the end.
-    /// The spool is for events that wait for another node, so those that only wait for the merge get no room.
-    pub fn acknowledgeable(&self) -> impl Iterator<Item = u64> {
+    /// How far each node's committed events may be acknowledged. Holding this back slows a node down.
+    ///
+    /// Events that wait for another node are acknowledged. Those that only wait for the merge are not, apart
+    /// from the slack that a wait has left, which shrinks at half the speed of the merge.
+    pub fn acknowledgeable(&mut self) -> Vec<u64> {
         let frontier = self.frontier();
-        let streams = &self.state.streams;
-        let room = self.layout.tuning.backlog_bytes * SPOOLED_BACKLOGS / streams.len() as u64;
-        streams.iter().map(move |stream| {
+        let most = if self.layout.reporting() == Reporting::EveryStep { self.room() } else { u64::MAX };
+        let streams = self.state.streams.iter().zip(&mut self.slack);
+        let offset = |(stream, slack): (&Stream, &mut u64)| {
+            let held = stream.spool.held_bytes();
             let is_waiting = stream.head().is_some_and(|batch| batch.clock > frontier);
-            stream.end().min(stream.spool.start() + if is_waiting { room } else { 0 })
-        })
+            *slack = held.min(if is_waiting { most } else { *slack });
+            stream.received.saturating_sub(held - *slack)
+        };
+        streams.map(offset).collect()
     }
 
-    /// No event at or before this clock is still to come.
+    /// No event at or before this clock is still to come into a spool. Counts need no order, and wait for none.
     pub fn frontier(&self) -> Clock {
-        self.state.streams.iter().map(Stream::watermark).min().unwrap_or_default()
+        if self.layout.reporting() == Reporting::Counts {
+            return Clock::LAST;
+        }
+        self.state.streams.iter().map(|stream| stream.gap.limit(stream.watermark())).min().unwrap_or_default()
     }
 
     pub fn latest_watermark(&self) -> Clock {
@@ -275,6 +307,7 @@ impl<D: Disk> Ledger<D> {
     pub fn can_merge(&self) -> bool {
         let frontier = self.frontier();
         self.state.streams.iter().filter_map(Stream::head).any(|batch| batch.clock <= frontier)
+            || self.state.streams.iter().any(|stream| self.may_close_gap(stream))
     }
 
     /// Merges and checks a bounded stretch. `observe` gets each batch with the sequence number of its last
@@ -303,12 +336,15 @@ impl<D: Disk> Ledger<D> {
                     "the trace is illegal after {count} or more firings: {name} reports {cause}"
                 ))
             })?;
-            *position = Position { batches: position.batches + 1, firings: position.firings + firings };
+            *position =
+                Position { batches: position.batches + 1, firings: position.firings.saturating_add(firings) };
             observe(node, batch, if firings > 0 { position.firings } else { 0 }, tally);
             chunk.push(node, batch);
-            let next = stream.spool.start() + batch.encoded_len() as u64;
+            let bytes = batch.encoded_len() as u64;
+            self.slack[node.index()] = self.slack[node.index()].saturating_sub(bytes / 2);
+            let next = stream.spool.start() + bytes;
             stream.spool.release(next);
-            stream.firings += firings;
+            stream.firings = stream.firings.saturating_add(firings);
             heads.extend(ready(node, stream));
         }
         chunk.end = *position;

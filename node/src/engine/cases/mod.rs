@@ -222,7 +222,7 @@ impl Engine {
         let program = &self.spec.program;
         for &(place, count) in &program.transition(transition).case_post {
             let tokens = TokenGroup { place, count, data: firing.data.clone() };
-            match program.case_places[&place].destination {
+            match program.case_places[&place].destination_for(&firing.case.key) {
                 here if here == self.spec.id => firing.add(tokens),
                 peer => firing.departing.push((peer, tokens)),
             }
