@@ -7,6 +7,7 @@
 //! | [`run`] | What a run is: its configuration, its setup, each node's share of the plan, and fault scripts |
 //! | [`trace`] | The merged trace: its chunks, their replay on the user's net, and their storage |
 //! | [`supervisor`] | **The core**, with no I/O: it hears reports and gives orders |
+//! | [`handover`] | A stopped run's state as a file, and a new run's start from one |
 //! | [`simulation`] | **A shell** that drives the core and the nodes in virtual time |
 //! | [`http`] | The API, the dashboard and the metrics, and the API's client |
 //! | [`live`] | **A shell** that drives the core with sockets, files and processes |
@@ -16,6 +17,7 @@
 pub mod deploy;
 mod error;
 pub mod export;
+pub mod handover;
 pub mod http;
 pub mod live;
 pub mod run;

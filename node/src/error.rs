@@ -51,6 +51,9 @@ pub enum NodeError {
     /// Logical clocks could not pass the system clock.
     #[error("the system clock is past the year 2200; set it right, and start again")]
     ClockOutOfRange,
+    /// The node's part of an import was edited or damaged.
+    #[error("the node's import is not valid: {0}")]
+    Import(String),
     /// `node.json` was edited or damaged.
     #[error("the node's program is not valid: {0}")]
     Program(String),

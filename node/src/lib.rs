@@ -13,6 +13,7 @@ mod engine;
 mod error;
 pub mod events;
 mod gap;
+pub mod handover;
 mod history;
 mod job;
 pub mod journal;

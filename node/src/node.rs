@@ -9,6 +9,7 @@ use crate::clock_check::ClockCheck;
 use crate::codec::{self, Malformed};
 use crate::engine::Engine;
 use crate::events::Steps;
+use crate::handover::{ExportSender, NodeExport};
 use crate::history::Mismatch;
 use crate::journal::Disk;
 use crate::links::{Links, stream_status};
@@ -41,6 +42,7 @@ pub struct Node<D> {
     links: Links,
     case_links: CaseLinks,
     reporter: Reporter,
+    export: ExportSender,
     clock_check: ClockCheck,
     epoch: Epoch,
     /// Until it wakes, a node writes and posts nothing, so a journal that proves wrong is left as it was.
@@ -86,6 +88,7 @@ impl<D: Disk> Node<D> {
             case_links: CaseLinks::default(),
             links: Links::new(&spec.program),
             reporter: Reporter::default(),
+            export: ExportSender::default(),
             awake: false,
             backlog_is_full: false,
             wakes_alone_at: (!spec.supervised).then(|| now + CONTACT_GRACE),
@@ -118,6 +121,7 @@ impl<D: Disk> Node<D> {
             self.reporter.note_change(now, &self.spec.tuning);
         } else if peer == NodeId::COORDINATOR {
             self.reporter = Reporter::default();
+            self.export = ExportSender::default();
             self.engine.forget_requests();
         }
     }
@@ -245,6 +249,14 @@ impl<D: Disk> Node<D> {
             Order::Inspect { inquiry, case } => {
                 let view = self.engine.view_case(case);
                 network.send(NodeId::COORDINATOR, &codec::encode(&Notice::Inspection { inquiry, view }));
+                return Ok(None);
+            }
+            Order::Export { offset } => {
+                if offset == 0 {
+                    self.export =
+                        ExportSender::begin(&NodeExport::of(self.engine.snapshot(), &self.spec.program));
+                }
+                network.send(NodeId::COORDINATOR, &codec::encode(&self.export.part(offset)));
                 return Ok(None);
             }
             Order::Shell(order @ ShellOrder::Addresses { .. }) => return Ok(Some(order)),

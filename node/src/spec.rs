@@ -217,6 +217,9 @@ pub struct NodeSpec {
     /// What it tells the coordinator of its firings.
     #[serde(default)]
     pub reporting: Reporting,
+    /// Its first journal comes from an import, and not from its program alone.
+    #[serde(default)]
+    pub is_imported: bool,
 }
 
 impl NodeSpec {

@@ -86,20 +86,24 @@ impl<D: Disk> Store<D> {
     pub fn commit<'a>(&mut self, engine: &'a mut Engine) -> Result<Committed<'a>, NodeError> {
         if engine.is_sealed() {
             if self.journal.wants_snapshot() {
-                let began = std::time::Instant::now();
-                let state = engine.snapshot();
-                self.journal.replace_with_parts(state, state.snapshot_records(), self.fsync)?;
-                tracing::debug!(
-                    bytes = self.journal.size_bytes(),
-                    ms = began.elapsed().as_millis(),
-                    "wrote a snapshot"
-                );
+                self.write_snapshot(engine.snapshot(), self.fsync)?;
             } else {
                 self.journal.append(engine.record(), self.fsync)?;
             }
             engine.clear_record();
         }
         Ok(Committed(engine))
+    }
+
+    pub fn write_snapshot(&mut self, state: &State, sync: bool) -> Result<(), NodeError> {
+        let began = std::time::Instant::now();
+        self.journal.replace_with_parts(state, state.snapshot_records(), sync)?;
+        tracing::debug!(
+            bytes = self.journal.size_bytes(),
+            ms = began.elapsed().as_millis(),
+            "wrote a snapshot"
+        );
+        Ok(())
     }
 }
 

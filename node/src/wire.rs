@@ -101,6 +101,11 @@ pub enum Order {
         /// The case.
         case: CaseId,
     },
+    /// Send a part of your [`NodeExport`](crate::handover::NodeExport).
+    Export {
+        /// Where the part begins. At 0, the export is made anew.
+        offset: u64,
+    },
     Shell(ShellOrder),
 }
 
@@ -162,6 +167,16 @@ pub enum Notice {
         inquiry: u64,
         /// `None` if nothing of the case is at this node.
         view: Option<CaseView>,
+    },
+    /// The answer to [`Order::Export`].
+    ExportPart {
+        /// As in the order.
+        offset: u64,
+        /// Of the encoded export.
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
+        /// Whether they reach its end.
+        is_last: bool,
     },
 }
 

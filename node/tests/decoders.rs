@@ -95,6 +95,7 @@ fn echo(file: &mut Option<Vec<u8>>) -> Result<Node<Memory<'_>>, lsga_node::NodeE
     let (tuning, actions) = (Tuning { batch_steps: 64, ..Tuning::default() }, Actions::default());
     let (id, name, plan) = (NodeId(0), "echo".into(), "plan".into());
     let spec = NodeSpec {
+        is_imported: false,
         id,
         name,
         plan,

@@ -9,8 +9,9 @@ use lsga_coordinator::run::{config, parse_duration};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::NetArgs;
+use super::handover::ImportArgs;
 use super::plan::StrategyArgs;
-use super::scenario::runnable;
+use super::scenario::{restrictions, runnable};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -58,6 +59,8 @@ pub struct Args {
     force: bool,
     #[command(flatten)]
     strategy: StrategyArgs,
+    #[command(flatten)]
+    import: ImportArgs,
     /// Carry these actions, and the files that their commands name, into the bundle
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -103,10 +106,13 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
             "with --from-source, --output must be the root of an lsga checkout",
         ));
     }
-    let net = args.net.load()?;
+    let mut net = args.net.load()?;
     let topology = Topology::read(&args.topology)?;
     let net_file = if args.net.path == Path::new("-") { Path::new("/dev/stdin") } else { &args.net.path };
-    let inputs = [net_file, &args.topology].into_iter().chain(args.config.as_deref());
+    let inputs = [net_file, &args.topology]
+        .into_iter()
+        .chain(args.config.as_deref())
+        .chain(args.import.from.as_deref());
     let inputs = inputs.map(Path::to_owned).collect();
     let binary = match args.binary {
         None if !args.from_source => Some(std::env::current_exe()?),
@@ -120,7 +126,8 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         .unwrap_or_default();
     config::bind_functions(&mut actions, &net, functions);
     actions.pace = args.pace.or(actions.pace).filter(|pace| !pace.is_zero());
-    let restrictions = config::restrictions(&actions, &net);
+    let import = args.import.read(&mut net, &actions)?;
+    let restrictions = restrictions(&actions, &net, import.as_ref());
     let plan = runnable(args.strategy.plan_on(Some(&topology), net, &restrictions)?)?;
     let deployment = Deployment {
         target: match args.target {
@@ -130,6 +137,7 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         },
         topology: &topology,
         actions,
+        import: import.as_ref(),
         actions_home: args.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")),
         binary,
         inputs,

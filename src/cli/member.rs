@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use lsga_coordinator::Transient;
 use lsga_coordinator::deploy::{CREDENTIALS, STATE, prepare_working_directory};
+use lsga_coordinator::handover::import_node;
 use lsga_coordinator::live::{Serve, serve};
 use lsga_coordinator::run::config;
 use lsga_node::credentials::Credentials;
@@ -88,6 +89,10 @@ pub fn node(args: NodeArgs, functions: Functions) -> Outcome {
     let work = prepare_working_directory(&args.folder, &args.directory())
         .map_err(|error| member_failure(error, Failure::from))?;
     config::anchor(&mut file.spec.actions, &work, &work)?;
+    if file.spec.is_imported {
+        import_node(&file.spec, &credentials.run, &args.folder, &args.directory())
+            .map_err(|error| member_failure(error, Failure::from))?;
+    }
     let launch = Launch { file, credentials, directory: args.directory(), skip_held };
     block_on(shell::run(launch, functions, std::future::pending()))
         .map_err(try_again)?

@@ -10,6 +10,7 @@ mod examples;
 mod exit;
 mod explore;
 mod files;
+mod handover;
 mod logging;
 mod member;
 mod outputs;
@@ -66,6 +67,8 @@ enum Command {
     Cases(cases::Command),
     #[command(flatten)]
     Control(control::Command),
+    /// Write a stopped run's tokens, cases and held actions to a file, from which another run can go on
+    Export(handover::ExportArgs),
     #[command(flatten)]
     Deploy(deploy::Command),
     /// Be one node of a deployment
@@ -111,6 +114,7 @@ fn dispatch(Cli { command, logging }: Cli, functions: Functions) -> Outcome {
         Command::Trace(args) => trace::run(args),
         Command::Cases(command) => cases::run(command),
         Command::Control(command) => control::run(command),
+        Command::Export(args) => handover::export(args),
         Command::Deploy(command) => deploy::run(command, &bound_labels),
         Command::Node(args) => member::node(args, functions),
         Command::Coordinator(args) => member::coordinator(args),

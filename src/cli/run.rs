@@ -6,9 +6,11 @@ use lsga_coordinator::http::Listen;
 use lsga_coordinator::live::{FixedChoices, LocalRun, NodeCommand, RunDirectory, run_local};
 use lsga_coordinator::run::{Check, Horizon, Keep, Stage};
 use lsga_coordinator::supervisor::Rules;
+use lsga_node::spec::Actions;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{ReadArgs, print_notices};
+use super::handover::ImportArgs;
 use super::logging::LogArgs;
 use super::process::{GsoArgs, block_on, parse_address};
 use super::scenario::{ScenarioArgs, report};
@@ -25,6 +27,8 @@ pub struct Args {
     reading: ReadArgs,
     #[command(flatten)]
     scenario: ScenarioArgs,
+    #[command(flatten)]
+    import: ImportArgs,
     /// Keep the journals here, and resume the run if there is one [default: a temporary directory]
     #[arg(long, value_name = "DIR")]
     dir: Option<PathBuf>,
@@ -69,7 +73,7 @@ impl Args {
 pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let listen = args.listen()?;
     let scenario = &args.scenario;
-    scenario.protect(&[args.path.as_deref()], args.dir.as_deref())?;
+    scenario.protect(&[args.path.as_deref(), args.import.from.as_deref()], args.dir.as_deref())?;
     let net = args.path.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
     let no_net = || {
         Failure::new(
@@ -84,9 +88,12 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let overrides = scenario.overrides(functions);
     let mut trace_file = scenario.trace.clone();
     let mut resumes = None;
+    let mut parts = None;
     let mut layout = match directory.stored()? {
         Some(stored) => {
+            let origin = args.import.digest()?;
             let fixed = FixedChoices {
+                origin: origin.as_deref(),
                 net: net.as_ref(),
                 strategy: scenario.strategy.strategy,
                 most_nodes: scenario.nodes.map(usize::from),
@@ -105,7 +112,14 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
             resumes = Some(stored.run);
             layout
         }
-        None => scenario.new_layout(net.ok_or_else(no_net)?, &overrides, args.keep_trace)?,
+        None => {
+            let mut net = net.ok_or_else(no_net)?;
+            let actions = overrides.actions(&net, Actions::default())?;
+            let import = args.import.read(&mut net, &actions)?;
+            let layout = scenario.new_layout(net, actions, &overrides, args.keep_trace, import.as_ref())?;
+            parts = import.map(|import| import.cut(&layout));
+            layout
+        }
     };
     layout.writes_trace_file = trace_file.is_some();
     if layout.writes_trace_file && layout.setup.check == Check::Counts {
@@ -131,6 +145,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         directory,
         resumes,
         layout,
+        import: parts,
         rules,
         trace_file,
         listen,

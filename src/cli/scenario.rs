@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use lsga_coordinator::handover::Import;
 use lsga_coordinator::http;
 use lsga_coordinator::live::{ResultWriter, Show};
 use lsga_coordinator::run::{
@@ -16,7 +17,7 @@ use lsga_coordinator::run::{
 };
 use lsga_coordinator::supervisor::{self, Summary};
 use lsga_net::Net;
-use lsga_planner::plan::Plan;
+use lsga_planner::plan::{Plan, Restrictions};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{print_answer, print_notices, write_output};
@@ -81,10 +82,15 @@ pub struct ScenarioArgs {
     pub json: bool,
 }
 
-/// The plan for a net that is to run, here or elsewhere.
-pub fn runnable_plan(strategy: &StrategyArgs, net: Net, actions: &Actions) -> Result<Plan, Failure> {
-    let restrictions = config::restrictions(actions, &net);
-    runnable(strategy.plan_restricted(net, &restrictions)?)
+/// What the plan for a net that is to run, here or elsewhere, must keep to.
+pub fn restrictions(actions: &Actions, net: &Net, import: Option<&Import>) -> Restrictions {
+    let mut restrictions = config::restrictions(actions, net);
+    if let Some(import) = import {
+        let mut whole = import.held_transitions();
+        whole.extend(restrictions.whole);
+        restrictions.whole = whole.into_iter().collect();
+    }
+    restrictions
 }
 
 /// Refuses a plan that is not safe to run, and tells the user what any other gives up.
@@ -101,13 +107,16 @@ impl ScenarioArgs {
     pub fn new_layout(
         &self,
         net: Net,
+        actions: Actions,
         overrides: &Overrides<'_>,
         keep: Option<Keep>,
+        import: Option<&Import>,
     ) -> Result<Layout, Failure> {
-        let actions = overrides.actions(&net, Actions::default())?;
-        let plan = runnable_plan(&self.strategy, net, &actions)?;
+        let restrictions = restrictions(&actions, &net, import);
+        let plan = runnable(self.strategy.plan_restricted(net, &restrictions)?)?;
         let mut setup = Setup::local(&plan, self.nodes.map(usize::from), fresh_seed());
         setup.actions = actions;
+        setup.origin = import.map(|import| import.digest.clone());
         setup.check = self.check.unwrap_or_default();
         setup.keep = match setup.check {
             Check::Counts if self.trace.is_some() || keep.is_some_and(|keep| keep != Keep::None) => {

@@ -37,7 +37,10 @@ pub struct Args {
 pub fn run(args: Args, functions: &[&str]) -> Outcome {
     let flags = &args.scenario;
     flags.protect(&[Some(&args.net.path)], None)?;
-    let layout = flags.new_layout(args.net.load()?, &flags.overrides(functions), None)?;
+    let net = args.net.load()?;
+    let overrides = flags.overrides(functions);
+    let actions = overrides.actions(&net, Default::default())?;
+    let layout = flags.new_layout(net, actions, &overrides, None, None)?;
     let mut scenario = Scenario {
         horizon: flags.horizon(),
         latency: args.latency.unwrap_or(DEFAULT_LATENCY),

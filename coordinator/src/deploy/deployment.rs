@@ -9,6 +9,7 @@ use super::bundle::Bundle;
 use super::folders::Members;
 use super::{Topology, compose, hosts, kubernetes, report};
 use crate::RunError;
+use crate::handover::Import;
 use crate::run::Layout;
 
 /// What starts and restarts the members.
@@ -31,6 +32,8 @@ pub struct Deployment<'a> {
     pub topology: &'a Topology,
     /// The work that the nodes do.
     pub actions: Actions,
+    /// What the run goes on from.
+    pub import: Option<&'a Import>,
     /// The directory of the run configuration.
     pub actions_home: &'a Path,
     /// Without one, the image is built from source, by the Dockerfile that is in `output` already.
@@ -50,7 +53,8 @@ pub struct Deployment<'a> {
 impl Deployment<'_> {
     /// Writes the bundle, and returns what a person needs to know of it.
     pub fn write(self, plan: Plan) -> Result<String, RunError> {
-        let setup = self.topology.setup(&plan, self.actions.clone())?;
+        let mut setup = self.topology.setup(&plan, self.actions.clone())?;
+        setup.origin = self.import.map(|import| import.digest.clone());
         let layout = Layout::new(plan, setup).map_err(RunError::Failed)?;
         let members = Members { deployment: self.topology.name(&layout.plan.source.name), layout: &layout };
 

@@ -11,6 +11,7 @@ use super::bundle::{Bundle, OWNER_ONLY, PLAIN};
 use super::topology::{Address, COORDINATOR};
 use super::{Deployment, carried, keys};
 use crate::RunError;
+use crate::handover::{IMPORT_FILE, PartFile};
 use crate::live::{COORDINATOR_FILE, CoordinatorFile, PLAN_FILE};
 use crate::run::Layout;
 
@@ -70,6 +71,13 @@ pub(super) fn add(
     }
 
     let folder = root.join(COORDINATOR);
+    if let Some(parts) = deployment.import.map(|import| import.cut(layout)) {
+        // These hold the cases' data.
+        for (name, part) in layout.setup.node_names.iter().zip(parts.nodes) {
+            bundle.add_json(root.join(name).join(IMPORT_FILE), &PartFile::new(part), OWNER_ONLY)?;
+        }
+        bundle.add_json(folder.join(IMPORT_FILE), &PartFile::new(parts.coordinator), OWNER_ONLY)?;
+    }
     let file = CoordinatorFile {
         version: CoordinatorFile::VERSION,
         listen: address(NodeId::COORDINATOR).listen,

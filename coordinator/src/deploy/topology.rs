@@ -159,6 +159,7 @@ impl Topology {
             keep: file.keep_trace,
             check: Default::default(),
             shards: Default::default(),
+            origin: None,
             actions,
         })
     }

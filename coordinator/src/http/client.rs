@@ -228,27 +228,32 @@ impl Client {
 
     /// Waits until every node has confirmed the pause, and tells `waiting` what holds it up meanwhile.
     pub fn pause(&self, waiting: impl FnMut(&str)) -> Result<Progress, ClientError> {
-        self.complete("pause", Some(PAUSE_PATIENCE), waiting)
+        self.parse(&self.complete("pause", Some(PAUSE_PATIENCE), waiting)?)
     }
 
     /// Waits until the run has drained, and tells `waiting` what holds it up whenever that changes.
     pub fn stop(&self, waiting: impl FnMut(&str)) -> Result<Summary, ClientError> {
-        self.complete("stop", None, waiting)
+        self.parse(&self.complete("stop", None, waiting)?)
     }
 
-    /// Asks for a change of mode again for as long as the answer is that it is under way.
-    fn complete<T: DeserializeOwned>(
+    /// The export file of a stopped run. Tells `waiting` what holds it up whenever that changes.
+    pub fn export(&self, waiting: impl FnMut(&str)) -> Result<Vec<u8>, ClientError> {
+        Ok(self.complete("export", None, waiting)?.into_body())
+    }
+
+    /// Asks again for as long as the answer is that it is under way.
+    fn complete(
         &self,
         route: &str,
         patience: Option<Duration>,
         mut waiting: impl FnMut(&str),
-    ) -> Result<T, ClientError> {
+    ) -> Result<Response<Vec<u8>>, ClientError> {
         let began = Instant::now();
         let mut last_cause = String::new();
         loop {
             let response = self.call(route, &[], Some(b""))?;
             if response.status() != StatusCode::ACCEPTED {
-                return self.parse(&response);
+                return Ok(response);
             }
             let cause = self.parse::<Progress>(&response)?.waiting_for.unwrap_or_default();
             if patience.is_some_and(|patience| began.elapsed() >= patience) {

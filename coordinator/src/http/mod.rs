@@ -5,6 +5,7 @@ mod client;
 mod core;
 mod dashboard;
 mod discovery;
+mod export;
 mod guard;
 pub mod messages;
 mod metrics;

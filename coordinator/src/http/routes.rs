@@ -22,7 +22,7 @@ use lsga_node::case::{CaseId, CaseKey};
 
 pub(super) const CURSOR_HEADER: &str = "lsga-cursor";
 /// After this long, a pause or a stop that is held up answers with what it waits for.
-const PROGRESS_INTERVAL: Duration = Duration::from_secs(3);
+pub(super) const PROGRESS_INTERVAL: Duration = Duration::from_secs(3);
 const LONGEST_REQUEST_ID_BYTES: usize = 256;
 
 #[derive(Debug)]
@@ -82,6 +82,7 @@ pub(super) fn router() -> Router<Handle> {
         .route("/api/resume", post(resume))
         .route("/api/step", post(step))
         .route("/api/stop", post(stop))
+        .route("/api/export", post(super::export::serve))
         .route("/api/fire", post(fire))
         .route("/api/retry", post(retry))
         .route("/api/faults", post(faults))

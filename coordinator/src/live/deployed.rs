@@ -17,6 +17,7 @@ use super::driver::Driver;
 use super::local::describe;
 use crate::RunError;
 use crate::Transient;
+use crate::handover::read_part;
 use crate::http::{self, Listen};
 use crate::http::{Core, Handle};
 use crate::run::Setup;
@@ -93,7 +94,10 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
     let listen = Listen { address: Some(ui), is_public: true };
     let listener = listen.bind().await.map_err(|error| with_cause(error, ui))?;
     let rules = Rules { deployed: true, stay: true, ..Rules::default() };
-    let (supervisor, store) = directory.begin(&credentials.run, &layout, None, rules)?;
+    let (mut supervisor, store) = directory.begin(&credentials.run, &layout, None, rules)?;
+    if supervisor.lacks_import() {
+        supervisor.import(&read_part(&options.folder)?)?;
+    }
     let mut mesh = Mesh::bind(MeshConfig {
         id: NodeId::COORDINATOR,
         name: layout.name(NodeId::COORDINATOR),

@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lsga_net::{InputError, text};
+use lsga_node::handover::NodeExport;
 use lsga_node::journal::{DirectoryLock, FileDisk, JournalError, replace_file};
-use lsga_node::shell::{JOURNAL_FILE, read_versioned};
+use lsga_node::shell::{JOURNAL_FILE, RealClock, read_versioned};
 use lsga_planner::plan::Plan;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
 use super::resume::StoredRun;
 use crate::RunError;
+use crate::handover::{self, ExportFile};
 use crate::run::{Keep, Layout, Setup};
 use crate::supervisor::{CaseDatabase, Rules, Supervisor};
 use crate::trace::TraceStore;
@@ -86,6 +88,40 @@ impl RunDirectory {
         }
     }
 
+    /// The state of the local run that is here.
+    pub fn export(&self) -> Result<ExportFile, RunError> {
+        let refuse = |cause: &str| RunError::Usage(format!("{} {cause}", self.path.display()));
+        let StoredRun { run, layout, .. } = self.stored()?.ok_or_else(|| refuse("holds no run"))?;
+        let mut nodes = Vec::new();
+        for spec in layout.specs(true) {
+            let journal = self.node(&spec.name).join(JOURNAL_FILE);
+            if !journal.exists() {
+                return Err(refuse(&format!(
+                    "has no journal of {}. To export a deployment, keep its members running after `lsga stop`",
+                    spec.name
+                )));
+            }
+            let node = NodeExport::read(&spec, &run, FileDisk::new(journal));
+            nodes.push(node.map_err(|error| RunError::Failed(error.to_string()))?);
+        }
+        let supervisor = self.open_supervisor(&run, &Arc::new(layout), Rules::default())?;
+        handover::export(&supervisor, &nodes, RealClock::start().now())
+    }
+
+    fn open_supervisor(
+        &self,
+        run: &str,
+        layout: &Arc<Layout>,
+        rules: Rules,
+    ) -> Result<Supervisor<FileDisk>, RunError> {
+        let journal = self.path.join(COORDINATOR).join(JOURNAL_FILE);
+        let mut database = None;
+        if layout.cases.is_some() {
+            database = Some(CaseDatabase::open(&self.path.join(CASES), layout.setup.fsync)?);
+        }
+        Supervisor::open(layout.clone(), run, FileDisk::new(journal), database, rules)
+    }
+
     /// Records the run if anything is new, and opens the coordinator's own files.
     pub(super) fn begin(
         &self,
@@ -95,12 +131,7 @@ impl RunDirectory {
         rules: Rules,
     ) -> Result<(Supervisor<FileDisk>, TraceStore), RunError> {
         let setup = &layout.setup;
-        let journal = self.path.join(COORDINATOR).join(JOURNAL_FILE);
-        let mut database = None;
-        if layout.cases.is_some() {
-            database = Some(CaseDatabase::open(&self.path.join(CASES), setup.fsync)?);
-        }
-        let supervisor = Supervisor::open(layout.clone(), run, FileDisk::new(journal), database, rules)?;
+        let supervisor = self.open_supervisor(run, layout, rules)?;
         let mut store = TraceStore::open(&self.path.join(TRACE), setup.keep, setup.fsync)?;
         store.resume_at(supervisor.position())?;
 

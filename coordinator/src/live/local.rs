@@ -15,6 +15,7 @@ use super::console::{Console, Show};
 use super::directory::RunDirectory;
 use super::driver::Driver;
 use crate::RunError;
+use crate::handover::Parts;
 use crate::http::{self, Listen};
 use crate::http::{Core, Handle};
 use crate::run::{Keep, Layout, random_hex};
@@ -33,6 +34,8 @@ pub struct LocalRun {
     /// The id of the stored run, when this resumes one.
     pub resumes: Option<String>,
     pub layout: Layout,
+    /// What a new run goes on from.
+    pub import: Option<Parts>,
     pub rules: Rules,
     pub trace_file: Option<PathBuf>,
     pub listen: Listen,
@@ -51,6 +54,7 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         mut directory,
         resumes,
         layout,
+        import,
         rules,
         trace_file,
         listen,
@@ -69,7 +73,14 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         .filter(|_| layout.setup.keep == Keep::All)
         .map(std::path::absolute)
         .transpose()?;
-    let (supervisor, store) = directory.begin(&id, &layout, kept_file, rules)?;
+    let (mut supervisor, store) = directory.begin(&id, &layout, kept_file, rules)?;
+    if let Some(parts) = import {
+        // The coordinator's journal comes last, so it shows that the import is whole.
+        supervisor.import(&parts.write_journals(&layout, &id, |node| directory.node(node))?)?;
+    } else if supervisor.lacks_import() {
+        let path = directory.path().display();
+        return Err(RunError::Usage(format!("the import into {path} was cut short; use a new directory")));
+    }
     let trace_file = trace_file.map(|path| rewrite_trace(path, &layout, &store)).transpose()?;
 
     let authority = Authority::new(&id)?;

@@ -1,5 +1,6 @@
 //! What may change when a local run is resumed, and what may not.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use lsga_net::{Net, text};
@@ -39,6 +40,8 @@ pub struct FixedChoices<'a> {
     pub check: Option<Check>,
     /// How many shards its nodes have.
     pub shards: Option<u32>,
+    /// The digest of the import that it goes on from.
+    pub origin: Option<&'a str>,
 }
 
 impl StoredRun {
@@ -73,7 +76,9 @@ impl StoredRun {
     fn check_fixed(&self, fixed: &FixedChoices<'_>, directory: &Path) -> Result<(), RunError> {
         let Layout { plan, setup, .. } = &self.layout;
         let shards = setup.shards.values().copied().max().unwrap_or(1);
-        let what = if fixed.net.is_some_and(|net| net_digest(net) != net_digest(&plan.source)) {
+        let what = if fixed.origin.is_some() && fixed.origin != setup.origin.as_deref() {
+            "that did not begin with this --from".into()
+        } else if fixed.net.is_some_and(|net| !self.is_of(net)) {
             format!("of another net, {}", text::printable(&plan.source.name))
         } else if fixed.strategy.is_some_and(|strategy| strategy != plan.strategy) {
             format!("with another plan, by the strategy {}", plan.strategy)
@@ -89,6 +94,18 @@ impl StoredRun {
             return Ok(());
         };
         Err(holds_another(directory, &what))
+    }
+
+    fn is_of(&self, net: &Net) -> bool {
+        let Layout { plan, setup, .. } = &self.layout;
+        let mut net = Cow::Borrowed(net);
+        if setup.origin.is_some() {
+            // The import has replaced the initial marking.
+            for (place, stored) in net.to_mut().places.iter_mut().zip(&plan.source.places) {
+                place.tokens = stored.tokens;
+            }
+        }
+        net_digest(&net) == net_digest(&plan.source)
     }
 
     /// Each node would refuse too, but only after the new actions had replaced the stored ones.

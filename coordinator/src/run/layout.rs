@@ -66,6 +66,9 @@ impl Layout {
         for (first, count) in &setup.shards {
             digest.update([first.to_le_bytes(), count.to_le_bytes()].concat());
         }
+        if let Some(origin) = &setup.origin {
+            digest.update(origin);
+        }
         let digest = hex(&digest.finalize());
         let tuning = Tuning::default();
         let mut layout =
@@ -197,6 +200,7 @@ impl Layout {
                 allow_faults: self.setup.allow_faults,
                 supervised,
                 reporting: self.reporting(),
+                is_imported: self.setup.origin.is_some(),
                 tuning: self.tuning,
                 actions: Actions { by_label, pace: *pace, cases: cases.clone() },
                 program,

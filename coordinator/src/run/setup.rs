@@ -115,6 +115,9 @@ pub struct Setup {
     /// For each sharded node, the number of its first shard and how many it has.
     #[serde(default)]
     pub shards: BTreeMap<u32, u32>,
+    /// The digest of the import that the run goes on from, if it does.
+    #[serde(default)]
+    pub origin: Option<String>,
 }
 
 impl Setup {
@@ -131,6 +134,7 @@ impl Setup {
             actions: Actions::default(),
             check: Check::default(),
             shards: BTreeMap::new(),
+            origin: None,
         }
     }
 }

@@ -66,8 +66,9 @@ impl<D: Disk> Supervisor<D> {
 
     /// Whether every node says that it `is_idle`, and nothing is on its way to one.
     fn is_quiet(&self, is_idle: impl Fn(&Status) -> bool) -> bool {
-        let is_fed =
-            |node, status: &Status| self.cases.as_ref().is_none_or(|cases| cases.is_drained(node, status));
+        let is_fed = |node, status: &Status| {
+            self.cases.as_ref().is_none_or(|cases| cases.is_drained(node, status.intake))
+        };
         let mut members = self.layout.nodes().zip(&self.members);
         members.all(|(node, member)| {
             member.current_status().is_some_and(|status| is_idle(status) && is_fed(node, status))

@@ -3,6 +3,8 @@
 use lsga_node::wire::{Gate, LinkFault, Network, Order, ShellOrder, Status};
 use lsga_node::{Clock, Epoch, NodeId, codec};
 
+use super::handover::Fetch;
+
 /// Lasts as long as one connection.
 #[derive(Debug)]
 pub(super) struct Session {
@@ -14,6 +16,7 @@ pub(super) struct Session {
     pub acknowledged: u64,
     pub probed: Clock,
     pub has_link_faults: bool,
+    pub export: Fetch,
 }
 
 impl Session {
@@ -26,6 +29,7 @@ impl Session {
             acknowledged: 0,
             probed: Clock::default(),
             has_link_faults: false,
+            export: Fetch::NotAsked,
         }
     }
 }
@@ -74,6 +78,12 @@ impl Member {
     pub fn expect_new_status(&mut self) {
         if let Some(session) = &mut self.session {
             session.gate = None;
+        }
+    }
+
+    pub fn forget_export(&mut self) {
+        if let Some(session) = &mut self.session {
+            session.export = Fetch::NotAsked;
         }
     }
 

@@ -5,6 +5,7 @@ mod ending;
 mod experiment;
 mod fault_report;
 mod gates;
+mod handover;
 mod ledger;
 mod marking;
 mod member;
@@ -18,9 +19,11 @@ use std::time::Duration;
 
 pub use cases::{CaseCounts, CaseDatabase, CaseDurations, CaseResult, CaseState, SubmitError, Waiting};
 use cases::{Cases, Registry};
+pub(crate) use cases::{StoredCase, StoredEnd};
 use experiment::Experiment;
 pub(crate) use experiment::Injection;
 pub use fault_report::{FaultOutcome, FaultReport};
+pub(crate) use handover::CoordinatorImport;
 use ledger::Ledger;
 use lsga_node::journal::Disk;
 use lsga_node::spec::RunIdentity;
@@ -245,6 +248,7 @@ impl<D: Disk> Supervisor<D> {
         for member in &mut self.members {
             member.paused_cap = 0;
             member.knows_mode = false;
+            member.forget_export();
             member.expect_new_status();
         }
         self.mode = mode;

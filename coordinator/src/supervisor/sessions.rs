@@ -79,6 +79,9 @@ impl<D: Disk> Supervisor<D> {
             Notice::Answer(answer) => self.requests.handle_answer(node, self.layout.name(node), answer),
             Notice::Cases(segment) => self.handle_segment(node, segment, now)?,
             Notice::Inspection { inquiry, view } => self.handle_inspection(node, inquiry, view),
+            Notice::ExportPart { offset, bytes, is_last } => {
+                self.handle_export_part(node, offset, &bytes, is_last, network)?;
+            }
             Notice::Report(report) => {
                 self.check_not_rolled_back(node, &report)?;
                 self.handle_report(node, *report)?;

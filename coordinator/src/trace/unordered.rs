@@ -63,6 +63,10 @@ impl Tally {
         Ok(())
     }
 
+    pub(crate) fn remove_tokens(&mut self, tokens: &Bag, times: u64) {
+        self.add_tokens(tokens, times.wrapping_neg());
+    }
+
     pub(crate) fn add_tokens(&mut self, bag: &Bag, times: u64) {
         for &(place, weight) in bag {
             self.marking[place.index()] =

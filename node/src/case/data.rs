@@ -136,6 +136,21 @@ impl Data {
         })
     }
 
+    /// The stamp of each field that was written after the submission.
+    pub fn stamps(&self) -> BTreeMap<String, u64> {
+        let stamps = self.fields().zip(&self.0.extents).filter(|(_, extent)| extent.stamp > 0);
+        stamps.map(|((name, _), extent)| (name.into_owned(), extent.stamp)).collect()
+    }
+
+    /// The same fields, with these stamps in place of their own.
+    pub fn with_stamps(&self, stamps: &BTreeMap<String, u64>) -> Self {
+        let stamp = |(field, (name, _)): (_, (Cow<'_, str>, _))| Field {
+            stamp: stamps.get(&*name).copied().unwrap_or_default(),
+            ..field
+        };
+        Self::build(self.as_json().len(), self.0.fields().zip(self.fields()).map(stamp))
+    }
+
     /// Whether the two are one allocation, and so certainly equal.
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)

@@ -11,7 +11,7 @@ use crate::case::{CaseId, Data, MOST_DATA_BYTES};
 use crate::events::Step;
 use crate::program::LocalTransition;
 use crate::spec::{LONGEST_BACKOFF, Work};
-use crate::state::{HeldAction, Phase};
+use crate::state::{HeldAction, KeySource, Phase};
 use crate::{Failure, Job, JobCase, Retry, Serial, WallTime};
 
 const KEPT_ERROR_CHARS: usize = 400;
@@ -77,7 +77,7 @@ impl Engine {
         let held = HeldAction {
             transition,
             started: self.record.clock,
-            life: Some(self.epoch.nonce),
+            key: KeySource::Life(self.epoch.nonce),
             has_own_work: label.is_some_and(|label| self.spec.actions.has_work(label)),
             phase: Phase::Working,
             since: self.now,
@@ -168,11 +168,7 @@ impl Engine {
 
     fn job(&self, serial: Serial) -> Job {
         let held = &self.state.held[&serial];
-        let run = &self.state.identity.run;
-        let key = match held.life {
-            Some(life) => format!("{run}-{}-{life:016x}-{}", self.spec.id.0, serial.0),
-            None => format!("{run}-{}-{}", self.spec.id.0, serial.0),
-        };
+        let key = self.state.key_of(serial);
         let case = held.case.as_ref().and_then(|(id, data)| {
             Some(JobCase { key: self.state.cases.open.get(id)?.key.clone(), data: data.clone() })
         });

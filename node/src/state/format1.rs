@@ -130,7 +130,7 @@ fn held_action(transition: LocalTransition, started: Clock, spec: &NodeSpec) -> 
     HeldAction {
         transition,
         started,
-        life: None,
+        key: super::KeySource::Format1,
         // It had work of some kind, so without a pace that was its own.
         has_own_work: spec.actions.pace.is_none() || label.is_some_and(|label| spec.actions.has_work(label)),
         // It may have failed, so it must not run in a stopped deployment. A retry that is due does not.

@@ -49,7 +49,8 @@ pub(crate) struct State {
     /// Since when each transition with a timer has had its plain tokens.
     pub enabled_since: BTreeMap<LocalTransition, WallTime>,
     /// The label, guard and failure branch of each action by which the cases' enabled transitions were found.
-    pub case_rules: Vec<[Option<String>; 3]>,
+    /// `None` until they have been found.
+    pub case_rules: Option<Vec<[Option<String>; 3]>>,
     #[serde(skip)]
     pub cases: Cases,
 }
@@ -63,20 +64,24 @@ pub(crate) struct Inbox {
 
 /// An action that has taken its tokens and not yet posted any.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct HeldAction {
+pub struct HeldAction {
+    /// The transition that it fires.
     pub transition: LocalTransition,
+    /// The clock of the batch in which it began.
     pub started: Clock,
-    /// The nonce of the life in which it began. As part of the key, it keeps a new journal, or a second copy
-    /// of one, from repeating keys. Actions that began in format 1 have none, and so keep their keys.
-    pub life: Option<u64>,
+    /// What its idempotency key is made of.
+    pub key: KeySource,
     /// Whether the configuration gave it work. If not, it only takes the time of the pace.
     pub has_own_work: bool,
+    /// How far it has got.
     pub phase: Phase,
     /// When it began, or last failed.
     pub since: WallTime,
+    /// Failures since it began.
     pub failures: u32,
     /// Failures since it began, or since a person last had it retried.
     pub failures_in_a_row: u32,
+    /// Of the last failure.
     pub error: Option<String>,
     /// The case that it fires for, with the merged data of the tokens that it took.
     pub case: Option<(CaseId, Data)>,
@@ -95,8 +100,21 @@ impl HeldAction {
     }
 }
 
+/// What an idempotency key is made of, beside the run, the node and the action's serial.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum KeySource {
+    /// The nonce of the life in which the action began. It keeps a new journal, or a second copy of one, from
+    /// repeating keys.
+    Life(u64),
+    /// Nothing, for an action that began in format 1.
+    Format1,
+    /// The whole key, for an action that began in another run.
+    Inherited(Box<str>),
+}
+
+/// How far a held action has got.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Phase {
+pub enum Phase {
     /// Its work is under way, or is to start.
     Working,
     /// The next attempt comes this long after the last failure.
@@ -175,7 +193,7 @@ impl State {
             backlog: Backlog::default(),
             gap: Gap::default(),
             enabled_since: BTreeMap::new(),
-            case_rules: Vec::new(),
+            case_rules: None,
             cases: Cases::default(),
         }
     }
@@ -199,6 +217,16 @@ impl State {
     pub fn labels_with_held_work<'a>(&self, program: &'a Program) -> impl Iterator<Item = &'a str> {
         let with_work = self.held.values().filter(|action| action.has_own_work);
         with_work.filter_map(|action| program.transition(action.transition).label())
+    }
+
+    /// The idempotency key of a held action.
+    pub fn key_of(&self, serial: Serial) -> String {
+        let run = &self.identity.run;
+        match &self.held[&serial].key {
+            KeySource::Life(nonce) => format!("{run}-{}-{nonce:016x}-{}", self.node.0, serial.0),
+            KeySource::Format1 => format!("{run}-{}-{}", self.node.0, serial.0),
+            KeySource::Inherited(key) => key.to_string(),
+        }
     }
 
     /// Begins a new life, which the next snapshot makes durable.

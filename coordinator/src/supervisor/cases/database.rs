@@ -33,7 +33,8 @@ const SCHEMA: &str = "
     CREATE INDEX cases_by_end ON cases (ended_at) WHERE ended_at IS NOT NULL;
     CREATE TABLE outbox (node INTEGER, until INTEGER, items BLOB NOT NULL, PRIMARY KEY (node, until));
     CREATE TABLE totals (id INTEGER PRIMARY KEY, value BLOB NOT NULL);";
-const COLUMNS: &str = "id, key, state, submitted, data, marking, error, submitted_at, first_batch, progress";
+const COLUMNS: &str =
+    "id, key, state, submitted, data, marking, error, submitted_at, first_batch, progress, ended_at";
 
 /// One row of `cases`.
 #[derive(Debug, Clone)]
@@ -49,6 +50,7 @@ pub(super) struct Row {
     pub marking: Option<String>,
     pub error: Option<String>,
     pub submitted_at: WallTime,
+    pub ended_at: Option<WallTime>,
     /// How far the trace had got by then.
     pub first_batch: u64,
     /// What has come back of a case that has not ended.
@@ -81,6 +83,7 @@ fn read_row(row: &rusqlite::Row<'_>) -> rusqlite::Result<Row> {
         marking: row.get(5)?,
         error: row.get(6)?,
         submitted_at: WallTime::from_nanos(number(7)?),
+        ended_at: row.get::<_, Option<i64>>(10)?.map(|time| WallTime::from_nanos(time.unsigned_abs())),
         first_batch: number(8)?,
         progress: row.get(9)?,
     })
@@ -217,9 +220,9 @@ impl CaseDatabase {
         self.change(sql, params![id, row.key.as_str(), row.submitted, time, batch, row.progress]).map(drop)
     }
 
-    pub(super) fn update(&self, row: &Row, ended_at: Option<WallTime>) -> Result<()> {
+    pub(super) fn update(&self, row: &Row) -> Result<()> {
         let sql = "UPDATE cases SET state = ?, data = ?, marking = ?, error = ?, ended_at = ?, progress = ? WHERE id = ?";
-        let ended_at = ended_at.map(|time| signed(time.as_nanos()));
+        let ended_at = row.ended_at.map(|time| signed(time.as_nanos()));
         let values = params![
             row.state.name(),
             row.data,

@@ -10,6 +10,7 @@ mod links;
 mod queries;
 mod registry;
 mod result;
+mod stored;
 
 use std::time::Duration;
 
@@ -19,10 +20,11 @@ pub use intake::SubmitError;
 use lsga_node::case::Segment;
 use lsga_node::codec::Malformed;
 use lsga_node::journal::Disk;
-use lsga_node::wire::{Network, Status};
+use lsga_node::wire::{ChannelStatus, Network, Status};
 use lsga_node::{NodeId, WallTime, earliest};
 pub(super) use registry::Registry;
 pub use result::{CaseCounts, CaseDurations, CaseResult, CaseState, Waiting};
+pub(crate) use stored::{StoredCase, StoredEnd};
 
 use super::Supervisor;
 use super::sessions::FrameError;
@@ -74,9 +76,9 @@ impl Cases {
         &self.registry.totals.end_tokens
     }
 
-    /// Whether nothing is on its way between the coordinator and a node with this status.
-    pub fn is_drained(&self, node: NodeId, status: &Status) -> bool {
-        self.registry.links[node.index()].is_drained(status.intake)
+    /// Whether nothing is on its way between the coordinator and a node whose end of the stream is `intake`.
+    pub fn is_drained(&self, node: NodeId, intake: ChannelStatus) -> bool {
+        self.registry.links[node.index()].is_drained(intake)
     }
 
     /// Refuses a database that holds less than the node has heard from it.

@@ -38,7 +38,7 @@ pub(super) struct Progress {
     /// The data of those, merged.
     pub end_data: Option<Data>,
     /// The data of tokens that were removed, or consumed with nothing made.
-    other_data: Option<Data>,
+    pub other_data: Option<Data>,
     failures: Vec<(NodeId, CaseFailure)>,
     is_cancel_sent: bool,
     has_lost_tokens: bool,
@@ -53,6 +53,8 @@ pub(in crate::supervisor) struct Registry {
     layout: Arc<Layout>,
     pub(super) database: CaseDatabase,
     pub(super) totals: Totals,
+    /// The database had never been committed to when it was opened.
+    pub is_new: bool,
     /// By node.
     pub(super) links: Vec<Link>,
     /// The cases that have ended or failed since the shell last asked.
@@ -66,7 +68,9 @@ impl Registry {
         database: CaseDatabase,
     ) -> Result<Self, RunError> {
         let places = layout.plan.source.places.len();
-        let totals = database.totals()?.unwrap_or_else(|| Totals {
+        let stored_totals: Option<Totals> = database.totals()?;
+        let is_new = stored_totals.is_none();
+        let totals = stored_totals.unwrap_or_else(|| Totals {
             identity: identity.clone(),
             counts: CaseCounts::default(),
             durations: CaseDurations::default(),
@@ -85,7 +89,14 @@ impl Registry {
         }
         let links =
             layout.nodes().zip(&totals.streams).map(|(node, &stored)| Link::load(&database, node, stored));
-        Ok(Self { links: links.collect::<Result<_, _>>()?, layout, database, totals, settled: Vec::new() })
+        Ok(Self {
+            links: links.collect::<Result<_, _>>()?,
+            layout,
+            database,
+            totals,
+            is_new,
+            settled: Vec::new(),
+        })
     }
 
     /// For the simulator: the database as a crash would leave it.
@@ -142,6 +153,7 @@ impl Registry {
             marking: None,
             error: None,
             submitted_at: now,
+            ended_at: None,
             first_batch,
             progress: (!ended.is_empty()).then(|| codec::encode(&progress)),
         };
@@ -163,7 +175,7 @@ impl Registry {
             self.links[node.index()].push(row.id, Content::Cancel);
         }
         row.progress = Some(codec::encode(&progress));
-        self.database.update(&row, None)
+        self.database.update(&row)
     }
 
     /// Whether the plan lets a node send each item of the segment.
@@ -236,7 +248,7 @@ impl Registry {
         row.error = failure.map(|failure| failure.error.clone());
         row.data = failure.map(|failure| failure.data.as_json().to_owned());
         row.progress = Some(codec::encode(&progress));
-        Ok(self.database.update(&row, None)?)
+        Ok(self.database.update(&row)?)
     }
 
     fn add_end_tokens(&mut self, progress: &mut Progress, place: PlaceId, count: Tokens, data: Data) {
@@ -276,7 +288,8 @@ impl Registry {
         row.data = progress.end_data.or(progress.other_data).map(|data| data.as_json().to_owned());
         row.error = None;
         row.progress = None;
-        self.database.update(&row, Some(now))
+        row.ended_at = Some(now);
+        self.database.update(&row)
     }
 
     /// Only nodes write to the trace, so they are the ones to record the removal of end tokens.

@@ -260,14 +260,23 @@ impl<D: Disk> Ledger<D> {
             return Ok(());
         }
         if self.journal.wants_snapshot() && !self.has_unstored_chunk {
-            self.state.streams.iter_mut().for_each(|stream| stream.spool.trim());
-            self.journal.replace(&self.state, self.layout.setup.fsync)?;
+            self.write_snapshot(self.layout.setup.fsync)?;
         } else {
             self.journal.append(&self.unwritten, self.layout.setup.fsync)?;
         }
         self.unwritten.clear();
         self.unwritten_bytes = 0;
         Ok(())
+    }
+
+    /// Whether there is no journal yet.
+    pub fn is_new(&self) -> bool {
+        self.journal.size_bytes() == 0
+    }
+
+    pub fn write_snapshot(&mut self, sync: bool) -> Result<(), RunError> {
+        self.state.streams.iter_mut().for_each(|stream| stream.spool.trim());
+        Ok(self.journal.replace(&self.state, sync)?)
     }
 
     /// How far each node's committed events may be acknowledged. Holding this back slows a node down.

@@ -16,7 +16,7 @@ impl Engine {
             has_rules.then(|| [Some(label.clone()), action.when.clone(), action.on_failure.clone()])
         });
         let rules: Vec<_> = rules.collect();
-        let are_rules_new = std::mem::replace(&mut self.state.case_rules, rules) != self.state.case_rules;
+        let are_rules_new = self.state.case_rules.replace(rules) != self.state.case_rules;
         let mut open = std::mem::take(&mut self.state.cases.open);
         for (&id, case) in &mut open {
             // A start under a wrong clock must not put a deadline off for good.
