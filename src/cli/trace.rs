@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::export::{CaseRules, Filter, Format, Source, TraceError, Viewer};
+use lsga_coordinator::export::{CaseRules, Filter, Finding, Format, Source, TraceError, Viewer};
 use lsga_coordinator::http::Endpoint;
 use lsga_coordinator::run::config;
 use lsga_coordinator::trace::Start;
@@ -166,6 +166,10 @@ pub fn run(args: Args) -> Outcome {
     protect(&inputs, &[args.output.as_deref()], args.target.dir.as_deref())?;
     let format = args.format()?;
     let source = args.source()?;
+    if args.against.is_some() && source.has_imported_cases() {
+        let cause = "this run goes on from an export, so its trace lacks the beginnings of its cases";
+        return Err(Failure::new(Exit::Undecided, cause));
+    }
     let given_net =
         args.against.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
     let net = given_net.as_ref().or(source.net());
@@ -187,7 +191,7 @@ pub fn run(args: Args) -> Outcome {
             view(&mut io::BufWriter::new(std::fs::File::create(path).map_err(refused)?))
         }
         _ => {
-            let mut verdict = Ok(None);
+            let mut verdict = Ok(Finding::Unchecked);
             let written = write_output(args.output.as_deref(), |out| {
                 verdict = view(out);
                 // An error here keeps a file that exists from being replaced by half an export.
@@ -203,8 +207,21 @@ pub fn run(args: Args) -> Outcome {
         (Err(TraceError::Illegal(cause)), true) => {
             writeln!(io::stdout(), "{}", json!({ "legal": false, "error": cause.to_string() }))?
         }
-        (Ok(Some(verdict)), true) => writeln!(io::stdout(), "{}", json!(verdict))?,
-        (Ok(Some(verdict)), false) if format.is_none() => writeln!(io::stdout(), "{verdict}")?,
+        (Ok(Finding::Legal(verdict)), true) => writeln!(io::stdout(), "{}", json!(verdict))?,
+        (Ok(Finding::Legal(verdict)), false) if format.is_none() => writeln!(io::stdout(), "{verdict}")?,
+        (Ok(Finding::Gap(line)), json) if args.against.is_some() => {
+            let cause =
+                format!("the trace is legal up to line {line}, where a gap hides the order of firings");
+            if json {
+                writeln!(io::stdout(), "{}", json!({ "legal": null, "error": cause }))?;
+            }
+            return Err(Failure::new(Exit::Undecided, cause));
+        }
+        (Ok(Finding::Gap(line)), _) => {
+            print_notices(&[format!(
+                "from line {line} on the trace has gaps, whose firings are only counted"
+            )]);
+        }
         _ => {}
     }
     Ok(verdict.map(|_| Exit::Yes)?)

@@ -53,6 +53,11 @@ pub(super) trait Export {
         out: &mut dyn Write,
     ) -> Result<Self::Origin, ExportError>;
 
+    /// A stretch of firings whose order is not known. Most formats have no way to show one.
+    fn gap(&mut self, _record: &Record, _line: &str, _out: &mut dyn Write) -> io::Result<()> {
+        Ok(())
+    }
+
     fn end(&mut self, _out: &mut dyn Write) -> io::Result<()> {
         Ok(())
     }

@@ -17,4 +17,4 @@ pub(crate) use filter::CasePattern;
 pub use filter::Filter;
 pub use format::Format;
 pub use source::Source;
-pub use viewer::{TraceError, Viewer};
+pub use viewer::{Finding, TraceError, Viewer};

@@ -1,12 +1,14 @@
 //! One line of a trace, read back.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use serde::Deserialize;
 
 use crate::supervisor::NamedMarking;
 use crate::trace::LINE_VERSION;
 
-/// The first `v` that only runs with cases write.
+/// The first `v` in which only runs with cases write their firings.
 const CASES_VERSION: u32 = 2;
 
 /// Only `transition` or `cancel` is needed, so that a firing sequence from elsewhere can be checked too.
@@ -33,6 +35,8 @@ pub(super) struct Record {
     pub time: String,
     pub started: Option<String>,
     pub seq: Option<u64>,
+    /// For a gap, how often each transition fired in it.
+    pub gap: Option<BTreeMap<String, u64>>,
 }
 
 impl Record {
@@ -46,7 +50,7 @@ impl Record {
             Some(found) if found > LINE_VERSION => Err(format!(
                 "it has format version {found}, and this lsga reads up to {LINE_VERSION}; use a newer lsga"
             )),
-            _ if record.transition.is_some() == record.cancel.is_some() => {
+            _ if record.gap.is_none() && record.transition.is_some() == record.cancel.is_some() => {
                 Err("this is not a line of a trace: it needs one of the fields `transition` and `cancel`"
                     .into())
             }
@@ -56,7 +60,11 @@ impl Record {
 
     /// Whether its run has cases, if the line tells.
     pub fn has_cases(&self) -> Option<bool> {
-        if self.case().is_some() { Some(true) } else { self.v.map(|version| version >= CASES_VERSION) }
+        match self.case() {
+            Some(_) => Some(true),
+            None if self.gap.is_some() => None,
+            None => self.v.map(|version| version >= CASES_VERSION),
+        }
     }
 
     /// The key of the case that fired or was cancelled.

@@ -96,6 +96,18 @@ impl Export for Rows {
         Ok(())
     }
 
+    fn gap(&mut self, record: &Record, line: &str, out: &mut dyn Write) -> io::Result<()> {
+        let [time, node] = [&record.time, &record.node].map(|text| printable(text));
+        match self.format {
+            Some(Format::Jsonl) => writeln!(out, "{}", line.trim()),
+            Some(Format::Text) => {
+                let counts = wording::marking(record.gap.iter().flatten(), 10);
+                writeln!(out, "{:>8}  {time}  {node:8} a gap, with these firings: {counts}", "")
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn entry(&mut self, entry: Entry<'_, ()>, out: &mut dyn Write) -> Result<(), ExportError> {
         if !entry.is_shown {
             return Ok(());

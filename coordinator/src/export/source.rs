@@ -57,11 +57,18 @@ impl Source {
 
     /// The net, if it is known and the trace starts from its initial marking.
     pub fn net(&self) -> Option<&Net> {
-        if let Self::Kept { layout, start: Start::Batch(0), .. } = self {
+        if let Self::Kept { layout, start: Start::Batch(0), .. } = self
+            && !self.has_imported_cases()
+        {
             Some(&layout.plan.source)
         } else {
             None
         }
+    }
+
+    /// Whether its run is known to go on from an export with cases, whose earlier firings the trace lacks.
+    pub fn has_imported_cases(&self) -> bool {
+        matches!(self, Self::Kept { layout, .. } if layout.setup.origin.is_some() && layout.cases.is_some())
     }
 
     pub(super) fn read(&self, follow: bool, with_protocol: bool, take: Take<'_>) -> Result<(), TraceError> {

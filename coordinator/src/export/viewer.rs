@@ -65,9 +65,20 @@ pub struct Viewer<'a> {
     pub format: Option<Format>,
 }
 
+/// What a pass has found.
+#[derive(Debug)]
+pub enum Finding {
+    /// There was no net to check the trace against.
+    Unchecked,
+    /// It is a firing sequence of the net.
+    Legal(Verdict),
+    /// It has a gap at this line, after which nothing could be checked.
+    Gap(usize),
+}
+
 impl Viewer<'_> {
-    /// There is a verdict if there is a net.
-    pub fn view(&self, out: &mut dyn Write) -> Result<Option<Verdict>, TraceError> {
+    /// Writes the trace to `out`.
+    pub fn view(&self, out: &mut dyn Write) -> Result<Finding, TraceError> {
         match self.format {
             Some(Format::Perfetto) => self.stream(Perfetto::default(), out),
             Some(Format::Shiviz) => self.stream(Shiviz::default(), out),
@@ -76,8 +87,8 @@ impl Viewer<'_> {
         }
     }
 
-    fn stream<E: Export>(&self, export: E, out: &mut dyn Write) -> Result<Option<Verdict>, TraceError> {
-        let mut pass = Pass { viewer: self, export, check: None, has_begun: false };
+    fn stream<E: Export>(&self, export: E, out: &mut dyn Write) -> Result<Finding, TraceError> {
+        let mut pass = Pass { viewer: self, export, check: None, has_begun: false, first_gap: None };
         self.source.read(self.follow, self.filter.with_protocol, &mut |line| match line {
             None => Ok(out.flush()?),
             Some((_, line)) if line.trim().is_empty() => Ok(()),
@@ -88,7 +99,11 @@ impl Viewer<'_> {
         }
         pass.export.end(out)?;
         out.flush()?;
-        Ok(pass.check.as_ref().map(Check::verdict))
+        Ok(match (pass.first_gap, &pass.check) {
+            (Some(line), _) => Finding::Gap(line),
+            (None, Some(check)) => Finding::Legal(check.verdict()),
+            (None, None) => Finding::Unchecked,
+        })
     }
 }
 
@@ -97,6 +112,7 @@ struct Pass<'a, E: Export> {
     export: E,
     check: Option<Check<'a, E::Origin>>,
     has_begun: bool,
+    first_gap: Option<usize>,
 }
 
 impl<E: Export> Pass<'_, E> {
@@ -115,6 +131,11 @@ impl<E: Export> Pass<'_, E> {
         let record = Record::parse(line).map_err(at_line)?;
         if !self.has_begun {
             self.begin(Some(&record), out)?;
+        }
+        if record.gap.is_some() {
+            self.check = None;
+            self.first_gap.get_or_insert(number);
+            return Ok(self.export.gap(&record, line, out)?);
         }
         let mut begun = None;
         if let Some(check) = &mut self.check

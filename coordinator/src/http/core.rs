@@ -15,7 +15,7 @@ use crate::trace::TraceStore;
 use lsga_node::case::CaseId;
 
 const QUEUED_CALLS: usize = 64;
-const READER_PATIENCE: Duration = Duration::from_millis(400);
+const CALLER_PATIENCE: Duration = Duration::from_millis(400);
 
 struct CaseWatcher {
     reply: oneshot::Sender<CaseResult>,
@@ -32,6 +32,8 @@ pub struct Core {
     pub(crate) reader: Option<(WallTime, u64)>,
     fire_replies: HashMap<Ticket, oneshot::Sender<FireResult>>,
     stop_replies: Vec<oneshot::Sender<Summary>>,
+    /// When a caller was last told that its stop is under way, unless it has asked again since.
+    pub(crate) stop_put_off_at: Option<WallTime>,
     pause_replies: Vec<oneshot::Sender<()>>,
     commit_replies: Vec<oneshot::Sender<()>>,
     case_watchers: HashMap<CaseId, Vec<CaseWatcher>>,
@@ -50,6 +52,7 @@ impl Core {
             reader: None,
             fire_replies: HashMap::new(),
             stop_replies: Vec::new(),
+            stop_put_off_at: None,
             pause_replies: Vec::new(),
             commit_replies: Vec::new(),
             case_watchers: HashMap::new(),
@@ -82,6 +85,7 @@ impl Core {
     /// The answer comes when the run has drained, and never if it is resumed first.
     pub(crate) fn stop(&mut self) -> Result<oneshot::Receiver<Summary>, RunError> {
         self.set_mode(Mode::Stopped)?;
+        self.stop_put_off_at = None;
         let (reply, summary) = oneshot::channel();
         self.stop_replies.push(reply);
         Ok(summary)
@@ -147,10 +151,12 @@ impl Core {
         Ok(())
     }
 
-    /// Whether someone who follows the trace has yet to fetch its last lines.
-    pub(crate) fn has_reader_behind(&self, now: WallTime) -> bool {
-        self.reader
-            .is_some_and(|(time, batch)| now < time + READER_PATIENCE && batch < self.store.end().batches)
+    /// Whether someone is about to call for the trace's last lines, or for the summary.
+    pub(crate) fn expects_caller(&self, now: WallTime) -> bool {
+        let is_reader_behind =
+            |(time, batch)| now < time + CALLER_PATIENCE && batch < self.store.end().batches;
+        self.reader.is_some_and(is_reader_behind)
+            || self.stop_put_off_at.is_some_and(|time| now < time + CALLER_PATIENCE * 5)
     }
 
     /// For after each step of the supervisor.

@@ -87,19 +87,16 @@ fn render(supervisor: &Supervisor<impl Disk>) -> String {
         status.experiment.as_ref().map_or(0, |report| report.injected),
     );
 
+    let tally = supervisor.live_tally();
     let names = net
         .transitions
         .iter()
         .map(|t| label("transition", &t.id) + "," + &label("label", t.label.as_deref().unwrap_or("tau")));
-    page.family(
-        "transition_firings_total",
-        "Firings of one transition.",
-        names.zip(&supervisor.tally().counts),
-    );
+    page.family("transition_firings_total", "Firings of one transition.", names.zip(&tally.counts));
     page.family(
         "place_tokens",
         "Tokens in one place.",
-        net.places.iter().map(|place| label("place", &place.id)).zip(supervisor.marking()),
+        net.places.iter().map(|place| label("place", &place.id)).zip(&tally.marking),
     );
 
     let nodes = |value: fn(&NodeStatus) -> u64| {

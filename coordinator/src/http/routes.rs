@@ -132,7 +132,11 @@ async fn stop(State(handle): State<Handle>) -> Answer {
             Err(ApiError::new(StatusCode::CONFLICT, "the run was resumed or left before it had drained"))
         }
         Err(_) => {
-            let cause = ask(&handle, |core| Ok(core.supervisor.waiting_for())).await?;
+            let put_off = |core: &mut Core| {
+                core.stop_put_off_at = Some(core.clock.now());
+                Ok(core.supervisor.waiting_for())
+            };
+            let cause = ask(&handle, put_off).await?;
             Ok((
                 StatusCode::ACCEPTED,
                 Json(Progress { state: Some(RunState::Stopping), waiting_for: Some(cause) }),

@@ -67,7 +67,7 @@ impl Driver {
             let now = self.core.clock.now();
             self.step(now)?;
             match self.core.supervisor.summary() {
-                Some(summary) if self.children.is_some() && !self.core.has_reader_behind(now) => {
+                Some(summary) if self.children.is_some() && !self.core.expects_caller(now) => {
                     return Ok(Some(summary.clone()));
                 }
                 _ if self.interrupts > u32::from(self.children.is_some()) => return Ok(None),

@@ -55,6 +55,7 @@ impl<'a> Change<'a> {
         match self {
             Self::Event(event) => event.case,
             Self::Removal(removal) => Some(removal.case),
+            Self::Gap(_) => None,
         }
     }
 

@@ -44,7 +44,7 @@ struct Page {
     omitted: usize,
     cursor: u64,
     has_more: bool,
-    /// The trace is no longer kept from where this page should have begun.
+    /// The trace has a gap here, or is no longer kept from where this page should have begun.
     is_cut: bool,
     /// What this page adds to the case's tokens, and to those outside the end places. A reader who sums
     /// these knows when it has seen the case's end.
@@ -88,7 +88,11 @@ fn read(core: &Core, query: &HistoryQuery) -> Result<Option<Page>, RunError> {
     }
     let batches = stored.chunks.iter().flat_map(|chunk| chunk.split(layout));
     for batch in batches.skip_while(|batch| batch.end.batches <= from) {
-        for change in batch.changes(layout).filter(|change| change.case() == Some(&query.case)) {
+        for change in batch.changes(layout) {
+            page.is_cut |= matches!(change, Change::Gap(_));
+            if change.case() != Some(&query.case) {
+                continue;
+            }
             let Some(effect) = Effect::of(layout, &change) else { continue };
             add(&effect.takes, -1.0);
             add(&effect.gives, 1.0);
@@ -118,5 +122,6 @@ fn step(layout: &Layout, change: &Change<'_>) -> Option<Step> {
             name: net.place(removal.place).id.clone(),
             cancels: true,
         },
+        Change::Gap(_) => return None,
     })
 }

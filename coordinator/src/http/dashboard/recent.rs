@@ -17,7 +17,7 @@ pub(super) struct Effect<'a> {
 }
 
 impl<'a> Effect<'a> {
-    /// `None` for a protocol step.
+    /// `None` for a protocol step or a gap.
     pub fn of(layout: &Layout, change: &Change<'a>) -> Option<Self> {
         match change {
             Change::Event(event) => {
@@ -30,6 +30,7 @@ impl<'a> Effect<'a> {
                 let takes = vec![(removal.place, removal.count)];
                 Some(Self { case: Some(removal.case), takes, gives: gives.collect() })
             }
+            Change::Gap(_) => None,
         }
     }
 }
