@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use lsga_coordinator::deploy::{Preview, Topology};
-use lsga_coordinator::run::config;
+use lsga_coordinator::run::{MOST_SHARDS, config};
 use lsga_net::{Net, format};
 use lsga_node::spec::Actions;
 use lsga_planner::plan::{Plan, Restrictions, Strategy};
@@ -119,6 +119,10 @@ pub struct Args {
     /// Preview `lsga run --nodes N`: the placement, the traffic, and what stops while each node is down
     #[arg(long, value_name = "N", conflicts_with = "topology")]
     nodes: Option<NonZeroUsize>,
+    /// With --nodes, preview `lsga run --shards N`
+    #[arg(long, value_name = "N", requires = "nodes", conflicts_with = "topology")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_SHARDS)))]
+    shards: Option<u32>,
     /// Plan as `lsga deploy` does with this topology, and preview its nodes in the same way
     #[arg(long, value_name = "FILE")]
     topology: Option<PathBuf>,
@@ -156,7 +160,10 @@ pub fn run(args: Args) -> Outcome {
     let plan = args.strategy.plan_on(topology.as_ref(), net, &restrictions)?;
     let preview = match (&topology, args.nodes) {
         (Some(topology), _) if has_preview => Some(Preview::of_deployment(&plan, actions, topology)?),
-        (_, Some(nodes)) => Some(Preview::of_local_run(&plan, actions, nodes.get())),
+        (_, Some(nodes)) => {
+            let preview = Preview::of_local_run(&plan, actions, nodes.get(), args.shards.unwrap_or(1));
+            Some(preview.map_err(|error| Failure::new(Exit::BadInput, error))?)
+        }
         _ => None,
     };
     write_output(args.output.as_deref(), |out| match format {

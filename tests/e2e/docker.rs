@@ -10,13 +10,13 @@ use crate::cases::judge_cases;
 use crate::support::{Ended, LSGA, Sandbox, repository, shared, unique, wait_for, wait_until};
 
 #[track_caller]
-fn docker(arguments: &[&str]) -> String {
+pub fn docker(arguments: &[&str]) -> String {
     Ended::of(Command::new("docker").args(arguments)).ok().stdout.trim().to_owned()
 }
 
 /// Compose 1.29 is the program `docker-compose`, and later versions are Docker's plugin.
 #[derive(Debug, Clone, Copy)]
-enum Compose {
+pub enum Compose {
     Standalone,
     Plugin,
 }
@@ -45,14 +45,14 @@ fn unique_name() -> String {
 }
 
 /// A stand-in base image, and the name for what is built on it. All are removed when it is dropped.
-struct Images {
-    stand_in: String,
-    built: String,
+pub struct Images {
+    pub stand_in: String,
+    pub built: String,
 }
 
 impl Images {
     /// `kind` is `rust` or `shell`.
-    fn new(kind: &str) -> Self {
+    pub fn new(kind: &str) -> Self {
         let built = unique_name();
         let images = Self { stand_in: format!("{built}-stand-in"), built };
         let script = repository().join("tests/tools/stand-in.sh");
@@ -72,8 +72,8 @@ impl Drop for Images {
 }
 
 /// A running Compose project, which is removed with its volumes when it is dropped.
-struct Project<'a> {
-    name: String,
+pub struct Project<'a> {
+    pub name: String,
     directory: PathBuf,
     version: Compose,
     images: &'a Images,
@@ -81,7 +81,7 @@ struct Project<'a> {
 
 impl<'a> Project<'a> {
     /// Builds the image too, unless it exists.
-    fn up(directory: &Path, version: Compose, images: &'a Images) -> Self {
+    pub fn up(directory: &Path, version: Compose, images: &'a Images) -> Self {
         version.assert_version();
         let project = Self { name: unique_name(), directory: directory.to_owned(), version, images };
         project.compose("up --detach");
@@ -102,7 +102,7 @@ impl<'a> Project<'a> {
         self.try_compose(arguments).ok().stdout
     }
 
-    fn container(&self, service: &str) -> String {
+    pub fn container(&self, service: &str) -> String {
         let labels = [format!("project={}", self.name), format!("service={service}")]
             .map(|label| format!("--filter=label=com.docker.compose.{label}"));
         docker(&["ps", "--all", "--quiet", &labels[0], &labels[1]])
@@ -112,7 +112,7 @@ impl<'a> Project<'a> {
         serde_json::from_str::<Value>(&docker(&["inspect", &self.container(service)])).unwrap()[0].take()
     }
 
-    fn lsga(&self, arguments: &str) -> Ended {
+    pub fn lsga(&self, arguments: &str) -> Ended {
         Ended::of(
             Command::new("docker")
                 .args(["exec", &self.container("coordinator"), "lsga"])
@@ -127,7 +127,7 @@ impl<'a> Project<'a> {
 
     /// The merged trace moves only while every node reports.
     #[track_caller]
-    fn assert_fires(&self) {
+    pub fn assert_fires(&self) {
         let all_up =
             |status: &Value| status["links"].as_array().unwrap().iter().all(|link| link["up"] == true);
         let wanted = self.status_when("every link", all_up)["firings"].as_u64().unwrap() + 6;
@@ -261,7 +261,7 @@ fn move_to_a_new_address(project: &Project<'_>, service: &str) {
     assert!(address().is_string() && address() != old);
 }
 
-fn deploy(sandbox: &Sandbox, images: &Images, net: &Path, flags: &str) {
+pub fn deploy(sandbox: &Sandbox, images: &Images, net: &Path, flags: &str) {
     sandbox.write(
         "topology.toml",
         "keep_trace = 'all'\n[[node]]\nname = 'a'\n[[node]]\nname = 'no'\n[[node]]\nname = 'c'\n",

@@ -55,6 +55,7 @@ impl Deployment<'_> {
     pub fn write(self, plan: Plan) -> Result<String, RunError> {
         let mut setup = self.topology.setup(&plan, self.actions.clone())?;
         setup.origin = self.import.map(|import| import.digest.clone());
+        let setup = self.topology.shard(&plan, setup)?;
         let layout = Layout::new(plan, setup).map_err(RunError::Failed)?;
         let members = Members { deployment: self.topology.name(&layout.plan.source.name), layout: &layout };
 

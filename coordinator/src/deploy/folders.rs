@@ -7,8 +7,9 @@ use lsga_node::NodeId;
 use lsga_node::shell::{Contact, NODE_FILE, NodeFile};
 use lsga_node::spec::{Actions, Work};
 
+use super::address::Address;
 use super::bundle::{Bundle, OWNER_ONLY, PLAIN};
-use super::topology::{Address, COORDINATOR};
+use super::topology::COORDINATOR;
 use super::{Deployment, carried, keys};
 use crate::RunError;
 use crate::handover::{IMPORT_FILE, PartFile};

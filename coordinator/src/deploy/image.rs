@@ -3,9 +3,9 @@
 use std::net::SocketAddr;
 use std::path::Path;
 
+use super::address::{Address, DEFAULT_PORT};
 use super::bundle::{Bundle, EXECUTABLE, PLAIN};
 use super::folders::{self, Addresses, Members};
-use super::topology::{Address, DEFAULT_PORT};
 use super::{CREDENTIALS, Deployment, STATE};
 use crate::RunError;
 

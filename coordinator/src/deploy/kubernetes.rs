@@ -5,10 +5,11 @@ use std::path::Path;
 
 use lsga_node::credentials::Credentials;
 
+use super::address::DEFAULT_PORT;
 use super::bundle::{Bundle, OWNER_ONLY, PLAIN};
 use super::folders::{self, Members};
 use super::image::{self, FOLDERS, USER};
-use super::topology::{COORDINATOR, DEFAULT_PORT};
+use super::topology::COORDINATOR;
 use super::{CREDENTIALS, Deployment, STATE, keys};
 use crate::RunError;
 use crate::http::DEFAULT_UI_PORT;

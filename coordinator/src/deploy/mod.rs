@@ -3,6 +3,7 @@
 //! A [`Deployment`] gathers the members' folders and its target's own files, and writes them all or none.
 //! At the other end, a deployed node calls [`prepare_working_directory`] before it runs any command.
 
+mod address;
 mod bundle;
 mod carried;
 mod compose;

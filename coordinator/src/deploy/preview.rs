@@ -11,7 +11,7 @@ use lsga_planner::plan::{Plan, Role};
 use serde::Serialize;
 
 use super::Topology;
-use crate::run::{Keep, Setup, config};
+use crate::run::{Keep, Setup, ShardError, config};
 use crate::wording::{count, grouped, some_of};
 
 /// How many entries of a list are shown, unless all are asked for.
@@ -66,16 +66,27 @@ impl<'a> WhenDown<'a> {
 }
 
 impl<'a> Preview<'a> {
-    /// Of `lsga run --nodes`.
-    pub fn of_local_run(plan: &'a Plan, actions: Actions, most_nodes: usize) -> Self {
+    /// Of `lsga run --nodes --shards`.
+    pub fn of_local_run(
+        plan: &'a Plan,
+        actions: Actions,
+        most_nodes: usize,
+        shards: u32,
+    ) -> Result<Self, ShardError> {
         let setup = Setup { actions, ..Setup::local(plan, Some(most_nodes), 0) };
-        Self::new(plan, &setup, &vec![1; setup.node_names.len()])
+        let mut sharded = setup.clone();
+        sharded.shard_where_possible(plan, shards)?;
+        let count_of = |name: &String| if sharded.node_names.contains(name) { 1 } else { shards };
+        let counts: Vec<_> = setup.node_names.iter().map(count_of).collect();
+        Ok(Self::new(plan, &setup, &counts))
     }
 
     /// Of `lsga deploy`.
     pub fn of_deployment(plan: &'a Plan, actions: Actions, topology: &Topology) -> Result<Self, InputError> {
         let setup = topology.setup(plan, actions)?;
-        Ok(Self::new(plan, &setup, &vec![1; setup.node_names.len()]))
+        // Only to refuse what a deployment would.
+        topology.shard(plan, setup.clone())?;
+        Ok(Self::new(plan, &setup, &topology.shard_counts()))
     }
 
     /// In `setup`, no node is sharded yet.
