@@ -14,6 +14,8 @@
 //! | [`export`] | Reads a trace from anywhere, and writes it in other formats |
 //! | [`deploy`] | Bundles for Compose, plain hosts and Kubernetes |
 
+#![warn(missing_docs)]
+
 pub mod deploy;
 mod error;
 pub mod export;

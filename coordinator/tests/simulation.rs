@@ -156,7 +156,8 @@ fn a_full_backlog_pauses_firing_and_drops_nothing() {
         let mut layout = layout(RING, Strategy::Auto, 3, 0);
         layout.setup.keep = Keep::All;
         layout.setup.actions.pace = Some(Duration::from_millis(1));
-        (layout.tuning.backlog_bytes, layout.tuning.report_bytes) = (backlog_bytes, 256);
+        layout.tuning.backlog_bytes = backlog_bytes;
+        layout.tuning.report_bytes = 256;
         let faults = Faults::Script(Script::parse(cut, "cut", &layout, Stage::Simulated).unwrap());
         let horizon = Horizon { firings: None, duration: Some(Duration::from_secs(12)) };
         let summary = simulate(layout, &Scenario { horizon, faults, ..Scenario::default() }).unwrap();

@@ -12,11 +12,13 @@ const LARGE_BYTES: usize = usize::MAX >> if usize::BITS > 32 { 29 } else { 1 };
 /// The limit counts decoded bytes, and one encoded byte can stand for a 16-byte integer.
 const EXPANSION: usize = 16;
 
+/// Why some bytes make no sense.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Malformed(pub String);
 
 impl Malformed {
+    /// With this cause.
     pub fn new(cause: impl ToString) -> Self {
         Self(cause.to_string())
     }
@@ -28,12 +30,14 @@ pub fn encode_into(value: &impl Serialize, out: &mut Vec<u8>) {
         .expect("plain data always encodes into memory");
 }
 
+/// The bytes of a message or a record.
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
     let mut out = Vec::new();
     encode_into(value, &mut out);
     out
 }
 
+/// Reads exactly one value. No length in the bytes can make it allocate without bound.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Malformed> {
     match bytes.len().saturating_mul(EXPANSION) {
         ..SMALL_BYTES => decode_within::<T, SMALL_BYTES>(bytes),

@@ -21,6 +21,7 @@ const KEY_FILE: &str = "private.key";
 /// One member's run, trust and key. All but the run are PEM.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Credentials {
+    /// The id of the run that they belong to.
     pub run: String,
     pub(crate) authority: String,
     pub(crate) certificate: String,
@@ -35,6 +36,7 @@ impl fmt::Debug for Credentials {
 }
 
 impl Credentials {
+    /// Reads what [`Credentials::write`] wrote.
     pub fn read(directory: &Path) -> io::Result<Self> {
         let read = |name: &str| {
             let path = directory.join(name);
@@ -58,6 +60,7 @@ impl Credentials {
         ]
     }
 
+    /// Writes a file for each part. Only the owner can read the key.
     pub fn write(&self, directory: &Path) -> io::Result<()> {
         fs::create_dir_all(directory).map_err(|error| naming(directory, error))?;
         for (name, text, mode) in self.files() {
@@ -67,6 +70,7 @@ impl Credentials {
         Ok(())
     }
 
+    /// Whether the two members would trust each other.
     pub fn has_same_authority(&self, other: &Self) -> bool {
         self.authority == other.authority
     }
@@ -86,12 +90,14 @@ fn new_key() -> Result<KeyPair, rcgen::Error> {
     KeyPair::generate_for(&rcgen::PKCS_ED25519)
 }
 
+/// Issues the certificates of one run. Its key is never stored.
 pub struct Authority {
     run: String,
     issuer: CertifiedIssuer<'static, KeyPair>,
 }
 
 impl Authority {
+    /// With a fresh key.
     pub fn new(run: &str) -> io::Result<Self> {
         let mut params = CertificateParams::default();
         params.distinguished_name.push(DnType::CommonName, format!("lsga run {run}"));
@@ -101,6 +107,7 @@ impl Authority {
         Ok(Self { run: run.to_owned(), issuer: issuer.map_err(io::Error::other)? })
     }
 
+    /// A fresh key, with a certificate that names the member and the run.
     pub fn issue(&self, member: NodeId) -> io::Result<Credentials> {
         let mut params = CertificateParams::new([certified_name(member)]).map_err(io::Error::other)?;
         params.distinguished_name.push(DnType::CommonName, member.to_string());

@@ -26,7 +26,14 @@ pub enum Step<'a> {
     /// An action takes its tokens.
     Start(LocalTransition),
     /// An action posts its tokens. This is when it counts as a firing.
-    Finish { transition: LocalTransition, serial: Serial, started: Clock },
+    Finish {
+        /// What fires.
+        transition: LocalTransition,
+        /// Which of its actions ends.
+        serial: Serial,
+        /// The clock of its start.
+        started: Clock,
+    },
     /// An action ends without firing, and its tokens go back.
     Abort(LocalTransition),
     /// The next step is for this case.
@@ -60,6 +67,7 @@ pub enum Step<'a> {
 }
 
 impl<'a> Step<'a> {
+    /// Appends its compact form.
     pub fn write(self, out: &mut Vec<u8>) {
         match self {
             Self::Fire(transition) => write_number(u64::from(transition.0) << 1, out),
@@ -198,6 +206,7 @@ fn read_number(bytes: &mut &[u8]) -> Option<u64> {
 pub struct Steps<'a>(pub &'a [u8]);
 
 impl Steps<'_> {
+    /// Fails if the steps ended at bytes that could not be read.
     pub fn finish(self) -> Result<(), Malformed> {
         if self.0.is_empty() { Ok(()) } else { Err(Malformed::new("a step is cut short or too long")) }
     }
@@ -215,13 +224,17 @@ impl<'a> Iterator for Steps<'a> {
     }
 }
 
+/// The steps that one journal record holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Batch<'a> {
+    /// They all have this clock.
     pub clock: Clock,
+    /// In their compact form, which [`Steps`] reads.
     pub steps: &'a [u8],
 }
 
 impl<'a> Batch<'a> {
+    /// Appends its compact form.
     pub fn write(self, out: &mut Vec<u8>) {
         let length = u32::try_from(self.steps.len()).expect("a batch has a bounded number of steps");
         out.extend_from_slice(&self.clock.0.to_le_bytes());

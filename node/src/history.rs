@@ -12,7 +12,9 @@ const KEPT_EPOCHS: usize = 4096;
 /// One life of a process on a journal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Epoch {
+    /// Drawn when the journal is made, and the same in all its lives.
     pub journal: u64,
+    /// Counts the lives from 0.
     pub number: u64,
     /// Tells two lives apart that began from copies of one journal.
     pub nonce: u64,
@@ -21,7 +23,9 @@ pub struct Epoch {
 /// A point in a journal's history that someone else has seen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Mark {
+    /// The life.
     pub epoch: Epoch,
+    /// How far it had got.
     pub clock: Clock,
 }
 

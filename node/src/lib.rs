@@ -3,6 +3,8 @@
 //! [`Node`] does no I/O of its own. The [`shell`] drives it with real sockets and files, and the
 //! simulator with virtual ones. The stable API is that of the `lsga` crate.
 
+#![warn(missing_docs)]
+
 mod backlog;
 pub mod case;
 mod case_links;

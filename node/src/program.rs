@@ -70,28 +70,39 @@ pub type Bag = Vec<(LocalPlace, Tokens)>;
 /// A multiset of per-case places, in ascending order.
 pub type CaseBag = Vec<(CasePlace, Tokens)>;
 
+/// What a transition of the plan stands for.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
     /// Fires a transition of the user's net. A silent one has no label.
     User {
+        /// Its id in the user's net.
         id: String,
+        /// The action that it shows.
         label: Option<String>,
     },
+    /// A silent step that the plan has added.
     Protocol,
     /// A busy-wait step, which moves a token on. Its consumer wants `keeps` such tokens, and waiting for
     /// more is worth while only when `waits_for` is there.
     Pass {
+        /// The weight of its consumer's arc.
         keeps: Tokens,
+        /// The tokens that its consumer takes first.
         waits_for: Bag,
     },
 }
 
+/// A transition of the plan, as its node has it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Transition {
+    /// What it stands for.
     pub kind: Kind,
+    /// Its component's index in the plan.
     pub component: u32,
+    /// Its plain preplaces.
     pub pre: Bag,
+    /// Its plain postplaces.
     pub post: Bag,
     /// Its per-case preplaces. It fires for a case if it has any.
     #[serde(default)]
@@ -138,10 +149,12 @@ impl Transition {
         }
     }
 
+    /// Whether it fires a transition of the user's net.
     pub fn is_users(&self) -> bool {
         matches!(self.kind, Kind::User { .. })
     }
 
+    /// The action that it shows, unless it is silent.
     pub fn label(&self) -> Option<&str> {
         match &self.kind {
             Kind::User { label, .. } => label.as_deref(),
@@ -154,6 +167,7 @@ impl Transition {
 /// lists, so a peer has no way to post to any other.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Channel {
+    /// The other end.
     pub peer: NodeId,
     /// Output places. Nothing here consumes from them, so their tokens are the running totals.
     pub outbound: Vec<LocalPlace>,
@@ -161,9 +175,12 @@ pub struct Channel {
     pub inbound: Vec<LocalPlace>,
 }
 
+/// One node's places, transitions and channels.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Program {
+    /// By place, its initial tokens.
     pub marking: Vec<Tokens>,
+    /// In the plan's order.
     pub transitions: Vec<Transition>,
     /// In ascending order of peers.
     pub channels: Vec<Channel>,

@@ -6,9 +6,12 @@ use crate::case::{CaseId, Data};
 use crate::program::{CaseBag, Total};
 use crate::state::{Phase, State};
 
+/// A bug that a test can plant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Bug {
+    /// Tokens leave before their firing is durable.
     SendBeforeJournalling,
+    /// A total that comes again is added again.
     CountResentTotal,
     /// A restart forgets which manual requests have fired.
     ForgetRequests,

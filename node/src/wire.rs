@@ -21,8 +21,10 @@ pub trait Network {
     fn close(&mut self, peer: NodeId, reason: &str);
 }
 
+/// Each side's first message.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Hello {
+    /// The run that the sender belongs to.
     pub identity: RunIdentity,
     /// The sender's present life. The coordinator has none.
     pub epoch: Option<Epoch>,
@@ -48,6 +50,7 @@ impl Hello {
 /// "I have now sent you this many tokens for these places, in all."
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
+    /// No firing that made these tokens is later.
     pub clock: Clock,
     /// By slot in the channel.
     pub totals: Vec<(Slot, Total)>,
@@ -64,23 +67,29 @@ pub struct Gate {
     pub stopping: bool,
 }
 
+/// From the coordinator to a node.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Order {
     /// Report events from this offset on.
     Welcome {
+        /// In the node's stream of events.
         offset: u64,
     },
     /// Statuses repeat the `version`, which counts from 1 on each connection.
     Gate {
+        /// Tells this gate from earlier ones.
         version: u64,
+        /// How far the node may go.
         gate: Gate,
     },
     /// The events before this offset are durable at the coordinator.
     Ack {
+        /// In the node's stream of events.
         offset: u64,
     },
     /// Promise that no more events will come at or before this clock.
     Probe {
+        /// What the watermark is to reach.
         clock: Clock,
     },
     /// Fire a manual action.
@@ -106,6 +115,7 @@ pub enum Order {
         /// Where the part begins. At 0, the export is made anew.
         offset: u64,
     },
+    /// For the node's shell.
     Shell(ShellOrder),
 }
 
@@ -114,48 +124,68 @@ pub enum Order {
 pub enum ShellOrder {
     /// Where peers listen. If they have just started they will dial, so `dial_now` is false.
     Addresses {
+        /// Each with its address.
         peers: Vec<(NodeId, SocketAddr)>,
+        /// Whether to dial them at once.
         dial_now: bool,
     },
     /// Replaces the faults on outgoing datagrams.
     Faults(Vec<LinkFault>),
+    /// Ends the process as SIGKILL would.
     Die,
+    /// Does nothing at all for this long.
     Freeze(Duration),
 }
 
+/// An injected fault on some of a member's links.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LinkFault {
+    /// The other ends.
     pub peers: Vec<NodeId>,
+    /// What happens to the datagrams.
     pub effect: Effect,
     /// A fault ends by itself, in case the coordinator is gone by then.
     pub remaining: Duration,
 }
 
+/// What a [`LinkFault`] does to datagrams.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Effect {
+    /// None gets through.
     Block,
     /// The one fault on incoming datagrams. The coordinator cuts itself off with it, so that it can
     /// also lift the cut.
     DropIncoming,
+    /// Some are dropped.
     Lose {
+        /// The share of them, from 0 to 1.
         rate: f64,
     },
+    /// All come late.
     Delay {
+        /// By this much.
         delay: Duration,
+        /// And by up to this much more.
         jitter: Duration,
     },
+    /// Some come twice.
     Duplicate {
+        /// The share of them, from 0 to 1.
         rate: f64,
     },
     /// Holds some datagrams back, so that others overtake them.
     Reorder {
+        /// The share of them, from 0 to 1.
         rate: f64,
+        /// How long they are held.
         delay: Duration,
     },
 }
 
+/// From a node to the coordinator.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Notice {
+    /// Its steps and its state.
     Report(Box<Report>),
     /// The answer to [`Order::Fire`], sent once the firing is durable.
     Answer(Answer),
@@ -180,20 +210,25 @@ pub enum Notice {
     },
 }
 
+/// A stretch of a node's events, with its state after them.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Report {
     /// Where `events` lie in the node's stream.
     pub offset: u64,
+    /// Whole batches, in their compact form.
     #[serde(with = "serde_bytes")]
     pub events: Vec<u8>,
     /// Every event up to this clock is now sent, whatever crashes follow. Absent before the node has
     /// written anything in this life.
     pub watermark: Option<Clock>,
+    /// The node as it is now.
     pub status: Status,
 }
 
+/// A node's state, as far as the coordinator needs it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Status {
+    /// That of the last gate that the node has journalled, or 0.
     pub gate_version: u64,
     /// Nothing happens here until a token or an order arrives.
     pub settled: bool,
@@ -203,9 +238,11 @@ pub struct Status {
     pub barred: bool,
     /// A manual action is on offer.
     pub awaiting: bool,
+    /// Firing is paused until events are acknowledged.
     pub backlog_full: bool,
     /// Firings of user's transitions, running actions included.
     pub begun: u64,
+    /// Where its stream of events ends.
     pub events_end: u64,
     /// Token messages sent in this life.
     pub messages: u64,
@@ -255,8 +292,10 @@ pub struct Holdings {
     pub per_case: CaseBag,
 }
 
+/// One end of a channel. When both ends' counts agree, nothing is in flight.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ChannelStatus {
+    /// Whether it has a connection.
     pub connected: bool,
     /// Plain tokens, and items of the stream of cases.
     pub sent: Total,
@@ -264,11 +303,15 @@ pub struct ChannelStatus {
     pub received: Total,
 }
 
+/// The last attempt of a held action, which failed.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FailedAttempt {
+    /// The action's transition.
     pub transition: LocalTransition,
+    /// How many have failed.
     pub attempts: u32,
     /// Its retries have run out.
     pub given_up: bool,
+    /// For a person.
     pub error: String,
 }

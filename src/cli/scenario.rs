@@ -202,7 +202,9 @@ impl ScenarioArgs {
         directory: Option<&Path>,
     ) -> Result<Option<Script>, Failure> {
         let script = self.faults(layout, stage)?.script(layout, self.horizon(), stage);
-        if let Some(script) = script.as_ref().filter(|_| self.chaos) {
+        if self.chaos
+            && let Some(script) = &script
+        {
             let directory =
                 || directory.map_or_else(http::private_directory, |directory| Ok(directory.to_owned()));
             let usual =

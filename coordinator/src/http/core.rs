@@ -23,9 +23,13 @@ struct CaseWatcher {
     wants_failure: bool,
 }
 
+/// The running coordinator, as a route sees it.
 pub struct Core {
+    /// The state machine.
     pub supervisor: Supervisor<FileDisk>,
+    /// The kept trace.
     pub store: TraceStore,
+    /// The time that the supervisor is given.
     pub clock: RealClock,
     pub(crate) mesh: Mesh,
     /// When someone last read the trace, and the batch that they got to.
@@ -180,6 +184,7 @@ impl Core {
 
 pub(crate) type Call = Box<dyn FnOnce(&mut Core) + Send>;
 
+/// How a route reaches the [`Core`].
 #[derive(Clone)]
 pub struct Handle(mpsc::Sender<Call>);
 

@@ -62,6 +62,7 @@ impl RunDirectory {
         Ok(Self { path, _lock: lock, temporary })
     }
 
+    /// Where it is.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -75,6 +76,7 @@ impl RunDirectory {
         self.path.join(NODES).join(name)
     }
 
+    /// The run that is here, if there is one.
     pub fn stored(&self) -> Result<Option<StoredRun>, RunError> {
         if self.path.join(RUN_FILE).exists() {
             return read_stored(&self.path).map(Some);

@@ -29,18 +29,27 @@ const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCA
 pub type ResultWriter =
     Box<dyn FnOnce(&mut dyn Iterator<Item = Result<CaseResult, RunError>>) -> Result<(), RunError>>;
 
+/// All that [`run_local`] needs.
 pub struct LocalRun {
+    /// Where the journals are.
     pub directory: RunDirectory,
     /// The id of the stored run, when this resumes one.
     pub resumes: Option<String>,
+    /// What runs, and on which nodes.
     pub layout: Layout,
     /// What a new run goes on from.
     pub import: Option<Parts>,
+    /// How this invocation goes.
     pub rules: Rules,
+    /// Where every firing is written, if anywhere.
     pub trace_file: Option<PathBuf>,
+    /// Where the API listens.
     pub listen: Listen,
+    /// What is printed as the run goes.
     pub show: Show,
+    /// Whether to send several datagrams in one call.
     pub gso: bool,
+    /// How a node is started.
     pub node_command: NodeCommand,
     /// Held actions with these labels count as fired without their work.
     pub skip_held: Vec<String>,
@@ -68,11 +77,10 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
     let has_file = rules.cases.is_some();
     let listener = listen.bind().await?;
     let id = resumes.clone().map_or_else(random_hex::<8>, Ok)?;
-    let kept_file = trace_file
-        .as_ref()
-        .filter(|_| layout.setup.keep == Keep::All)
-        .map(std::path::absolute)
-        .transpose()?;
+    let kept_file = match &trace_file {
+        Some(path) if layout.setup.keep == Keep::All => Some(std::path::absolute(path)?),
+        _ => None,
+    };
     let (mut supervisor, store) = directory.begin(&id, &layout, kept_file, rules)?;
     if let Some(parts) = import {
         // The coordinator's journal comes last, so it shows that the import is whole.

@@ -22,6 +22,7 @@ const CASE_FRAME_BYTES: usize = 16 << 20;
 /// One node's share of the plan. Its own indices point into these lists.
 #[derive(Debug, Clone, Default)]
 pub struct Share {
+    /// Transitions of the plan's own net.
     pub transitions: Vec<TransitionId>,
     /// The plain places that it owns, and those that it posts to.
     pub places: Vec<PlaceId>,
@@ -30,21 +31,27 @@ pub struct Share {
     pub feeds: BTreeMap<NodeId, BTreeSet<PlaceId>>,
 }
 
+/// A plan with its setup, from which each node's program follows.
 #[derive(Debug, Clone)]
 pub struct Layout {
+    /// The components.
     pub plan: Plan,
+    /// Their placement, and the other choices.
     pub setup: Setup,
+    /// By node.
     pub shares: Vec<Share>,
     /// Present if the run has cases.
     pub cases: Option<CaseNet>,
     /// Of the plan and its placement.
     pub digest: String,
+    /// The sizes and intervals that all members use.
     pub tuning: Tuning,
     /// This invocation writes every firing to a file, whatever the run keeps.
     pub writes_trace_file: bool,
 }
 
 impl Layout {
+    /// The error says why the setup does not fit the plan.
     pub fn new(plan: Plan, setup: Setup) -> Result<Self, String> {
         let nodes = setup.node_names.len();
         let is_placed = setup.node_of_component.len() == plan.components.len()
@@ -136,10 +143,12 @@ impl Layout {
         }
     }
 
+    /// Every node, without the coordinator.
     pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
         (0..self.shares.len() as u32).map(NodeId)
     }
 
+    /// A member's name, as users see it.
     pub fn name(&self, node: NodeId) -> &str {
         self.setup.node_names.get(node.index()).map_or("coordinator", String::as_str)
     }
@@ -170,6 +179,7 @@ impl Layout {
         }
     }
 
+    /// The label of the user's transition that a transition of the plan fires.
     pub fn label_of(&self, transition: TransitionId) -> Option<&str> {
         self.plan.source.transition(self.users_transition(transition)?).label.as_deref()
     }
@@ -257,6 +267,7 @@ impl Layout {
         }
     }
 
+    /// Whether some tokens circulate, so that the nodes may never come to rest.
     pub fn is_busy_wait(&self) -> bool {
         self.plan.roles.iter().any(|role| matches!(role, Role::Pass { .. }))
     }

@@ -11,7 +11,7 @@ mod shards;
 mod toml_file;
 
 pub use case_file::{CaseFile, Submission};
-pub(crate) use faults::{Fault, Harm, Trigger};
+pub(crate) use faults::{Fault, FaultKind, Trigger};
 pub use faults::{Faults, Horizon, Script, Stage};
 pub use layout::Layout;
 pub use quantity::{parse_bytes, parse_duration};

@@ -14,6 +14,7 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
     }
 }
 
+/// Reads a size such as `64MB`.
 pub fn parse_bytes(text: &str) -> Result<usize, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let scale = match unit.trim().to_ascii_lowercase().as_str() {

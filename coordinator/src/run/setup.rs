@@ -23,8 +23,14 @@ const DEFAULT_TAIL_BYTES: u64 = 16_000_000;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub enum Keep {
+    /// All of it. Nodes then pause rather than leave a gap.
     All,
-    Tail { bytes: u64 },
+    /// Its latest part.
+    Tail {
+        /// About how much.
+        bytes: u64,
+    },
+    /// Nothing, once it is checked.
     None,
 }
 
@@ -100,14 +106,22 @@ impl From<Keep> for String {
     }
 }
 
+/// The choices of a run beside its plan.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Setup {
+    /// By node.
     pub node_names: Vec<String>,
+    /// The placement: by component, the index of its node.
     pub node_of_component: Vec<usize>,
+    /// Seeds the nodes' choices.
     pub seed: u64,
+    /// Whether each commit waits for the disk.
     pub fsync: bool,
+    /// Whether fault scripts are obeyed.
     pub allow_faults: bool,
+    /// How much of the trace is kept.
     pub keep: Keep,
+    /// The run configuration.
     pub actions: Actions,
     /// What the coordinator checks as the run goes.
     #[serde(default)]

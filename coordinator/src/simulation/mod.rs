@@ -25,15 +25,19 @@ use crate::supervisor::CaseResult;
 use crate::supervisor::{Injection, Mode, Rules, Summary};
 use crate::trace::{Chunk, Position};
 
+/// How long a datagram takes, unless the user says.
 pub const DEFAULT_LATENCY: Duration = Duration::from_micros(20);
 /// With no fault going on, a run that neither steps nor ends for this long is stuck.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// More than a restart takes, so that a restarted node can find its clock set back.
 const STRESS_SKEW: Duration = Duration::from_millis(25);
 
+/// What is done to a simulated run.
 #[derive(Debug, Clone)]
 pub struct Scenario {
+    /// When it is stopped.
     pub horizon: Horizon,
+    /// What strikes it.
     pub faults: Faults,
     /// One way, between any two members.
     pub latency: Duration,
@@ -65,6 +69,7 @@ impl Default for Scenario {
     }
 }
 
+/// A whole run in one thread and in virtual time. One seed always gives the same run.
 pub struct Simulation {
     processes: Processes,
     deployed: bool,
@@ -74,6 +79,7 @@ pub struct Simulation {
 }
 
 impl Simulation {
+    /// Nothing happens until it is run.
     pub fn new(mut layout: Layout, scenario: &Scenario) -> Result<Self, RunError> {
         let script = scenario.faults.script(&layout, scenario.horizon, Stage::Simulated);
         let mut rng = fastrand::Rng::with_seed(!layout.setup.seed).fork();
@@ -144,7 +150,7 @@ impl Simulation {
         let mut last_progress = processes.world.now;
         while let Some(event) = processes.world.next() {
             let now = processes.world.now;
-            if processes.supervisor.is_harming() {
+            if processes.supervisor.has_active_fault() {
                 last_progress = now;
             } else if now > last_progress + self.patience {
                 break;

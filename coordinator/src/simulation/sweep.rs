@@ -14,19 +14,27 @@ use crate::wording::count;
 
 const SHOWN_FAILURES: usize = 20;
 
+/// A simulation that broke a check.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct FailedSeed {
+    /// It repeats the failure.
     pub seed: u64,
+    /// The check that failed.
     pub error: String,
 }
 
+/// The sum of many simulations.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
 pub struct Sweep {
+    /// How many were run.
     pub seeds: u64,
     /// These three count the seeds that passed.
     pub firings: u64,
+    /// How many were injected.
     pub faults: u64,
+    /// Of nodes.
     pub restarts: u64,
+    /// Empty if all passed.
     pub failed: Vec<FailedSeed>,
 }
 

@@ -6,7 +6,7 @@ use lsga_node::wire::{Effect, LinkFault};
 use lsga_node::{NodeId, WallTime};
 
 use super::fault_report::Observer;
-use crate::run::{Fault, Harm, Layout, Script, Trigger};
+use crate::run::{Fault, FaultKind, Layout, Script, Trigger};
 
 /// What the driver must do to a process.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,11 +80,11 @@ impl Experiment {
         });
         for fault in starting {
             match fault.harm {
-                Harm::Network { .. } => self.links_changed = true,
-                Harm::Pause => self
+                FaultKind::Network { .. } => self.links_changed = true,
+                FaultKind::Pause => self
                     .injections
                     .extend(fault.nodes.iter().map(|&node| Injection::Pause(node, fault.lasts))),
-                Harm::Kill { power_loss } => {
+                FaultKind::Kill { power_loss } => {
                     self.injections
                         .extend(fault.nodes.iter().map(|&node| Injection::Kill { node, power_loss }));
                 }
@@ -106,9 +106,9 @@ impl Experiment {
         for Active { fault, number, .. } in ended {
             self.observer.fault_ended(number, now);
             let undo = match fault.harm {
-                Harm::Kill { .. } => Injection::Revive,
-                Harm::Pause => Injection::Unpause,
-                Harm::Network { .. } => {
+                FaultKind::Kill { .. } => Injection::Revive,
+                FaultKind::Pause => Injection::Unpause,
+                FaultKind::Network { .. } => {
                     self.links_changed = true;
                     continue;
                 }
@@ -128,7 +128,7 @@ impl Experiment {
     pub fn link_faults(&self, member: NodeId, now: WallTime) -> Vec<LinkFault> {
         let mut faults = Vec::new();
         for Active { fault, ends, .. } in &self.active {
-            let Harm::Network { effect, peers, one_way } = &fault.harm else { continue };
+            let FaultKind::Network { effect, peers, one_way } = &fault.harm else { continue };
             let remaining = ends.since(now);
             let directions = [(&fault.nodes, peers), (peers, &fault.nodes)];
             let mut outgoing = Vec::new();
@@ -150,7 +150,7 @@ impl Experiment {
         faults
     }
 
-    pub fn is_harming(&self) -> bool {
+    pub fn has_active_fault(&self) -> bool {
         !self.active.is_empty()
     }
 

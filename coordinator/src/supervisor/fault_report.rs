@@ -10,7 +10,7 @@ use lsga_node::wire::Effect;
 use lsga_node::{NodeId, WallTime};
 use serde::{Deserialize, Serialize};
 
-use crate::run::{Fault, Harm, Layout};
+use crate::run::{Fault, FaultKind, Layout};
 use crate::trace::{Tally, firings_in};
 use crate::wording::{count, some_of};
 
@@ -22,24 +22,30 @@ const SHOWN_FAULTS: usize = 24;
 const GRACE: Duration = Duration::from_millis(5);
 const RECOVERY_PATIENCE: Duration = Duration::from_secs(60);
 
+/// What one fault did to the run.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct FaultOutcome {
+    /// The fault, in words.
     pub fault: String,
     /// Seconds since the first script began.
     pub at: f64,
+    /// The firings that came before it.
     pub after_firings: u64,
     /// Seconds. Null while the fault goes on.
     pub lasted: Option<f64>,
     /// Actions that had fired before, and did not fire during the fault.
     pub stalled: Vec<String>,
+    /// The actions that fired while it lasted.
     pub went_on: Vec<String>,
     /// Seconds from the fault's end to the next step of a killed or paused node, or to the next firing of
     /// a stalled action. Null if none followed.
     pub recovery: Option<f64>,
 }
 
+/// What a run's faults did to it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct FaultReport {
+    /// How many faults have begun.
     pub injected: u64,
     /// The latest faults, in order.
     pub faults: Vec<FaultOutcome>,
@@ -107,9 +113,9 @@ impl Observer {
         });
         self.injected += 1;
         let is_victim =
-            |node: &NodeId| *node != NodeId::COORDINATOR && !matches!(fault.harm, Harm::Network { .. });
+            |node: &NodeId| *node != NodeId::COORDINATOR && !matches!(fault.harm, FaultKind::Network { .. });
         let victims: Vec<NodeId> = fault.nodes.iter().copied().filter(is_victim).collect();
-        let absent = if fault.harm == Harm::Pause { Vec::new() } else { victims.clone() };
+        let absent = if fault.harm == FaultKind::Pause { Vec::new() } else { victims.clone() };
         let went_on = BTreeSet::new();
         self.watches.push(Watch {
             number,
@@ -206,10 +212,12 @@ impl Fault {
             _ => some_of(nodes.iter().map(|&node| layout.name(node)), 4),
         };
         let (effect, peers, one_way) = match &self.harm {
-            Harm::Kill { power_loss: true } => return format!("kill {} with power loss", names(&self.nodes)),
-            Harm::Kill { .. } => return format!("kill {}", names(&self.nodes)),
-            Harm::Pause => return format!("pause {}", names(&self.nodes)),
-            Harm::Network { effect, peers, one_way } => (effect, peers, one_way),
+            FaultKind::Kill { power_loss: true } => {
+                return format!("kill {} with power loss", names(&self.nodes));
+            }
+            FaultKind::Kill { .. } => return format!("kill {}", names(&self.nodes)),
+            FaultKind::Pause => return format!("pause {}", names(&self.nodes)),
+            FaultKind::Network { effect, peers, one_way } => (effect, peers, one_way),
         };
         let what = match *effect {
             Effect::Block | Effect::DropIncoming => "partition".to_owned(),

@@ -42,9 +42,12 @@ use crate::run::{CaseFile, Layout, Script};
 use crate::trace::{Chunk, Position, Tally};
 use lsga_node::case::CaseId;
 
+/// What the operator wants of a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Mode {
+    /// Transitions fire.
     Running,
+    /// The user's transitions are barred, apart from single steps.
     Paused,
     /// The user's transitions are barred, and the rest runs out.
     Stopped,
@@ -57,9 +60,13 @@ pub struct Rules {
     pub deployed: bool,
     /// Does not end when nothing can fire.
     pub stay: bool,
+    /// Begins in [`Mode::Paused`].
     pub paused: bool,
+    /// Stops soon after this many firings.
     pub firings: Option<u64>,
+    /// Stops after this long.
     pub duration: Option<Duration>,
+    /// The faults to inject.
     pub script: Option<Script>,
     /// Cases to run to their end.
     pub cases: Option<Arc<CaseFile>>,
@@ -80,9 +87,22 @@ pub struct Output {
     pub(crate) injections: Vec<Injection>,
     /// New faults for the coordinator's own socket.
     pub link_faults: Option<Vec<LinkFault>>,
+    /// The nodes that have greeted since the last step. A local run tells them where their peers listen.
     pub greeted: Vec<NodeId>,
 }
 
+/// The coordinator, as a state machine that has no sockets and reads no clock.
+///
+/// A shell drives it in this order:
+///
+/// 1. [`Supervisor::open`], once.
+/// 2. The `handle_*` methods, for whatever has come, and the calls of operators, such as
+///    [`Supervisor::set_mode`].
+/// 3. [`Supervisor::step`]. Store its chunk and inject its faults, then collect answers with the `take_*`
+///    methods. A local run is over once there is a [`Supervisor::summary`].
+/// 4. Wait for an input, or until [`Supervisor::next_due`]. Go on at 2.
+///
+/// It may be dropped at any moment, as by a crash.
 pub struct Supervisor<D> {
     layout: Arc<Layout>,
     identity: RunIdentity,
@@ -179,10 +199,12 @@ impl<D: Disk> Supervisor<D> {
         Ok(())
     }
 
+    /// What runs, and on which nodes.
     pub fn layout(&self) -> &Arc<Layout> {
         &self.layout
     }
 
+    /// How far the trace is merged.
     pub fn position(&self) -> Position {
         self.ledger.state.position
     }
@@ -197,14 +219,17 @@ impl<D: Disk> Supervisor<D> {
         self.summary.as_ref()
     }
 
+    /// What was last asked of the run.
     pub fn mode(&self) -> Mode {
         self.mode
     }
 
+    /// Whether the nodes have been let go.
     pub fn has_started(&self) -> bool {
         self.start.is_some()
     }
 
+    /// Whether `node` has a session.
     pub fn has_greeted(&self, node: NodeId) -> bool {
         self.members[node.index()].session.is_some()
     }
@@ -224,10 +249,11 @@ impl<D: Disk> Supervisor<D> {
         self.members.iter().filter_map(Member::current_status).any(|status| status.given_up() > 0)
     }
 
-    pub(crate) fn is_harming(&self) -> bool {
-        self.experiment.is_harming()
+    pub(crate) fn has_active_fault(&self) -> bool {
+        self.experiment.has_active_fault()
     }
 
+    /// The shell has started `node` again.
     pub fn note_restart(&mut self, node: NodeId) {
         self.members[node.index()].restarts += 1;
     }
@@ -256,6 +282,7 @@ impl<D: Disk> Supervisor<D> {
         Ok(())
     }
 
+    /// Schedules more faults, from `now` on.
     pub fn add_script(&mut self, script: Script, now: WallTime) -> Result<(), RunError> {
         if !self.layout.setup.allow_faults {
             return Err(RunError::Usage(

@@ -16,29 +16,44 @@ use crate::wording::{self, count, grouped, some_of};
 const LISTED_ACTIONS: u64 = 4096;
 const SHOWN_LINKS: usize = 24;
 
+/// How a run stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RunState {
+    /// Some node has yet to report.
     Starting,
+    /// Something can fire, or is on its way.
     Running,
     /// Only a manual action can move the run on.
     Waiting,
+    /// Only failed actions or stuck cases are left.
     Blocked,
+    /// Nothing can fire.
     Quiescent,
     /// A pause is asked for, and some node has not confirmed it.
     Pausing,
+    /// Every node has confirmed a pause.
     Paused,
+    /// A stop waits for tokens or actions.
     Stopping,
+    /// A stop is complete.
     Stopped,
 }
 
+/// One node in a [`RunStatus`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct NodeStatus {
+    /// As users see it.
     pub name: String,
+    /// Whether it reports to the coordinator now.
     pub connected: bool,
+    /// How many it runs.
     pub components: usize,
+    /// Of the user's transitions.
     pub firings: u64,
+    /// How often it has started again.
     pub restarts: u64,
+    /// Token messages that it has sent.
     pub messages: u64,
     /// Labels of the actions that have begun and not ended.
     pub running: Vec<String>,
@@ -46,40 +61,62 @@ pub struct NodeStatus {
     pub backlog_full: bool,
 }
 
+/// One direction of a channel between two nodes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LinkStatus {
+    /// The sender.
     pub from: String,
+    /// The receiver.
     pub to: String,
+    /// Whether both ends have a connection.
     pub up: bool,
     /// Tokens since the run began. These two are null while an end is out of reach.
     pub sent: Option<u64>,
+    /// Sent less received, unless an end is out of reach.
     pub in_flight: Option<u64>,
 }
 
+/// A manual action.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ManualStatus {
+    /// What `lsga fire` calls it.
     pub label: String,
+    /// Whether the marking has its tokens. With cases, that is the sum over all of them.
     pub enabled: bool,
 }
 
+/// The answer of `lsga status`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct RunStatus {
+    /// The net's name.
     pub net: String,
+    /// The run's id.
     pub run: String,
+    /// How it stands.
     pub state: RunState,
     /// What holds up a start, a pause or a stop.
     pub waiting_for: Option<String>,
     /// As far as the nodes have reported, like the marking.
     pub firings: u64,
+    /// Steps that fire none of the user's transitions.
     pub protocol_steps: u64,
+    /// The tokens of held actions are included.
     pub marking: NamedMarking,
+    /// The tokens of actions that have not ended.
     pub held: NamedMarking,
+    /// In the order of their numbers.
     pub nodes: Vec<NodeStatus>,
+    /// Each direction that carries tokens.
     pub links: Vec<LinkStatus>,
+    /// Each manual action.
     pub manual: Vec<ManualStatus>,
+    /// Actions whose last attempt failed.
     pub failed: Vec<FailedAction>,
+    /// Whether `lsga inject` is obeyed.
     pub faults_allowed: bool,
+    /// The faults that last now, in words.
     pub active_faults: Vec<String>,
+    /// Present once a fault has been injected.
     pub experiment: Option<FaultReport>,
     /// Present if the run has cases.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -87,6 +124,7 @@ pub struct RunStatus {
 }
 
 impl<D: Disk> Supervisor<D> {
+    /// How the run stands.
     pub fn state(&self) -> RunState {
         let is_waiting = || self.is_at_rest() && self.statuses().all(|(_, status)| !status.barred);
         match (self.mode, self.natural_end()) {
@@ -102,6 +140,7 @@ impl<D: Disk> Supervisor<D> {
         }
     }
 
+    /// All that an operator can see of the run.
     pub fn status(&self) -> RunStatus {
         let layout = &self.layout;
         let merged = &self.ledger.state;

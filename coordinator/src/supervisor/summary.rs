@@ -25,23 +25,32 @@ pub(crate) fn name_bag(net: &Net, tokens: &[(PlaceId, Tokens)]) -> NamedMarking 
     tokens.iter().map(|&(place, tokens)| (net.place(place).id.clone(), tokens)).collect()
 }
 
+/// Why a run ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Outcome {
+    /// Nothing can fire.
     Quiescent,
+    /// It reached its firings or its duration.
     Limit,
+    /// Someone stopped it.
     Interrupted,
+    /// An action has run out of retries, or a case is not done.
     Blocked,
 }
 
 /// A running action whose last attempt failed.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FailedAction {
+    /// The action.
     pub label: String,
+    /// Where it is held.
     pub node: String,
+    /// How many have failed.
     pub attempts: u32,
     /// Its retries have run out, so it waits for `lsga retry`.
     pub given_up: bool,
+    /// Of the last attempt.
     pub error: String,
 }
 
@@ -58,23 +67,34 @@ impl fmt::Display for FailedAction {
     }
 }
 
+/// What a run reports once it has drained.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
+    /// Why it ended.
     pub outcome: Outcome,
+    /// Of the user's transitions, since the run was created.
     pub firings: u64,
     /// After the trace. An action counts as fired when it ends, so this includes `held`.
     pub marking: NamedMarking,
     /// The tokens of actions that have not ended.
     pub held: NamedMarking,
+    /// Actions whose last attempt failed.
     pub failed: Vec<FailedAction>,
+    /// From this invocation's first firing to its last.
     pub seconds: f64,
     /// From the last firing until the trace had been checked to its end.
     pub drain_seconds: f64,
+    /// How many there are.
     pub nodes: usize,
+    /// How many the plan has.
     pub components: usize,
+    /// Of nodes.
     pub restarts: u64,
+    /// Whether the plan keeps all of the net's behaviour, if that is known.
     pub exact: Option<bool>,
+    /// Of the nodes' choices.
     pub seed: u64,
+    /// Steps that fire none of the user's transitions.
     pub protocol_steps: u64,
     /// Token messages between nodes, in this invocation.
     pub messages: u64,
@@ -86,6 +106,7 @@ pub struct Summary {
     /// Firings that were counted but not replayed in order: those in and beside a gap, or all under `counts`.
     #[serde(default)]
     pub unchecked_firings: u64,
+    /// Present if faults were injected.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub experiment: Option<FaultReport>,
     /// Present if the run has cases.

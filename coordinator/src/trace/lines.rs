@@ -24,6 +24,7 @@ pub fn format_time(time: WallTime) -> String {
     format!("{:.9}", jiff::Timestamp::from_nanosecond(time.as_nanos().into()).unwrap_or(jiff::Timestamp::MAX))
 }
 
+/// Turns chunks into JSON Lines.
 pub struct LineWriter {
     layout: Arc<Layout>,
     /// For each transition of the plan that has been seen, the part of its lines that never changes.
@@ -33,11 +34,13 @@ pub struct LineWriter {
 }
 
 impl LineWriter {
+    /// For the chunks of a run with this layout.
     pub fn new(layout: Arc<Layout>) -> Self {
         let openings = vec![None; layout.plan.net.transitions.len()];
         Self { layout, openings, time: (Clock::default(), format_time(WallTime::MIN)), buffer: Vec::new() }
     }
 
+    /// Writes a line for each firing, cancellation and gap, and with `with_protocol` for each protocol step.
     pub fn write(&mut self, chunk: &Chunk, with_protocol: bool, out: &mut impl Write) -> io::Result<()> {
         self.buffer.clear();
         for change in chunk.changes(&self.layout) {
@@ -141,6 +144,7 @@ pub struct TraceFile {
 }
 
 impl TraceFile {
+    /// Empties the file if it exists.
     pub fn create(path: &Path, layout: Arc<Layout>) -> Result<Self, InputError> {
         let refused =
             |error| InputError::new(path.display(), None, format!("cannot write the trace: {error}"));
@@ -151,6 +155,7 @@ impl TraceFile {
         })
     }
 
+    /// Writes a chunk's lines.
     pub fn append(&mut self, chunk: &Chunk) -> Result<(), JournalError> {
         self.lines
             .write(chunk, false, &mut self.file)

@@ -24,14 +24,18 @@ pub use store::{Page, Start, TraceStore};
 /// How much of the trace lies before some point. Merging the same events again gives the same positions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
+    /// The batches before it.
     pub batches: u64,
+    /// The user's firings before it.
     pub firings: u64,
 }
 
 /// A stretch of the merged trace.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Chunk {
+    /// Before its first batch.
     pub start: Position,
+    /// After its last.
     pub end: Position,
     /// Each batch, after its node's number in 4 bytes.
     #[serde(with = "serde_bytes")]
@@ -54,14 +58,17 @@ impl Chunk {
         batch.write(&mut self.bytes);
     }
 
+    /// Whether it has no batch.
     pub fn is_empty(&self) -> bool {
         self.bytes.is_empty()
     }
 
+    /// In its compact form.
     pub fn size_bytes(&self) -> usize {
         self.bytes.len()
     }
 
+    /// In the order of the trace, each with its node.
     pub fn batches(&self) -> impl Iterator<Item = (NodeId, Batch<'_>)> {
         let mut rest = self.bytes.as_slice();
         std::iter::from_fn(move || read_batch(&mut rest))

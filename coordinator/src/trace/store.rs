@@ -25,10 +25,13 @@ const PAGE_BYTES: usize = 128 << 10;
 pub enum Start {
     /// Refused if that is no longer kept.
     Batch(u64),
+    /// As early as the store can.
     OldestKept,
+    /// At the present end.
     Now,
 }
 
+/// One read's worth of the trace.
 #[derive(Debug, Default)]
 pub struct Page {
     /// Empty when the reader has caught up.
@@ -37,6 +40,7 @@ pub struct Page {
     pub next: u64,
 }
 
+/// The kept part of the trace, in segment files and in memory.
 pub struct TraceStore {
     directory: PathBuf,
     keep: Keep,
@@ -67,7 +71,8 @@ impl TraceStore {
         };
         if let Some(&(first, _)) = store.segments.back() {
             let (journal, chunks) = store.read_segment(first)?;
-            (store.last, store.end) = (Some(journal), chunks.last().map_or(end, |chunk| chunk.end));
+            store.last = Some(journal);
+            store.end = chunks.last().map_or(end, |chunk| chunk.end);
         }
         Ok(store)
     }
@@ -159,6 +164,7 @@ impl TraceStore {
         self.recent.iter()
     }
 
+    /// Where the next chunk will begin.
     pub fn end(&self) -> Position {
         self.end
     }
@@ -205,7 +211,8 @@ impl TraceStore {
             if bytes >= PAGE_BYTES {
                 break;
             }
-            (bytes, page.next) = (bytes + chunk.size_bytes(), chunk.end.batches);
+            bytes += chunk.size_bytes();
+            page.next = chunk.end.batches;
             page.chunks.push(chunk.clone());
         }
         if page.chunks.is_empty() {

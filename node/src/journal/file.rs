@@ -63,6 +63,7 @@ pub fn replace_file(path: &Path, bytes: &[u8], mode: u32, sync: bool) -> io::Res
     write().inspect_err(|_| _ = fs::remove_file(&draft))
 }
 
+/// A [`Disk`] that is a real file.
 #[derive(Debug)]
 pub struct FileDisk {
     path: PathBuf,
@@ -74,6 +75,7 @@ pub struct FileDisk {
 }
 
 impl FileDisk {
+    /// The file need not exist yet.
     pub fn new(path: PathBuf) -> Self {
         Self { path, file: None, reserves: false, end: 0, reserved: 0 }
     }

@@ -17,12 +17,16 @@ const RECORD_HEADER_BYTES: usize = 12;
 /// What a file holds, and the newest version of it that this build knows.
 #[derive(Debug, Clone, Copy)]
 pub struct Kind {
+    /// Its first bytes.
     pub magic: [u8; 8],
+    /// The format that is written, and the newest that is read.
     pub version: u32,
+    /// For messages.
     pub name: &'static str,
 }
 
 impl Kind {
+    /// What such a file begins with.
     pub fn header(self) -> Vec<u8> {
         [&self.magic[..], &self.version.to_le_bytes()].concat()
     }
@@ -68,6 +72,7 @@ pub struct Contents {
 }
 
 impl Contents {
+    /// Checks the header and every checksum. A torn tail is left out.
     pub fn parse(bytes: Vec<u8>, kind: Kind, file: &str) -> Result<Self, JournalError> {
         let damaged = |offset: usize, cause: &str| JournalError::damaged(file, offset, cause);
         let version = number(&bytes, 8).filter(|&version| version > 0 && bytes.starts_with(&kind.magic));

@@ -18,12 +18,15 @@ const KEPT_BUFFER_BYTES: usize = 8 << 20;
 
 /// One file. Only what was synced is sure to survive a power loss.
 pub trait Disk {
+    /// For messages.
     fn name(&self) -> String;
     /// `None` if there is no file yet.
     fn read(&mut self) -> io::Result<Option<Vec<u8>>>;
     /// Writes at `offset`, where the file's whole records end. If this fails, a part may have been written.
     fn append(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Returns once all that was written would survive a power loss.
     fn sync(&mut self) -> io::Result<()>;
+    /// Cuts the file to `length` bytes.
     fn truncate(&mut self, length: u64) -> io::Result<()>;
     /// Puts a new file in place of the old one, wholly or not at all.
     fn replace(&mut self, bytes: &[u8], sync: bool) -> io::Result<()>;
@@ -32,23 +35,55 @@ pub trait Disk {
 /// Each of these leaves the data as it was.
 #[derive(Debug, thiserror::Error)]
 pub enum JournalError {
+    /// Its bytes make no sense.
     #[error("{file} is damaged at byte {offset}: {cause}. It was left as it is")]
-    Damaged { file: String, offset: usize, cause: String },
+    Damaged {
+        /// The file.
+        file: String,
+        /// Where.
+        offset: usize,
+        /// For a person.
+        cause: String,
+    },
+    /// A later lsga wrote it.
     #[error("{file} has format version {found}, and this lsga reads up to {known}; use a newer lsga")]
-    Newer { file: String, found: u32, known: u32 },
+    Newer {
+        /// The file.
+        file: String,
+        /// Its format version.
+        found: u32,
+        /// The newest that is read.
+        known: u32,
+    },
+    /// Another process has its lock.
     #[error("{directory} is in use by another lsga process")]
-    Locked { directory: String },
+    Locked {
+        /// The directory.
+        directory: String,
+    },
+    /// There is no room, or no quota.
     #[error("cannot write {file}: the disk is full. Nothing is lost; make room, then resume")]
-    DiskFull { file: String },
+    DiskFull {
+        /// The file.
+        file: String,
+    },
+    /// The system refused for another reason.
     #[error("cannot use {file}: {source}")]
-    Io { file: String, source: io::Error },
+    Io {
+        /// The file.
+        file: String,
+        /// What it said.
+        source: io::Error,
+    },
 }
 
 impl JournalError {
+    /// The error for bytes that make no sense.
     pub fn damaged(file: impl Display, offset: usize, cause: impl Display) -> Self {
         Self::Damaged { file: file.to_string(), offset, cause: cause.to_string() }
     }
 
+    /// The error for a failed system call. A full disk is told from the rest.
     pub fn io(file: impl Display, source: io::Error) -> Self {
         match source.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {

@@ -77,7 +77,8 @@ impl Faults {
     pub fn set(&self, faults: Vec<LinkFault>) {
         self.any.store(!faults.is_empty(), Ordering::Relaxed);
         let mut rules = self.rules();
-        (rules.faults, rules.set_at) = (faults, Some(Instant::now()));
+        rules.faults = faults;
+        rules.set_at = Some(Instant::now());
     }
 
     /// Faults name peers, and datagrams addresses.

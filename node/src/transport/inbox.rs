@@ -43,16 +43,16 @@ impl Inbox {
 
     /// Waking it says that `peer`'s stream is readable.
     pub fn waker_for(&self, peer: NodeId) -> Waker {
-        Arc::new(Doorbell { inbox: self.clone(), peer }).into()
+        Arc::new(PeerWaker { inbox: self.clone(), peer }).into()
     }
 }
 
-struct Doorbell {
+struct PeerWaker {
     inbox: Inbox,
     peer: NodeId,
 }
 
-impl Wake for Doorbell {
+impl Wake for PeerWaker {
     fn wake(self: Arc<Self>) {
         self.inbox.push(Input::Readable(self.peer));
     }

@@ -39,22 +39,32 @@ const REFUSED: VarInt = VarInt::from_u32(1);
 /// Two connections in opposite directions within this time, and a few round trips, are dials that crossed.
 const CROSSING: Duration = Duration::from_millis(200);
 
+/// What a [`Mesh`] is made from.
 pub struct MeshConfig<'a> {
+    /// This member.
     pub id: NodeId,
+    /// Its name, for its peers' logs.
     pub name: &'a str,
+    /// Its key and certificates.
     pub credentials: &'a Credentials,
+    /// The UDP address to bind.
     pub listen: SocketAddr,
     /// The only members that may connect, with their names for logs.
     pub peers: Vec<(NodeId, String)>,
+    /// The largest frame that is accepted.
     pub frame_bytes: usize,
+    /// Whether to send several datagrams in one system call.
     pub gso: bool,
 }
 
+/// What has happened on a connection.
 #[derive(Debug, PartialEq, Eq)]
 pub enum MeshEvent {
     /// Replaces any earlier connection, of which no more frames will come.
     Connected(NodeId, SocketAddr),
+    /// One whole frame has come from this peer.
     Frame(NodeId, Vec<u8>),
+    /// The connection to this peer has ended.
     Disconnected(NodeId),
     /// A connection that had no room has some again.
     Room,
@@ -75,6 +85,7 @@ struct Peer {
     link: Option<Link>,
 }
 
+/// One member's QUIC connections, at most one to each peer, each redialled until it is up.
 pub struct Mesh {
     id: NodeId,
     name: String,
@@ -89,6 +100,7 @@ pub struct Mesh {
 }
 
 impl Mesh {
+    /// Opens the socket, and begins to accept.
     pub fn bind(config: MeshConfig<'_>) -> io::Result<Self> {
         let (settings, server, client) = tls::configs(&config, &tls::OFFERED_PROTOCOLS)
             .map_err(|error| io::Error::other(format!("the credentials cannot be used: {error}")))?;
@@ -124,6 +136,7 @@ impl Mesh {
         })
     }
 
+    /// The address that was bound.
     pub fn local_address(&self) -> io::Result<SocketAddr> {
         self.endpoint.local_addr()
     }
@@ -140,10 +153,12 @@ impl Mesh {
         }
     }
 
+    /// Replaces the faults that are injected into datagrams.
     pub fn set_faults(&self, faults: Vec<LinkFault>) {
         self.faults.set(faults);
     }
 
+    /// The next event, if one is ready.
     pub fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<MeshEvent> {
         if let Some(peer) = self.closed_here.pop_front() {
             return Poll::Ready(MeshEvent::Disconnected(peer));
@@ -167,6 +182,7 @@ impl Mesh {
         }
     }
 
+    /// Waits for the next event.
     pub async fn event(&mut self) -> MeshEvent {
         std::future::poll_fn(|cx| self.poll_event(cx)).await
     }

@@ -57,7 +57,11 @@ async fn watch_over(connection: Connection, target: watch::Sender<Target>, sent:
             let before = counts();
             sleep(LOOK_INTERVAL + connection.rtt() * ROUND_TRIPS).await;
             let (has_sent, has_heard) = (counts().0 > before.0, counts().1 > before.1);
-            silent_since = silent_since.or(has_sent.then(Instant::now)).filter(|_| !has_heard);
+            if has_heard {
+                silent_since = None;
+            } else if has_sent {
+                silent_since.get_or_insert_with(Instant::now);
+            }
             is_active = has_sent || has_heard || silent_since.is_some();
             let silence = silent_since.map_or(Duration::ZERO, |since| since.elapsed());
             if silence > SILENCE_LIMIT {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use lsga_node::NodeId;
 use lsga_node::wire::Effect;
 
-use super::{Fault, Harm, Script, Stage, Trigger};
+use super::{Fault, FaultKind, Script, Stage, Trigger};
 use crate::run::Layout;
 
 const FAULTS: u64 = 12;
@@ -14,7 +14,9 @@ const ROUND: Duration = Duration::from_secs(6);
 /// The limits of the run, so that the faults fall within it.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Horizon {
+    /// Its limit on firings.
     pub firings: Option<u64>,
+    /// Its limit on time.
     pub duration: Option<Duration>,
 }
 
@@ -42,14 +44,16 @@ pub(super) fn draw_chaos(layout: &Layout, horizon: Horizon, stage: Stage) -> Scr
                     nodes.truncate(rng.usize(..2));
                     nodes.push(NodeId::COORDINATOR);
                 }
-                Harm::Kill { power_loss: may_cut_power && rng.bool() }
+                FaultKind::Kill { power_loss: may_cut_power && rng.bool() }
             }
-            3 => Harm::Pause,
-            4 => {
-                Harm::Network { effect: Effect::Block, peers: vec![NodeId::COORDINATOR], one_way: rng.bool() }
-            }
-            5 | 6 => Harm::Network { effect: Effect::Block, peers: others, one_way: rng.bool() },
-            _ => Harm::Network { effect: draw_noise(rng), peers: others, one_way: false },
+            3 => FaultKind::Pause,
+            4 => FaultKind::Network {
+                effect: Effect::Block,
+                peers: vec![NodeId::COORDINATOR],
+                one_way: rng.bool(),
+            },
+            5 | 6 => FaultKind::Network { effect: Effect::Block, peers: others, one_way: rng.bool() },
+            _ => FaultKind::Network { effect: draw_noise(rng), peers: others, one_way: false },
         };
         Fault { harm, nodes, trigger, lasts }
     };

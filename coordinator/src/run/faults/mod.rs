@@ -15,14 +15,17 @@ use crate::run::Layout;
 /// Where a run's faults come from.
 #[derive(Debug, Clone, Default)]
 pub enum Faults {
+    /// There are none.
     #[default]
     None,
+    /// They are given.
     Script(Script),
     /// Drawn from the run's seed.
     Chaos,
 }
 
 impl Faults {
+    /// The script for one run, if it has faults.
     pub fn script(&self, layout: &Layout, horizon: Horizon, stage: Stage) -> Option<Script> {
         match self {
             Self::None => None,
@@ -35,29 +38,42 @@ impl Faults {
 /// Counted from when the script was started.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Trigger {
+    /// This long after the script began.
     Time(Duration),
+    /// After this many firings since then.
     Firings(u64),
 }
 
+/// What a fault does.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Harm {
+pub enum FaultKind {
     /// Only the simulator can cut the power. Elsewhere that is a plain kill.
     Kill {
+        /// The disk also loses what was not synced.
         power_loss: bool,
     },
+    /// Freezes the process.
     Pause,
     /// Acts on the datagrams from the fault's nodes to `peers`, and back unless `one_way`.
     Network {
+        /// What happens to them.
         effect: Effect,
+        /// The other ends.
         peers: Vec<NodeId>,
+        /// Only the datagrams that the fault's nodes send are affected.
         one_way: bool,
     },
 }
 
+/// One injected failure.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Fault {
-    pub harm: Harm,
+    /// What it does.
+    pub harm: FaultKind,
+    /// Whom it strikes.
     pub nodes: Vec<NodeId>,
+    /// When it begins.
     pub trigger: Trigger,
+    /// How long until it is lifted.
     pub lasts: Duration,
 }

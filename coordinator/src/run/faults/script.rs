@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use wildmatch::WildMatch;
 
-use super::{Fault, Harm, Trigger};
+use super::{Fault, FaultKind, Trigger};
 use crate::run::toml_file::Time;
 use crate::run::{Layout, TomlFile, unknown};
 
@@ -21,12 +21,16 @@ const USUAL_REORDER_DELAY: Duration = Duration::from_millis(5);
 /// Where a script is to run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
+    /// On processes and sockets.
     Real,
+    /// In the simulator, which can also cut the power and kill the coordinator.
     Simulated,
 }
 
+/// The faults of one experiment.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Script {
+    /// In the order of the file.
     pub faults: Vec<Fault>,
     /// The faults that have a time happen again at this interval.
     pub repeat: Option<Duration>,
@@ -76,10 +80,12 @@ struct Entry {
 }
 
 impl Script {
+    /// Reads a TOML file, and checks its names against the layout.
     pub fn read(path: &Path, layout: &Layout, stage: Stage) -> Result<Self, InputError> {
         Self::parse(&text::read_text(path)?, &path.display().to_string(), layout, stage)
     }
 
+    /// The same for a text, which errors call `name`.
     pub fn parse(text: &str, name: &str, layout: &Layout, stage: Stage) -> Result<Self, InputError> {
         let source = TomlFile { name, text };
         let file: File = source.parse(VERSION)?;
@@ -97,6 +103,7 @@ impl Script {
         })
     }
 
+    /// The text that [`Script::parse`] reads.
     pub fn to_toml(&self, layout: &Layout) -> String {
         let fault = self.faults.iter().map(|fault| Entry::of(fault, layout)).collect();
         let file = File {
@@ -108,14 +115,16 @@ impl Script {
         toml::to_string(&file).expect("a script is plain tables")
     }
 
+    /// Writes that text to a file.
     pub fn save(&self, path: &Path, layout: &Layout) -> Result<(), InputError> {
         let refused =
             |error| InputError::new(path.display(), None, format!("cannot write the faults: {error}"));
         std::fs::write(path, self.to_toml(layout)).map_err(refused)
     }
 
+    /// Whether some fault is a power loss.
     pub fn cuts_power(&self) -> bool {
-        self.faults.iter().any(|fault| fault.harm == Harm::Kill { power_loss: true })
+        self.faults.iter().any(|fault| fault.harm == FaultKind::Kill { power_loss: true })
     }
 }
 
@@ -146,8 +155,8 @@ impl Entry {
             return Err(refusal("needs `nodes`, like [\"n0\"]"));
         }
         let harm = match self.take_effect(kind).map_err(refusal)? {
-            None if kind == Kind::Pause => Harm::Pause,
-            None => Harm::Kill { power_loss: self.power_loss.take().unwrap_or(false) },
+            None if kind == Kind::Pause => FaultKind::Pause,
+            None => FaultKind::Kill { power_loss: self.power_loss.take().unwrap_or(false) },
             Some(effect) => {
                 let peers = match self.peers.take() {
                     Some(names) => find_nodes(&names, source, layout)?,
@@ -159,7 +168,7 @@ impl Entry {
                 if peers.is_empty() {
                     return Err(refusal("leaves no node on the other side"));
                 }
-                Harm::Network { effect, peers, one_way: self.one_way.take().unwrap_or(false) }
+                FaultKind::Network { effect, peers, one_way: self.one_way.take().unwrap_or(false) }
             }
         };
         if let Some(key) = self.unused_key() {
@@ -167,7 +176,7 @@ impl Entry {
         }
         if stage == Stage::Real
             && nodes.contains(&NodeId::COORDINATOR)
-            && !matches!(harm, Harm::Network { .. })
+            && !matches!(harm, FaultKind::Network { .. })
         {
             return Err(refusal(
                 "would stop the coordinator, which runs the script; only `lsga simulate` can do that",
@@ -213,9 +222,9 @@ impl Entry {
             Some(nodes.iter().map(|&node| spanless(layout.name(node).to_owned())).collect())
         };
         let (kind, rate, delay, jitter) = match fault.harm {
-            Harm::Kill { .. } => (Kind::Kill, None, None, None),
-            Harm::Pause => (Kind::Pause, None, None, None),
-            Harm::Network { effect, .. } => match effect {
+            FaultKind::Kill { .. } => (Kind::Kill, None, None, None),
+            FaultKind::Pause => (Kind::Pause, None, None, None),
+            FaultKind::Network { effect, .. } => match effect {
                 Effect::Block | Effect::DropIncoming => (Kind::Partition, None, None, None),
                 Effect::Lose { rate } => (Kind::Loss, Some(rate), None, None),
                 Effect::Duplicate { rate } => (Kind::Duplicate, Some(rate), None, None),
@@ -224,7 +233,7 @@ impl Entry {
             },
         };
         let (peers, one_way) = match &fault.harm {
-            Harm::Network { peers, one_way, .. } => (names(peers), one_way.then_some(true)),
+            FaultKind::Network { peers, one_way, .. } => (names(peers), one_way.then_some(true)),
             _ => (None, None),
         };
         let (at, after_firings) = match fault.trigger {
@@ -237,7 +246,7 @@ impl Entry {
             lasts: Some(Time(fault.lasts)),
             delay: delay.map(Time),
             jitter: jitter.map(Time),
-            power_loss: (fault.harm == Harm::Kill { power_loss: true }).then_some(true),
+            power_loss: (fault.harm == FaultKind::Kill { power_loss: true }).then_some(true),
             peers,
             at,
             after_firings,
