@@ -9,7 +9,7 @@ use lsga_coordinator::http::{Client, ClientError};
 use lsga_coordinator::run::{CaseFile, Submission, random_hex};
 use lsga_coordinator::supervisor::{CaseResult, CaseState};
 use lsga_net::text::printable;
-use lsga_node::case::CaseKey;
+use lsga_node::case::{CaseId, CaseKey};
 use serde::Serialize;
 
 use super::control::{Args, parse_data};
@@ -69,10 +69,7 @@ pub fn run(command: Command) -> Outcome {
             submit_file(&path, key.as_deref(), wait, &args)
         }
         Command::Submit { case, data, wait, args, .. } => submit_one(case, data.as_deref(), wait, &args),
-        Command::Cases { key: Some(key), args, .. } => {
-            let result = args.call(|client| client.case(&key, false))?;
-            args.say(Exit::Yes, result.to_string().trim_end())
-        }
+        Command::Cases { key: Some(key), args, .. } => show(&key, &args),
         Command::Cases { state, args, .. } => list(state, &args),
         Command::Cancel { key, args } => cancel(&key, &args),
     }
@@ -176,34 +173,57 @@ fn submit_file(path: &Path, key_field: Option<&str>, wait: bool, args: &Args) ->
     Ok(if report.done.is_none_or(|done| done == file.len()) { Exit::Yes } else { Exit::RunFailed })
 }
 
-/// Streams the pages, since a run may remember millions of cases.
+fn show(key: &str, args: &Args) -> Outcome {
+    let Some(run) = args.ended_run()? else {
+        let result = args.call(|client| client.case(key, false))?;
+        return args.say(Exit::Yes, result.to_string().trim_end());
+    };
+    let unknown = || Failure::new(Exit::BadInput, format!("the run remembers no case {key:?}"));
+    print_answer(&run.find_case(key)?.ok_or_else(unknown)?.1, args.json)?;
+    Ok(Exit::Yes)
+}
+
 fn list(state: Option<CaseState>, args: &Args) -> Outcome {
-    let client = args.client()?;
-    let mut page = client.cases(state, 0)?;
+    let Some(run) = args.ended_run()? else {
+        let client = args.client()?;
+        return write_list(|after| Ok(client.cases(state, after)?), args.json);
+    };
+    let page_after = |after| {
+        let cases =
+            run.list_cases(CaseId(after), state).take(REQUEST_CASES).collect::<Result<Vec<_>, _>>()?;
+        let next = cases.last().map(|(id, _)| id.0);
+        Ok(CasePage { cases: cases.into_iter().map(|(_, result)| result).collect(), next })
+    };
+    write_list(page_after, args.json)
+}
+
+/// Streams the pages, since a run may remember millions of cases.
+fn write_list(page_after: impl Fn(u64) -> Result<CasePage, Failure>, json: bool) -> Outcome {
+    let mut page = page_after(0)?;
     let mut failure = None;
     write_output(None, |out| {
         let mut shown = 0;
-        if args.json {
+        if json {
             out.write_all(b"{\"cases\":[")?;
         }
         loop {
             for result in &page.cases {
-                write_listed(result, shown == 0, args.json, out)?;
+                write_listed(result, shown == 0, json, out)?;
                 shown += 1;
             }
             let Some(after) = page.next else { break };
-            page = client.cases(state, after).unwrap_or_else(|error| {
+            page = page_after(after).unwrap_or_else(|error| {
                 failure = Some(error);
                 CasePage::default()
             });
         }
         match shown {
-            _ if args.json => writeln!(out, "]}}"),
+            _ if json => writeln!(out, "]}}"),
             0 => writeln!(out, "No such cases."),
             _ => Ok(()),
         }
     })?;
-    failure.map_or(Ok(Exit::Yes), |error| Err(error.into()))
+    failure.map_or(Ok(Exit::Yes), Err)
 }
 
 fn write_listed(result: &CaseResult, is_first: bool, json: bool, out: &mut dyn Write) -> io::Result<()> {

@@ -5,9 +5,12 @@ use std::path::PathBuf;
 
 use lsga_coordinator::http::messages::{FireBody, RetryBody, raw};
 use lsga_coordinator::http::{Client, ClientError, Endpoint};
+use lsga_coordinator::live::open_ended_run;
 use lsga_coordinator::run::random_hex;
+use lsga_coordinator::supervisor::Supervisor;
 use lsga_net::text::{self, printable};
 use lsga_node::case::Data;
+use lsga_node::journal::FileDisk;
 use serde::Serialize;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -170,6 +173,16 @@ pub fn run(command: Command) -> Outcome {
 impl Args {
     pub fn client(&self) -> Result<Client, Failure> {
         self.target.client()
+    }
+
+    /// The run in `--dir`, if it is not going on.
+    pub fn ended_run(&self) -> Result<Option<Supervisor<FileDisk>>, Failure> {
+        match (&self.target.url, &self.target.dir) {
+            (None, Some(directory)) if Endpoint::in_directory(directory).is_err() => {
+                Ok(open_ended_run(directory)?)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// Makes one call. With `--json` it prints the reply, also when that is a refusal.

@@ -72,8 +72,8 @@ impl Args {
 
 pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let listen = args.listen()?;
-    let scenario = &args.scenario;
-    scenario.protect(&[args.path.as_deref(), args.import.from.as_deref()], args.dir.as_deref())?;
+    let inputs = [args.path.as_deref(), args.import.from.as_deref()];
+    args.scenario.protect(&inputs, args.dir.as_deref())?;
     let net = args.path.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
     let no_net = || {
         Failure::new(
@@ -85,11 +85,17 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         return Err(no_net());
     }
     let directory = RunDirectory::open(args.dir.as_deref())?;
+    let stored = directory.stored()?;
+    if let Some(stored) = &stored {
+        args.scenario.inherit(stored.case_files.clone());
+        args.scenario.protect(&inputs, args.dir.as_deref())?;
+    }
+    let scenario = &args.scenario;
     let overrides = scenario.overrides(functions);
     let mut trace_file = scenario.trace.clone();
     let mut resumes = None;
     let mut parts = None;
-    let mut layout = match directory.stored()? {
+    let mut layout = match stored {
         Some(stored) => {
             let origin = args.import.digest()?;
             let fixed = FixedChoices {
@@ -148,6 +154,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         import: parts,
         rules,
         trace_file,
+        case_files: scenario.case_files(),
         listen,
         show: scenario.show(),
         gso: !args.gso.no_gso,

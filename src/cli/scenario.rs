@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use lsga_coordinator::handover::Import;
 use lsga_coordinator::http;
-use lsga_coordinator::live::{ResultWriter, Show};
+use lsga_coordinator::live::{CaseFiles, ResultWriter, Show};
 use lsga_coordinator::run::{
     Faults, Horizon, Layout, Overrides, Script, Setup, Stage, fresh_seed, parse_duration,
 };
@@ -143,6 +143,18 @@ impl ScenarioArgs {
             fsync: self.fsync,
             pace: self.pace,
         }
+    }
+
+    pub fn case_files(&self) -> CaseFiles {
+        CaseFiles { cases: self.cases.clone(), key: self.key.clone(), results: self.results.clone() }
+    }
+
+    /// Takes those of a stored run's files of cases that no flag replaces.
+    pub fn inherit(&mut self, stored: CaseFiles) {
+        let files = self.case_files().or(stored);
+        self.cases = files.cases;
+        self.key = files.key;
+        self.results = files.results;
     }
 
     /// Reads the file of `--cases`.

@@ -66,6 +66,9 @@ pub fn run(args: Args, functions: &[&str]) -> Outcome {
     let mut console = Console::new(layout.clone(), flags.show());
     if !flags.json {
         console.note(&format!("Simulating {} Times are virtual.", describe(&layout, "node", "nodes")));
+        if layout.cases.is_some() {
+            console.note("No work is run, so guards see only the data that was submitted.");
+        }
     }
     let summary = simulation.run(&INTERRUPTED, |chunk| {
         console.take(chunk);

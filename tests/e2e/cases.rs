@@ -84,6 +84,8 @@ fn a_file_of_cases_forks_joins_shares_a_pool_and_takes_an_error_branch() {
     let sandbox = with_orders(200);
     assert_orders_done(&sandbox, 200, &sandbox.lsga(RUN_ORDERS).json());
     assert_orders_done(&sandbox, 200, &sandbox.lsga(RUN_ORDERS).json());
+    sandbox.write("results", "");
+    assert_orders_done(&sandbox, 200, &sandbox.lsga("run --dir run --json").json());
     sandbox.write("orders.jsonl", "{\"n\": 201}\n{\"n\": 7, \"other\": 1}\n");
     sandbox.lsga(RUN_ORDERS).fails(2, "orders.jsonl:2");
     sandbox.write("orders.toml", "version = 2\n[cases]\n");

@@ -449,3 +449,73 @@ fn each_order_has_one_right_result_through_a_hundred_kills() {
     sandbox.write("trace", &project.lsga("trace --format jsonl").ok().stdout);
     judge_cases(&sandbox, net, "packer");
 }
+
+const OPEN_CASES: usize = 300;
+
+/// A bundle with two nodes, of which the second has `shards`.
+fn deploy_steps(sandbox: &Sandbox, images: &Images, net: &str, shards: u32, flags: &str) {
+    sandbox.write("steps.net", net);
+    let topology = format!(
+        "version = 2\n[[node]]\nname = 'front'\npin = ['begin']\n[[node]]\nname = 'back'\npin = ['finish']\nshards = {shards}\n"
+    );
+    sandbox.write("topology.toml", &topology);
+    let image = &images.stand_in;
+    let deploy = "deploy steps.net --topology topology.toml --config steps.toml";
+    sandbox.lsga(&format!("{deploy} --base-image {image} {flags}")).ok();
+}
+
+#[test]
+#[ignore = "needs Docker and Compose 2"]
+fn a_cluster_with_open_cases_is_exported_and_goes_on_with_a_new_step_and_more_shards() {
+    let sandbox = Sandbox::new();
+    let images = Images::new("shell");
+    // Each step adds to the field that counts its runs.
+    let counts = |label: &str| {
+        let script = format!(r#"echo "{{\"{label}\": $((LSGA_DATA_{label} + 1))}}" > $LSGA_OUTPUT"#);
+        format!("[actions.{label}]\ncommand = ['sh', '-c', '{script}']\nconcurrency = 4\n")
+    };
+    let config = format!("version = 2\n[cases]\n{}{}", counts("begin"), counts("finish"));
+    let old_net = "tr begin new -> begun\ntr finish begun -> done\n";
+    sandbox.write("steps.toml", &format!("{config}when = 'data.early'\n"));
+    deploy_steps(&sandbox, &images, old_net, 1, "-o old");
+    let old = Project::up(&sandbox.path("old"), Compose::Plugin, &images);
+    let case = |number: usize| format!("{}\n", json!({"early": number.is_multiple_of(3)}));
+    sandbox.write("cases.jsonl", &(0..OPEN_CASES).map(case).collect::<String>());
+    let submit = |project: &Project<'_>| {
+        let arguments =
+            ["-c", "docker exec -i $0 lsga submit - --json < cases.jsonl", &project.container("coordinator")];
+        project.status_when("the coordinator", |_| true);
+        Ended::of(sandbox.command("sh").args(arguments)).json()["new"].take()
+    };
+    assert_eq!(submit(&old), OPEN_CASES);
+    old.status_when("some results", |status| status["cases"]["done"].as_u64() >= Some(10));
+    let stopped = old.lsga("stop --json").json();
+    assert!(stopped["cases"]["open"].as_u64() >= Some(200), "{stopped}");
+    sandbox.write("state.json", &old.lsga("export").ok().stdout);
+    drop(old);
+
+    let images = Images::new("shell");
+    sandbox.write("steps.toml", &format!("{config}{}", counts("archive")));
+    let new_net = format!("{old_net}tr archive done -> archived\n");
+    deploy_steps(&sandbox, &images, &new_net, 3, "-o new --from state.json");
+    let new = Project::up(&sandbox.path("new"), Compose::Plugin, &images);
+    assert_eq!(submit(&new), 0);
+    new.status_when("every result", |status| status["cases"]["done"] == OPEN_CASES);
+    let listed = new.lsga("cases --json").json();
+    let mut archived = 0;
+    for (number, result) in listed["cases"].as_array().unwrap().iter().enumerate() {
+        let mut data = json!({"early": number.is_multiple_of(3), "begin": 1, "finish": 1});
+        if result["marking"] == json!({"archived": 1}) {
+            data["archive"] = 1.into();
+            archived += 1;
+        }
+        assert_eq!(result["data"], data);
+    }
+    assert_eq!(stopped["cases"]["open"], archived);
+    let summary = new.lsga("stop --json").json();
+    assert_eq!(
+        stopped["firings"].as_u64().unwrap() + summary["firings"].as_u64().unwrap(),
+        2 * OPEN_CASES as u64 + archived
+    );
+    assert_eq!(summary["nodes"], 4);
+}

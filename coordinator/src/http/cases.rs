@@ -120,6 +120,15 @@ fn watch(core: &mut Core, (id, result): (CaseId, CaseResult), waits: bool) -> Wa
     Watched(result, settled)
 }
 
+/// Like [`ask`], for a call that may refuse a submission.
+async fn ask_about<T: Send + 'static>(
+    handle: &Handle,
+    call: impl FnOnce(&mut Core) -> Result<T, SubmitError> + Send + 'static,
+) -> Result<T, ApiError> {
+    let answer = handle.with(call).await.ok_or_else(ApiError::over)?;
+    Ok(answer?)
+}
+
 async fn submit(State(handle): State<Handle>, Query(query): Query<CaseQuery>, body: Bytes) -> Answer {
     let deadline = query.deadline()?;
     let is_list = body.trim_ascii_start().starts_with(b"[");
@@ -138,18 +147,16 @@ async fn submit(State(handle): State<Handle>, Query(query): Query<CaseQuery>, bo
     }
     let submissions: Vec<Submission> = bodies.into_iter().map(submission).collect::<Result<_, _>>()?;
     if query.check {
-        let new = ask(&handle, move |core| Ok(core.supervisor.count_new_cases(&submissions))).await??;
+        let count = move |core: &mut Core| core.supervisor.count_new_cases(&submissions);
+        let new = ask_about(&handle, count).await?;
         return Ok(Json(Checked { new }).into_response());
     }
-    let taken = ask(&handle, move |core| {
-        let taken = core.supervisor.submit(&submissions, core.clock.now()).map(|cases| {
-            let watched: Vec<_> =
-                cases.into_iter().map(|case| watch(core, case, deadline.is_some())).collect();
-            (watched, core.when_committed())
-        });
-        Ok(taken)
+    let taken = ask_about(&handle, move |core| {
+        let cases = core.supervisor.submit(&submissions, core.clock.now())?;
+        let watched: Vec<_> = cases.into_iter().map(|case| watch(core, case, deadline.is_some())).collect();
+        Ok((watched, core.when_committed()))
     });
-    let (watched, committed) = taken.await??;
+    let (watched, committed) = taken.await?;
     committed.await.map_err(|_| ApiError::over())?;
     let mut results = Vec::new();
     for case in watched {

@@ -15,6 +15,7 @@ use super::console::{Console, Show};
 use super::directory::{RunDirectory, read_layout};
 use super::driver::Driver;
 use super::local::describe;
+use super::resume::CaseFiles;
 use crate::RunError;
 use crate::Transient;
 use crate::handover::read_part;
@@ -94,7 +95,8 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
     let listen = Listen { address: Some(ui), is_public: true };
     let listener = listen.bind().await.map_err(|error| with_cause(error, ui))?;
     let rules = Rules { deployed: true, stay: true, ..Rules::default() };
-    let (mut supervisor, store) = directory.begin(&credentials.run, &layout, None, rules)?;
+    let (mut supervisor, store) =
+        directory.begin(&credentials.run, &layout, None, CaseFiles::default(), rules)?;
     if supervisor.lacks_import() {
         supervisor.import(&read_part(&options.folder)?)?;
     }

@@ -11,7 +11,7 @@ use lsga_planner::plan::Plan;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use super::resume::StoredRun;
+use super::resume::{CaseFiles, StoredRun};
 use crate::RunError;
 use crate::handover::{self, ExportFile};
 use crate::run::{Keep, Layout, Setup};
@@ -33,6 +33,8 @@ struct RunFile {
     /// The digest of the plan and its placement.
     plan: String,
     trace_file: Option<PathBuf>,
+    #[serde(default)]
+    case_files: CaseFiles,
     setup: Setup,
 }
 
@@ -106,22 +108,8 @@ impl RunDirectory {
             let node = NodeExport::read(&spec, &run, FileDisk::new(journal));
             nodes.push(node.map_err(|error| RunError::Failed(error.to_string()))?);
         }
-        let supervisor = self.open_supervisor(&run, &Arc::new(layout), Rules::default())?;
+        let supervisor = open_supervisor(&self.path, &run, &Arc::new(layout), Rules::default())?;
         handover::export(&supervisor, &nodes, RealClock::start().now())
-    }
-
-    fn open_supervisor(
-        &self,
-        run: &str,
-        layout: &Arc<Layout>,
-        rules: Rules,
-    ) -> Result<Supervisor<FileDisk>, RunError> {
-        let journal = self.path.join(COORDINATOR).join(JOURNAL_FILE);
-        let mut database = None;
-        if layout.cases.is_some() {
-            database = Some(CaseDatabase::open(&self.path.join(CASES), layout.setup.fsync)?);
-        }
-        Supervisor::open(layout.clone(), run, FileDisk::new(journal), database, rules)
     }
 
     /// Records the run if anything is new, and opens the coordinator's own files.
@@ -130,10 +118,11 @@ impl RunDirectory {
         run: &str,
         layout: &Arc<Layout>,
         trace_file: Option<PathBuf>,
+        case_files: CaseFiles,
         rules: Rules,
     ) -> Result<(Supervisor<FileDisk>, TraceStore), RunError> {
         let setup = &layout.setup;
-        let supervisor = self.open_supervisor(run, layout, rules)?;
+        let supervisor = open_supervisor(&self.path, run, layout, rules)?;
         let mut store = TraceStore::open(&self.path.join(TRACE), setup.keep, setup.fsync)?;
         store.resume_at(supervisor.position())?;
 
@@ -154,6 +143,7 @@ impl RunDirectory {
             run: run.to_owned(),
             plan: layout.digest.clone(),
             trace_file,
+            case_files,
             setup: setup.clone(),
         };
         if earlier.as_ref() != Some(&file) {
@@ -164,6 +154,32 @@ impl RunDirectory {
             .map_err(|error| JournalError::io(self.path.display(), error))?;
         Ok((supervisor, store))
     }
+}
+
+fn open_supervisor(
+    directory: &Path,
+    run: &str,
+    layout: &Arc<Layout>,
+    rules: Rules,
+) -> Result<Supervisor<FileDisk>, RunError> {
+    let journal = directory.join(COORDINATOR).join(JOURNAL_FILE);
+    let mut database = None;
+    if layout.cases.is_some() {
+        database = Some(CaseDatabase::open(&directory.join(CASES), layout.setup.fsync)?);
+    }
+    Supervisor::open(layout.clone(), run, FileDisk::new(journal), database, rules)
+}
+
+/// The coordinator of the run in `directory` as it was left, to be read and not stepped. It takes no lock,
+/// so that it cannot keep the run from starting.
+pub fn open_ended_run(directory: &Path) -> Result<Option<Supervisor<FileDisk>>, RunError> {
+    if !directory.join(RUN_FILE).exists() {
+        return Ok(None);
+    }
+    let StoredRun { run, layout, .. } = read_stored(directory)?;
+    let mut supervisor = open_supervisor(directory, &run, &Arc::new(layout), Rules::default())?;
+    supervisor.merge_journalled()?;
+    Ok(Some(supervisor))
 }
 
 pub(super) fn read_layout(plan_file: &Path, setup: Setup, setup_file: &Path) -> Result<Layout, InputError> {
@@ -183,7 +199,7 @@ fn read_stored(directory: &Path) -> Result<StoredRun, RunError> {
         )
         .into());
     }
-    Ok(StoredRun { run: file.run, layout, trace_file: file.trace_file })
+    Ok(StoredRun { run: file.run, layout, trace_file: file.trace_file, case_files: file.case_files })
 }
 
 /// The kept trace of the run in `directory`, as far as it goes now. The run may be going on, or over.

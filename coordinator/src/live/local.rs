@@ -14,6 +14,7 @@ use super::children::{Children, NodeCommand};
 use super::console::{Console, Show};
 use super::directory::RunDirectory;
 use super::driver::Driver;
+use super::resume::CaseFiles;
 use crate::RunError;
 use crate::handover::Parts;
 use crate::http::{self, Listen};
@@ -43,6 +44,8 @@ pub struct LocalRun {
     pub rules: Rules,
     /// Where every firing is written, if anywhere.
     pub trace_file: Option<PathBuf>,
+    /// The files of its cases, which are stored for a resumed run.
+    pub case_files: CaseFiles,
     /// Where the API listens.
     pub listen: Listen,
     /// What is printed as the run goes.
@@ -66,6 +69,7 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         import,
         rules,
         trace_file,
+        case_files,
         listen,
         show,
         gso,
@@ -74,14 +78,13 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
         write_results,
     } = run;
     let layout = Arc::new(layout);
-    let has_file = rules.cases.is_some();
     let listener = listen.bind().await?;
     let id = resumes.clone().map_or_else(random_hex::<8>, Ok)?;
     let kept_file = match &trace_file {
         Some(path) if layout.setup.keep == Keep::All => Some(std::path::absolute(path)?),
         _ => None,
     };
-    let (mut supervisor, store) = directory.begin(&id, &layout, kept_file, rules)?;
+    let (mut supervisor, store) = directory.begin(&id, &layout, kept_file, case_files.lasting(), rules)?;
     if let Some(parts) = import {
         // The coordinator's journal comes last, so it shows that the import is whole.
         supervisor.import(&parts.write_journals(&layout, &id, |node| directory.node(node))?)?;
@@ -143,15 +146,22 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
     // The summary comes after all that the run has printed.
     Stream::Stdout.drain();
 
-    let flags = if has_file { " with the same --cases and --results" } else { "" };
-    let resume = format!("`lsga run --dir {}`{flags} resumes it", directory.path().display());
+    let path = directory.path().display().to_string();
+    let resume = format!("`lsga run --dir {path}` resumes it");
     match ended {
         Ok(Some(summary)) => {
             if summary.outcome == Outcome::Blocked {
                 directory.keep();
-                Stream::Stderr.print(&format!(
-                    "Once the cause is mended, {resume}. With --stay, it would wait for `lsga retry`.\n"
-                ));
+                let hint = match summary.cases {
+                    Some(_) => format!(
+                        "`lsga cases --dir {path}` lists the cases. Once the cause is mended, {resume}. With --stay \
+                         it stays up, and `lsga cases KEY` says what a case waits for.\n"
+                    ),
+                    None => format!(
+                        "Once the cause is mended, {resume}. With --stay, it would wait for `lsga retry`.\n"
+                    ),
+                };
+                Stream::Stderr.print(&hint);
             }
             Ok(summary)
         }

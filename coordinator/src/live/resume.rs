@@ -10,6 +10,8 @@ use lsga_node::spec::Actions;
 use lsga_node::{NodeError, labels_with_held_work};
 use lsga_planner::plan::{Strategy, net_digest};
 
+use serde::{Deserialize, Serialize};
+
 use super::directory::RunDirectory;
 use crate::RunError;
 use crate::run::{Check, Keep, Layout, Overrides, Setup, config};
@@ -23,6 +25,40 @@ pub struct StoredRun {
     pub layout: Layout,
     /// The file of `--trace`, which a resumed run goes on with.
     pub trace_file: Option<PathBuf>,
+    /// The files of its cases, which a resumed run goes on with.
+    pub case_files: CaseFiles,
+}
+
+/// Where a local run's cases come from, and where their results go.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CaseFiles {
+    /// The file of `--cases`.
+    pub cases: Option<PathBuf>,
+    /// The field of `--key`.
+    pub key: Option<String>,
+    /// The file of `--results`.
+    pub results: Option<PathBuf>,
+}
+
+impl CaseFiles {
+    /// These, with the `stored` ones in place of those that are absent. The key goes with its file.
+    pub fn or(self, stored: Self) -> Self {
+        let results = self.results.or(stored.results);
+        match self.cases {
+            Some(_) => Self { results, ..self },
+            None => Self { results, ..stored },
+        }
+    }
+
+    /// Those that a later invocation can find again, from any directory. A pipe is none of them.
+    pub(super) fn lasting(&self) -> Self {
+        let lasting = |path: &Option<PathBuf>| {
+            let path = path.as_ref().filter(|&path| path != Path::new("-") && !path.starts_with("/dev"))?;
+            let is_special = path.metadata().is_ok_and(|file| !file.is_file());
+            if is_special { None } else { std::path::absolute(path).ok() }
+        };
+        Self { cases: lasting(&self.cases), key: self.key.clone(), results: lasting(&self.results) }
+    }
 }
 
 /// What is fixed when a run is created, as far as a command line names it.

@@ -79,7 +79,7 @@ impl Experiment {
             }
         });
         for fault in starting {
-            match fault.harm {
+            match fault.kind {
                 FaultKind::Network { .. } => self.links_changed = true,
                 FaultKind::Pause => self
                     .injections
@@ -105,7 +105,7 @@ impl Experiment {
         let ended: Vec<Active> = self.active.extract_if(.., |active| active.ends <= ending_by).collect();
         for Active { fault, number, .. } in ended {
             self.observer.fault_ended(number, now);
-            let undo = match fault.harm {
+            let undo = match fault.kind {
                 FaultKind::Kill { .. } => Injection::Revive,
                 FaultKind::Pause => Injection::Unpause,
                 FaultKind::Network { .. } => {
@@ -115,7 +115,7 @@ impl Experiment {
             };
             let is_held = |node: &NodeId| {
                 let is_alike = |other: &Fault| {
-                    std::mem::discriminant(&other.harm) == std::mem::discriminant(&fault.harm)
+                    std::mem::discriminant(&other.kind) == std::mem::discriminant(&fault.kind)
                 };
                 self.active.iter().any(|other| is_alike(&other.fault) && other.fault.nodes.contains(node))
             };
@@ -128,7 +128,7 @@ impl Experiment {
     pub fn link_faults(&self, member: NodeId, now: WallTime) -> Vec<LinkFault> {
         let mut faults = Vec::new();
         for Active { fault, ends, .. } in &self.active {
-            let FaultKind::Network { effect, peers, one_way } = &fault.harm else { continue };
+            let FaultKind::Network { effect, peers, one_way } = &fault.kind else { continue };
             let remaining = ends.since(now);
             let directions = [(&fault.nodes, peers), (peers, &fault.nodes)];
             let mut outgoing = Vec::new();

@@ -113,9 +113,9 @@ impl Observer {
         });
         self.injected += 1;
         let is_victim =
-            |node: &NodeId| *node != NodeId::COORDINATOR && !matches!(fault.harm, FaultKind::Network { .. });
+            |node: &NodeId| *node != NodeId::COORDINATOR && !matches!(fault.kind, FaultKind::Network { .. });
         let victims: Vec<NodeId> = fault.nodes.iter().copied().filter(is_victim).collect();
-        let absent = if fault.harm == FaultKind::Pause { Vec::new() } else { victims.clone() };
+        let absent = if fault.kind == FaultKind::Pause { Vec::new() } else { victims.clone() };
         let went_on = BTreeSet::new();
         self.watches.push(Watch {
             number,
@@ -211,7 +211,7 @@ impl Fault {
             count if count > 2 && layout.nodes().eq(nodes.iter().copied()) => "all nodes".to_owned(),
             _ => some_of(nodes.iter().map(|&node| layout.name(node)), 4),
         };
-        let (effect, peers, one_way) = match &self.harm {
+        let (effect, peers, one_way) = match &self.kind {
             FaultKind::Kill { power_loss: true } => {
                 return format!("kill {} with power loss", names(&self.nodes));
             }

@@ -428,6 +428,15 @@ impl<D: Disk> Supervisor<D> {
         Ok(chunk)
     }
 
+    /// For a reader: brings the tally up to the end of the journal. No step may follow.
+    pub(crate) fn merge_journalled(&mut self) -> Result<(), RunError> {
+        while self.ledger.can_merge() {
+            self.ledger.close_gaps();
+            self.ledger.merge(|_, _, _, _| {})?;
+        }
+        Ok(())
+    }
+
     /// When [`Supervisor::step`] next has something to do if no input comes.
     pub fn next_due(&self, now: WallTime) -> Option<WallTime> {
         let start = self.start?;

@@ -115,8 +115,9 @@ pub struct Summary {
     /// For a person: the first few cases that are not done, each with its error or its tokens.
     #[serde(skip)]
     pub(crate) unfinished: Vec<String>,
-    #[serde(skip)]
-    pub(crate) firings_timed: u64,
+    /// The firings of this invocation, which are those that `seconds` spans.
+    #[serde(default)]
+    pub firings_timed: u64,
 }
 
 impl fmt::Display for Summary {

@@ -250,8 +250,9 @@ fn list_segments(directory: &Path) -> io::Result<VecDeque<(u64, u64)>> {
     for entry in entries {
         let path = entry?.path();
         let first = path.file_stem().and_then(|stem| stem.to_str()?.parse().ok());
-        if let (Some(first), Ok(file)) =
-            (first.filter(|_| path.extension() == Some(EXTENSION.as_ref())), path.metadata())
+        if path.extension() == Some(EXTENSION.as_ref())
+            && let Some(first) = first
+            && let Ok(file) = path.metadata()
         {
             segments.push((first, file.len()));
         }

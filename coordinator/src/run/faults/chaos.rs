@@ -37,7 +37,7 @@ pub(super) fn draw_chaos(layout: &Layout, horizon: Horizon, stage: Stage) -> Scr
         let others: Vec<NodeId> = layout.nodes().filter(|node| !nodes.contains(node)).collect();
         let mut lasts = Duration::from_millis(rng.u64(10..=(round.as_millis() as u64 / 20).max(10)));
         // Every schedule has a kill.
-        let harm = match if index == 0 { 0 } else { rng.u8(..if others.is_empty() { 4 } else { 11 }) } {
+        let kind = match if index == 0 { 0 } else { rng.u8(..if others.is_empty() { 4 } else { 11 }) } {
             0..3 => {
                 lasts *= rng.u32(..2);
                 if stage == Stage::Simulated && index > 0 && rng.u8(..4) == 0 {
@@ -55,7 +55,7 @@ pub(super) fn draw_chaos(layout: &Layout, horizon: Horizon, stage: Stage) -> Scr
             5 | 6 => FaultKind::Network { effect: Effect::Block, peers: others, one_way: rng.bool() },
             _ => FaultKind::Network { effect: draw_noise(rng), peers: others, one_way: false },
         };
-        Fault { harm, nodes, trigger, lasts }
+        Fault { kind, nodes, trigger, lasts }
     };
     let faults: Vec<Fault> = (0..FAULTS).map(fault).collect();
     let has_times = faults.iter().any(|fault| matches!(fault.trigger, Trigger::Time(_)));

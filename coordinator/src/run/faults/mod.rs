@@ -69,7 +69,7 @@ pub enum FaultKind {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Fault {
     /// What it does.
-    pub harm: FaultKind,
+    pub kind: FaultKind,
     /// Whom it strikes.
     pub nodes: Vec<NodeId>,
     /// When it begins.

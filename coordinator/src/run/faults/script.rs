@@ -124,7 +124,7 @@ impl Script {
 
     /// Whether some fault is a power loss.
     pub fn cuts_power(&self) -> bool {
-        self.faults.iter().any(|fault| fault.harm == FaultKind::Kill { power_loss: true })
+        self.faults.iter().any(|fault| fault.kind == FaultKind::Kill { power_loss: true })
     }
 }
 
@@ -154,7 +154,7 @@ impl Entry {
         if nodes.is_empty() {
             return Err(refusal("needs `nodes`, like [\"n0\"]"));
         }
-        let harm = match self.take_effect(kind).map_err(refusal)? {
+        let fault_kind = match self.take_effect(kind).map_err(refusal)? {
             None if kind == Kind::Pause => FaultKind::Pause,
             None => FaultKind::Kill { power_loss: self.power_loss.take().unwrap_or(false) },
             Some(effect) => {
@@ -176,14 +176,19 @@ impl Entry {
         }
         if stage == Stage::Real
             && nodes.contains(&NodeId::COORDINATOR)
-            && !matches!(harm, FaultKind::Network { .. })
+            && !matches!(fault_kind, FaultKind::Network { .. })
         {
             return Err(refusal(
                 "would stop the coordinator, which runs the script; only `lsga simulate` can do that",
             ));
         }
         let lasts = self.lasts.map(|time| time.0).or((kind == Kind::Kill).then_some(Duration::ZERO));
-        Ok(Fault { harm, nodes, trigger, lasts: lasts.ok_or_else(|| refusal("needs `for`, like \"2s\""))? })
+        Ok(Fault {
+            kind: fault_kind,
+            nodes,
+            trigger,
+            lasts: lasts.ok_or_else(|| refusal("needs `for`, like \"2s\""))?,
+        })
     }
 
     fn take_effect(&mut self, kind: Kind) -> Result<Option<Effect>, &'static str> {
@@ -221,7 +226,7 @@ impl Entry {
         let names = |nodes: &[NodeId]| {
             Some(nodes.iter().map(|&node| spanless(layout.name(node).to_owned())).collect())
         };
-        let (kind, rate, delay, jitter) = match fault.harm {
+        let (kind, rate, delay, jitter) = match fault.kind {
             FaultKind::Kill { .. } => (Kind::Kill, None, None, None),
             FaultKind::Pause => (Kind::Pause, None, None, None),
             FaultKind::Network { effect, .. } => match effect {
@@ -232,7 +237,7 @@ impl Entry {
                 Effect::Delay { delay, jitter } => (Kind::Delay, None, Some(delay), Some(jitter)),
             },
         };
-        let (peers, one_way) = match &fault.harm {
+        let (peers, one_way) = match &fault.kind {
             FaultKind::Network { peers, one_way, .. } => (names(peers), one_way.then_some(true)),
             _ => (None, None),
         };
@@ -246,7 +251,7 @@ impl Entry {
             lasts: Some(Time(fault.lasts)),
             delay: delay.map(Time),
             jitter: jitter.map(Time),
-            power_loss: (fault.harm == FaultKind::Kill { power_loss: true }).then_some(true),
+            power_loss: (fault.kind == FaultKind::Kill { power_loss: true }).then_some(true),
             peers,
             at,
             after_firings,

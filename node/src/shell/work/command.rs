@@ -61,6 +61,8 @@ pub(super) async fn run(
     }
     let (_, last_error_line) = tokio::join!(stdout.finish(), stderr.finish());
     let status = ended?;
+    // The error may end up in a case's data, which is no place for this machine's paths.
+    let program = program.rsplit('/').next().unwrap_or_default();
     if status.success() {
         let fields = output.as_ref().map_or(Ok(None), OutputFile::read)?;
         group.detach();

@@ -141,7 +141,9 @@ fn log_failure(spec: &NodeSpec, failed: &Attempt, error: &str) {
     let attempt = failed.number;
     match &failed.case {
         // The error may quote the case's data.
-        Some(case) => tracing::warn!(label, attempt, case = case.as_str(), "an action failed"),
+        Some(case) => {
+            tracing::warn!(label, attempt, case = case.as_str(), "an action failed; the case keeps the error")
+        }
         None => tracing::warn!(label, attempt, error, "an action failed"),
     }
 }
