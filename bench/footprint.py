@@ -96,13 +96,17 @@ def simulated(bench: Bench) -> None:
         tokens = "".join(f"pl p{place} (1)\n" for place in range(10, size, 10))
         net = bench.file("ring.net", nets.ring(size) + tokens)
         simulate = f"simulate {net} --nodes {size} --latency {latency_us}us --seed 1"
-        summary = bench.lsga(f"{simulate} --duration {latency_us * 400}us")
+        duration_us = latency_us * 400 + 300_000
+        summary = bench.lsga(f"{simulate} --duration {duration_us}us")
         kill = f"[[fault]]\nkind = 'kill'\nnodes = ['n1']\nat = '{latency_us * 20}us'\nfor = '{latency_us * 20}us'"
         (resumed,) = recoveries(bench, simulate, kill, f"--duration {latency_us * 100 + 100_000}us")
-        rate = summary["firings"] / summary["seconds"]
+        counted = bench.lsga(f"{simulate} --duration {duration_us}us --check counts")
+        ordered_rate, counted_rate = (
+            run["firings"] / (run["seconds"] + run["drain_seconds"]) for run in (summary, counted)
+        )
         print(
-            f"  {size:5} nodes, {latency_us / 1000:4} ms apart: {rate:10,.0f} firings/s; "
-            f"a killed node fires again in {resumed:.0f} ms"
+            f"  {size:5} nodes, {latency_us / 1000:4} ms apart: {ordered_rate:10,.0f} firings/s, "
+            f"{counted_rate:10,.0f} under counts; a killed node fires again in {resumed:.0f} ms"
         )
 
 

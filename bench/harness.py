@@ -122,7 +122,7 @@ class Bench:
     def lsga_rate(self, net: str, flags: str) -> float:
         """The drain counts, since the online check may lag behind the nodes by a whole backlog."""
         summary = self.lsga(f"run {net} {flags} --duration {round(self.seconds * 1000)}ms")
-        if not (summary["firings"] and summary["trace_legal"] and summary["tokens_conserved"]):
+        if not (summary["firings"] and summary["trace_legal"] is not False and summary["tokens_conserved"]):
             sys.exit(f"{net} did not run as it should: {summary}")
         return float(summary["firings"] / (summary["seconds"] + summary["drain_seconds"]))
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import statistics
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import nets
@@ -81,23 +80,6 @@ def release(bench: Bench) -> None:
     for name in workloads:
         pairs = zip(samples[f"{name}: this"], samples[f"{name}: other"], strict=True)
         verdict(name, statistics.median(ours / theirs for ours, theirs in pairs), least=0.95)
-
-
-def parallel_pns_rate(bench: Bench, count: int) -> float:
-    """Processes that share nothing show what a second core is worth on this machine."""
-    with ThreadPoolExecutor(count) as pool:
-        return sum(pool.map(bench.rust_rate, ["pns"] * count, ["1000"] * count))
-
-
-def cores(bench: Bench) -> None:
-    """Two independent rings, on one node and on two."""
-    build(HERE / "baselines")
-    net = bench.file("two.net", nets.ring(1000, prefix="a") + nets.ring(1000, prefix="b"))
-    cases = {f"--nodes {nodes}": partial(bench.lsga_rate, net, f"--nodes {nodes}") for nodes in (1, 2)}
-    controls = {f"{count} x pns": partial(parallel_pns_rate, bench, count) for count in (1, 2)}
-    bench.compare(
-        "firings/s of two independent rings", {**cases, **controls}, ("--nodes 2", "--nodes 1"), ("2 x pns", "1 x pns")
-    )
 
 
 def protocol(bench: Bench) -> None:

@@ -9,13 +9,15 @@ from pathlib import Path
 import backlog
 import footprint
 import rates
+import scaling
 import workflows
 from harness import HERE, TARGET, Bench, build
 
 PARTS = [
     rates.hops,
     rates.engines,
-    rates.cores,
+    scaling.cores,
+    scaling.shards,
     rates.protocol,
     rates.release,
     workflows.cases,
