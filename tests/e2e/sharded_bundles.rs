@@ -74,6 +74,7 @@ fn the_shards_of_a_hosts_bundle_share_the_cases() {
         priced.iter().map(|line| line[field].as_str().unwrap().to_owned()).collect()
     };
     assert_eq!([priced.len(), distinct("case").len()], [CASES as usize; 2]);
+    assert!(distinct("node").iter().eq(&MEMBERS[..3]));
 }
 
 #[test]

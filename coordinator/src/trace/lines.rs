@@ -27,8 +27,9 @@ pub fn format_time(time: WallTime) -> String {
 /// Turns chunks into JSON Lines.
 pub struct LineWriter {
     layout: Arc<Layout>,
-    /// For each transition of the plan that has been seen, the part of its lines that never changes.
-    openings: Vec<Option<Box<str>>>,
+    /// For each transition of the plan and each shard that was seen to fire it, the part of its lines
+    /// that never changes.
+    openings: Vec<Vec<Option<Box<str>>>>,
     time: (Clock, String),
     buffer: Vec<u8>,
 }
@@ -36,7 +37,7 @@ pub struct LineWriter {
 impl LineWriter {
     /// For the chunks of a run with this layout.
     pub fn new(layout: Arc<Layout>) -> Self {
-        let openings = vec![None; layout.plan.net.transitions.len()];
+        let openings = vec![Vec::new(); layout.plan.net.transitions.len()];
         Self { layout, openings, time: (Clock::default(), format_time(WallTime::MIN)), buffer: Vec::new() }
     }
 
@@ -59,8 +60,12 @@ impl LineWriter {
             if event.clock != self.time.0 {
                 self.time = (event.clock, format_time(event.clock.wall_time()));
             }
-            let opening =
-                self.openings[event.step.index()].get_or_insert_with(|| opening(&self.layout, &event));
+            let shard = event.node.index() - self.layout.node_of_transition(event.step).index();
+            let openings = &mut self.openings[event.step.index()];
+            if openings.len() <= shard {
+                openings.resize(shard + 1, None);
+            }
+            let opening = openings[shard].get_or_insert_with(|| opening(&self.layout, &event));
             self.buffer.extend_from_slice(opening.as_bytes());
             self.buffer.extend_from_slice(self.time.1.as_bytes());
             if let Some(started) = event.started {
