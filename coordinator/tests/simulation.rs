@@ -223,3 +223,15 @@ fn gaps_and_counts_survive_chaos() {
     }
     assert!(unchecked >= 10, "only {unchecked} runs had a gap");
 }
+
+#[test]
+fn busy_waiting_under_counts_ends_just_when_the_net_is_dead() {
+    let net = "pl p (1)\npl work (30)\ntr a p work -> p half\ntr b p half -> p done\n";
+    for seed in 0..30 {
+        let mut layout = layout(net, Strategy::BusyWait, 2, seed);
+        layout.setup.check = Check::Counts;
+        layout.setup.actions.pace = Some(Duration::from_millis(3));
+        let summary = simulate(layout, &chaos(1000)).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        assert_eq!((summary.outcome, summary.firings), (Outcome::Quiescent, 60), "seed {seed}");
+    }
+}

@@ -110,6 +110,24 @@ impl<D: Disk> Supervisor<D> {
 
     /// Circulating tokens never rest, so the user's net has to tell.
     fn busy_wait_is_over(&self) -> bool {
+        let is_of_one_moment = !self.tally().is_unordered || self.dead_at == Some(self.finished_firings());
+        is_of_one_moment && self.is_marking_dead()
+    }
+
+    /// Counts from different moments can add up to a dead marking that the net never had. They are of one moment
+    /// if every node gives the same again.
+    pub(super) fn confirm_dead_marking(&mut self) {
+        if self.is_busy_wait
+            && self.tally().is_unordered
+            && self.dead_at != Some(self.finished_firings())
+            && self.is_marking_dead()
+        {
+            self.dead_at = Some(self.finished_firings());
+            self.members.iter_mut().for_each(Member::expect_new_status);
+        }
+    }
+
+    fn is_marking_dead(&self) -> bool {
         let has_given_up = |status: &Status| status.given_up() == status.held();
         if !self.members.iter().all(|member| member.current_status().is_some_and(has_given_up))
             || self.finished_firings() != self.ledger.state.position.firings

@@ -112,6 +112,8 @@ pub struct Supervisor<D> {
     /// Each direction that carries tokens: its sender and receiver, each with its index for the channel.
     directions: Vec<[(NodeId, usize); 2]>,
     is_busy_wait: bool,
+    /// The firings at which counts last gave a dead marking.
+    dead_at: Option<u64>,
     mode: Mode,
     start: Option<Start>,
     stop_reason: Outcome,
@@ -162,6 +164,7 @@ impl<D: Disk> Supervisor<D> {
                 .collect(),
             is_busy_wait: layout.is_busy_wait(),
             mode: if rules.deployed { ledger.state.mode } else { local_mode },
+            dead_at: None,
             start: None,
             stop_reason: Outcome::Interrupted,
             summary: None,
@@ -355,6 +358,7 @@ impl<D: Disk> Supervisor<D> {
             output.chunk = (!chunk.is_empty()).then_some(chunk);
         }
         if self.mode != Mode::Stopped {
+            self.confirm_dead_marking();
             let is_at_limit = self.rules.firings.is_some_and(|limit| self.progress() >= limit)
                 || self.rules.duration.is_some_and(|limit| now >= start.time + limit);
             let may_end = !self.rules.stay && self.requests.is_empty();
