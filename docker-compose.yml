@@ -5,7 +5,7 @@
 #   docker compose down --volumes                  forget the run
 
 x-container: &container
-  image: "${LSGA_IMAGE:-lsga-kitchen:2afe6319b6c7}"
+  image: "${LSGA_IMAGE:-lsga-kitchen:6bce88298dbf}"
   pull_policy: never
   user: "65532:65532"
   cap_drop: ["ALL"]
