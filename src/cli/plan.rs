@@ -70,7 +70,10 @@ impl StrategyArgs {
     ) -> Result<Plan, Failure> {
         let plan = Plan::build_restricted(net, self.strategy.unwrap_or_default(), restrictions);
         let mut plan = plan.map_err(|error| Failure::new(Exit::BadInput, error))?;
-        if let Some(topology) = topology {
+        // A plan that must not run is refused for that, whatever the topology says.
+        if let Some(topology) = topology
+            && plan.unproved_replication().is_none()
+        {
             plan = topology.spread(plan, restrictions)?;
         }
         self.admit(&plan)?;

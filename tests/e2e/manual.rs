@@ -102,7 +102,7 @@ fn a_request_id_fires_once_through_the_deaths_of_every_member() {
     // How the SHA-256 of "first" begins.
     let digest = b"\xa7\x93\x7b\x64\xb8\xca\xa5\x8f";
     wait_until("the request to be journalled", || {
-        std::fs::read(&journal).unwrap().windows(8).any(|bytes| bytes == digest)
+        std::fs::read(&journal).is_ok_and(|journal| journal.windows(8).any(|bytes| bytes == digest))
     });
     drop(coordinator);
     let undecided = request.wait().fails(3, "--request \"first\"");

@@ -199,6 +199,8 @@ fn the_binary_holds_every_example_and_completes_its_commands() {
         files_in(root)
             .into_iter()
             .map(|(path, bytes)| (path.strip_prefix(root).unwrap().to_owned(), bytes))
+            // The test topology's bundle is generated, and no example.
+            .filter(|(path, _)| !path.starts_with("cluster"))
             .collect::<Vec<_>>()
     };
     assert!(contents(&sandbox.path("configs")) == contents(&repository().join("configs")));

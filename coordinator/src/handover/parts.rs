@@ -8,7 +8,7 @@ use lsga_node::case::{CaseId, CaseKey, Credit, Data, TokenGroup};
 use lsga_node::handover::{HandedCase, HeldAction, KeySource, NodeImport, Phase};
 use lsga_node::journal::{DirectoryLock, FileDisk};
 use lsga_node::program::{CasePlace, LocalPlace, LocalTransition};
-use lsga_node::shell::{JOURNAL_FILE, RealClock, read_versioned};
+use lsga_node::shell::{JOURNAL_FILE, read_versioned, system_time};
 use lsga_node::spec::NodeSpec;
 use lsga_node::{Clock, NodeError, NodeId};
 use serde::de::DeserializeOwned;
@@ -60,7 +60,7 @@ pub fn import_node(spec: &NodeSpec, run: &str, folder: &Path, directory: &Path) 
 
 fn write_journal(part: NodeImport, spec: &NodeSpec, run: &str, journal: &Path) -> Result<(), RunError> {
     let disk = FileDisk::new(journal.to_owned());
-    part.write_journal(spec, run, disk, RealClock::start().now()).map_err(|error| match error {
+    part.write_journal(spec, run, disk, system_time()).map_err(|error| match error {
         NodeError::Journal(error) => error.into(),
         error => RunError::Failed(error.to_string()),
     })

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use lsga_net::{InputError, text};
 use lsga_node::handover::NodeExport;
 use lsga_node::journal::{DirectoryLock, FileDisk, JournalError, replace_file};
-use lsga_node::shell::{JOURNAL_FILE, RealClock, read_versioned};
+use lsga_node::shell::{JOURNAL_FILE, read_versioned, system_time};
 use lsga_planner::plan::Plan;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
@@ -109,7 +109,7 @@ impl RunDirectory {
             nodes.push(node.map_err(|error| RunError::Failed(error.to_string()))?);
         }
         let supervisor = open_supervisor(&self.path, &run, &Arc::new(layout), Rules::default())?;
-        handover::export(&supervisor, &nodes, RealClock::start().now())
+        handover::export(&supervisor, &nodes, system_time())
     }
 
     /// Records the run if anything is new, and opens the coordinator's own files.

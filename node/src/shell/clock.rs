@@ -9,6 +9,11 @@ use tokio::time::{Instant, Sleep};
 
 use crate::WallTime;
 
+/// What the system clock says. Unlike a [`RealClock`], it needs no runtime.
+pub fn system_time() -> WallTime {
+    WallTime::MIN + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+}
+
 /// The wall clock as it was at the start, advanced by the monotonic one, so that timers never jump.
 pub struct RealClock {
     started: Instant,
@@ -20,7 +25,7 @@ pub struct RealClock {
 impl RealClock {
     /// Reads the system clock, for the only time.
     pub fn start() -> Self {
-        let started_at = WallTime::MIN + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let started_at = system_time();
         let alarm = Box::pin(tokio::time::sleep(Duration::ZERO));
         Self { started: Instant::now(), started_at, alarm, alarm_set_for: None }
     }

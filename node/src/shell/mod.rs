@@ -18,7 +18,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
 pub use child::{EXIT_MARKER, run_as_child};
-pub use clock::RealClock;
+pub use clock::{RealClock, system_time};
 pub use http_client::http_client;
 pub use launch::{Contact, Launch, NODE_FILE, NodeFile, read_versioned};
 use tokio::signal::unix::{SignalKind, signal};
