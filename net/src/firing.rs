@@ -66,7 +66,7 @@ impl<'a> FiringRule<'a> {
     }
 
     /// A plain loop, since lightly optimised builds do not inline iterator adapters, and searches live here.
-    #[inline]
+    #[inline(always)]
     fn first_shortfall<C: Count>(self, marking: &[C]) -> Option<Shortfall> {
         for &(place, needed) in self.pre {
             if marking[place.index()] < C::from(needed) {
@@ -84,14 +84,15 @@ impl<'a> FiringRule<'a> {
     }
 
     /// Takes the transition's input tokens and gives its output tokens, or else changes nothing.
-    #[inline]
+    // Always inlined, so that the online check unrolls it for a transition with one arc on each side.
+    #[inline(always)]
     pub fn fire<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
         self.consume(marking)?;
         self.produce(marking).inspect_err(|_| self.restore(marking))
     }
 
     /// The start of a firing that takes time.
-    #[inline]
+    #[inline(always)]
     pub fn consume<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
         if let Some(shortfall) = self.first_shortfall(marking) {
             return Err(FireError::NotEnabled(shortfall));
@@ -103,7 +104,7 @@ impl<'a> FiringRule<'a> {
     }
 
     /// The end of a firing that [`Self::consume`] started.
-    #[inline]
+    #[inline(always)]
     pub fn produce<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
         for &(place, weight) in self.post {
             if marking[place.index()].checked_add(weight).is_none() {
@@ -117,7 +118,7 @@ impl<'a> FiringRule<'a> {
     }
 
     /// Puts back the tokens that [`Self::consume`] has just taken.
-    #[inline]
+    #[inline(always)]
     pub fn restore<C: Count>(self, marking: &mut [C]) {
         for &(place, weight) in self.pre {
             marking[place.index()] += C::from(weight);

@@ -109,40 +109,59 @@ pub(crate) fn firings_in<'a>(
     })
 }
 
-fn changes_of<'a>(layout: &'a Layout, node: NodeId, batch: Batch<'a>) -> impl Iterator<Item = Change<'a>> {
-    let clock = batch.clock;
-    let mut next_case = None;
-    Steps(batch.steps).filter_map(move |step| {
-        let case = next_case.take();
-        let (local, started) = match step {
-            Step::Fire(transition) => (transition, None),
-            Step::Finish { transition, started, .. } => (transition, Some(started)),
-            Step::Start(_) | Step::Abort(_) | Step::Count { .. } => return None,
-            Step::Gap { .. } => return Some(Change::Gap(GapLine { node, batch })),
-            Step::Case { key, .. } => {
-                next_case = Some(key);
-                return None;
+/// Its events have no sequence numbers yet.
+#[inline(always)]
+pub(super) fn changes_of<'a>(
+    layout: &'a Layout,
+    node: NodeId,
+    batch: Batch<'a>,
+) -> impl Iterator<Item = Change<'a>> {
+    let transitions = layout.shares.get(node.index()).map_or(&[][..], |share| &share.transitions);
+    Changes { layout, node, batch, transitions, steps: Steps(batch.steps) }
+}
+
+struct Changes<'a> {
+    layout: &'a Layout,
+    node: NodeId,
+    batch: Batch<'a>,
+    transitions: &'a [TransitionId],
+    steps: Steps<'a>,
+}
+
+impl<'a> Iterator for Changes<'a> {
+    type Item = Change<'a>;
+
+    // Writing a trace spends its time here, and a call would pass each change through memory.
+    #[inline(always)]
+    fn next(&mut self) -> Option<Change<'a>> {
+        let Self { layout, node, batch, .. } = *self;
+        let clock = batch.clock;
+        let mut next_case = None;
+        loop {
+            let case = next_case.take();
+            let (local, started) = match self.steps.next()? {
+                Step::Fire(transition) => (transition, None),
+                Step::Finish { transition, started, .. } => (transition, Some(started)),
+                Step::Start(_) | Step::Abort(_) | Step::Count { .. } => continue,
+                Step::Gap { .. } => return Some(Change::Gap(GapLine { node, batch })),
+                Step::Case { key, .. } => {
+                    next_case = Some(key);
+                    continue;
+                }
+                Step::Remove { place, count } => {
+                    let place = PlaceId(place.0);
+                    match case {
+                        Some(case) if layout.is_per_case(place) => {
+                            return Some(Change::Removal(Removal { node, case, place, count, clock }));
+                        }
+                        _ => continue,
+                    }
+                }
+            };
+            if let Some(&step) = self.transitions.get(local.index()) {
+                let fired = layout.users_transition(step);
+                return Some(Change::Event(Event { sequence: 0, node, step, fired, case, clock, started }));
             }
-            Step::Remove { place, count } => {
-                let place = PlaceId(place.0);
-                return layout.is_per_case(place).then_some(Change::Removal(Removal {
-                    node,
-                    case: case?,
-                    place,
-                    count,
-                    clock,
-                }));
-            }
-        };
-        let step = *layout.shares.get(node.index())?.transitions.get(local.index())?;
-        Some(Change::Event(Event {
-            sequence: 0,
-            node,
-            step,
-            fired: layout.users_transition(step),
-            case,
-            clock,
-            started,
-        }))
-    })
+        }
+    }
 }

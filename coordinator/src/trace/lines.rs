@@ -7,10 +7,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lsga_net::InputError;
+use lsga_net::TransitionId;
+use lsga_node::events::Batch;
 use lsga_node::journal::JournalError;
-use lsga_node::{Clock, WallTime};
+use lsga_node::{Clock, NodeId, WallTime};
 
-use super::{Change, Chunk, Event, GapLine, Removal, firings_in};
+use super::events::changes_of;
+use super::{Change, Chunk, GapLine, Removal, firings_in};
 use crate::run::Layout;
 
 /// The newest `v` of a line. A trace has no header, since it has exactly one line for each firing.
@@ -27,9 +30,8 @@ pub fn format_time(time: WallTime) -> String {
 /// Turns chunks into JSON Lines.
 pub struct LineWriter {
     layout: Arc<Layout>,
-    /// For each transition of the plan and each shard that was seen to fire it, the part of its lines
-    /// that never changes.
-    openings: Vec<Vec<Option<Box<str>>>>,
+    /// By shard and by transition of the plan, the part of its lines that never changes.
+    openings: BTreeMap<u32, Vec<Option<Box<str>>>>,
     time: (Clock, String),
     buffer: Vec<u8>,
 }
@@ -37,77 +39,97 @@ pub struct LineWriter {
 impl LineWriter {
     /// For the chunks of a run with this layout.
     pub fn new(layout: Arc<Layout>) -> Self {
-        let openings = vec![Vec::new(); layout.plan.net.transitions.len()];
+        let openings = BTreeMap::new();
         Self { layout, openings, time: (Clock::default(), format_time(WallTime::MIN)), buffer: Vec::new() }
     }
 
     /// Writes a line for each firing, cancellation and gap, and with `with_protocol` for each protocol step.
     pub fn write(&mut self, chunk: &Chunk, with_protocol: bool, out: &mut impl Write) -> io::Result<()> {
         self.buffer.clear();
-        for change in chunk.changes(&self.layout) {
+        let mut sequence = chunk.start.firings;
+        for (node, batch) in chunk.batches() {
+            self.write_batch(node, batch, with_protocol, &mut sequence, out)?;
+        }
+        out.write_all(&self.buffer)
+    }
+
+    /// `sequence` counts the user's firings so far.
+    fn write_batch(
+        &mut self,
+        node: NodeId,
+        batch: Batch<'_>,
+        with_protocol: bool,
+        sequence: &mut u64,
+        out: &mut impl Write,
+    ) -> io::Result<()> {
+        let Self { layout, openings, time, buffer } = self;
+        let layout: &Layout = layout;
+        if batch.clock != time.0 {
+            *time = (batch.clock, format_time(batch.clock.wall_time()));
+        }
+        let shard = node.0 - layout.first_shard(node).0;
+        let openings = openings.entry(shard).or_insert_with(|| vec![None; layout.plan.net.transitions.len()]);
+        for change in changes_of(layout, node, batch) {
             let event = match change {
                 Change::Event(event) if with_protocol || event.fired.is_some() => event,
                 Change::Event(_) => continue,
                 Change::Gap(gap) => {
-                    write_gap(&self.layout, &gap, &mut self.buffer)?;
+                    *sequence += write_gap(layout, gap, buffer)?;
                     continue;
                 }
                 Change::Removal(removal) => {
-                    write_removal(&self.layout, &removal, &mut self.buffer)?;
+                    write_removal(layout, removal, buffer)?;
                     continue;
                 }
             };
-            if event.clock != self.time.0 {
-                self.time = (event.clock, format_time(event.clock.wall_time()));
-            }
-            let shard = event.node.index() - self.layout.node_of_transition(event.step).index();
-            let openings = &mut self.openings[event.step.index()];
-            if openings.len() <= shard {
-                openings.resize(shard + 1, None);
-            }
-            let opening = openings[shard].get_or_insert_with(|| opening(&self.layout, &event));
-            self.buffer.extend_from_slice(opening.as_bytes());
-            self.buffer.extend_from_slice(self.time.1.as_bytes());
+            let opening =
+                openings[event.step.index()].get_or_insert_with(|| opening(layout, node, event.step));
+            buffer.extend_from_slice(opening.as_bytes());
+            buffer.extend_from_slice(time.1.as_bytes());
             if let Some(started) = event.started {
-                write!(self.buffer, "\",\"started\":\"{}", format_time(started.wall_time()))?;
+                write!(buffer, "\",\"started\":\"{}", format_time(started.wall_time()))?;
             }
             if event.fired.is_some() {
-                self.buffer.extend_from_slice(b"\",\"seq\":");
-                serde_json::to_writer(&mut self.buffer, &event.sequence)?;
+                *sequence += 1;
+                buffer.extend_from_slice(b"\",\"seq\":");
+                serde_json::to_writer(&mut *buffer, sequence)?;
             } else {
-                self.buffer.extend_from_slice(b"\",\"protocol\":true");
+                buffer.extend_from_slice(b"\",\"protocol\":true");
             }
             if let Some(case) = event.case {
-                self.buffer.extend_from_slice(b",\"case\":");
-                serde_json::to_writer(&mut self.buffer, case)?;
+                buffer.extend_from_slice(b",\"case\":");
+                serde_json::to_writer(&mut *buffer, case)?;
             }
-            self.buffer.extend_from_slice(b"}\n");
-            if self.buffer.len() >= BUFFER_BYTES {
-                out.write_all(&self.buffer)?;
-                self.buffer.clear();
+            buffer.extend_from_slice(b"}\n");
+            if buffer.len() >= BUFFER_BYTES {
+                out.write_all(buffer)?;
+                buffer.clear();
             }
         }
-        out.write_all(&self.buffer)
+        Ok(())
     }
 }
 
-fn write_gap(layout: &Layout, gap: &GapLine<'_>, out: &mut Vec<u8>) -> io::Result<()> {
+/// Returns the number of its firings.
+fn write_gap(layout: &Layout, gap: GapLine<'_>, out: &mut Vec<u8>) -> io::Result<u64> {
     let mut counts = BTreeMap::<&str, u64>::new();
     for (fired, count) in firings_in(layout, gap.node, gap.batch) {
         *counts.entry(&layout.plan.source.transition(fired).id).or_default() += count;
     }
+    let firings: u64 = counts.values().sum();
     let line = serde_json::json!({
         "v": LINE_VERSION,
-        "firings": counts.values().sum::<u64>(),
+        "firings": firings,
         "gap": counts,
         "node": layout.name(gap.node),
         "time": format_time(gap.batch.clock.wall_time()),
         "until": format_time(gap.batch.last_clock().wall_time()),
     });
-    writeln!(out, "{line}")
+    writeln!(out, "{line}")?;
+    Ok(firings)
 }
 
-fn write_removal(layout: &Layout, removal: &Removal<'_>, out: &mut Vec<u8>) -> io::Result<()> {
+fn write_removal(layout: &Layout, removal: Removal<'_>, out: &mut Vec<u8>) -> io::Result<()> {
     let id = |place| layout.plan.source.place(place).id.as_str();
     let refund = layout.cases.iter().flat_map(|cases| cases.refund(removal.place));
     let returned: BTreeMap<_, _> =
@@ -123,11 +145,12 @@ fn write_removal(layout: &Layout, removal: &Removal<'_>, out: &mut Vec<u8>) -> i
     writeln!(out, "{line}")
 }
 
-fn opening(layout: &Layout, event: &Event<'_>) -> Box<str> {
+fn opening(layout: &Layout, node: NodeId, step: TransitionId) -> Box<str> {
     let plan = &layout.plan;
-    let transition =
-        event.fired.map_or_else(|| plan.net.transition(event.step), |fired| plan.source.transition(fired));
-    let component = &plan.components[plan.component_of_transition[event.step.index()].index()];
+    let transition = layout
+        .users_transition(step)
+        .map_or_else(|| plan.net.transition(step), |fired| plan.source.transition(fired));
+    let component = &plan.components[plan.component_of_transition[step.index()].index()];
     let version = if layout.cases.is_some() { LINE_VERSION } else { PLAIN_LINE_VERSION };
     let quoted = serde_json::Value::from;
     format!(
@@ -135,7 +158,7 @@ fn opening(layout: &Layout, event: &Event<'_>) -> Box<str> {
         quoted(transition.id.as_str()),
         quoted(transition.label.as_deref().unwrap_or("tau")),
         if transition.label.is_none() { "\"silent\":true," } else { "" },
-        quoted(layout.name(event.node)),
+        quoted(layout.name(node)),
         quoted(component.name.as_str()),
     )
     .into()
