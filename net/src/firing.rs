@@ -1,4 +1,4 @@
-//! The firing rule (the paper's Definition 2.4).
+//! The firing rule (the paper's Definition 2.4), with inhibitor and reset arcs.
 //!
 //! Ask here whether a transition is enabled, rather than reading its arcs, so that a new kind of arc has
 //! one place to change.
@@ -40,6 +40,9 @@ pub enum FireError {
     /// It is not enabled. This is the first preplace that lacks tokens.
     #[error("a preplace lacks tokens")]
     NotEnabled(Shortfall),
+    /// It is not enabled, since this place holds as many tokens as its inhibitor arc's weight, or more.
+    #[error("an inhibitor arc forbids it")]
+    Inhibited(PlaceId),
     /// This postplace would hold more tokens than can be counted.
     #[error("a postplace would hold too many tokens to count")]
     Overflow(PlaceId),
@@ -50,19 +53,38 @@ pub enum FireError {
 pub struct FiringRule<'a> {
     pre: &'a [(PlaceId, Tokens)],
     post: &'a [(PlaceId, Tokens)],
+    inhibitors: &'a [(PlaceId, Tokens)],
+    resets: &'a [PlaceId],
 }
 
 impl<'a> FiringRule<'a> {
     /// For arcs that are kept outside a [`Transition`]. Each side lists a place at most once.
     #[inline]
     pub fn new(pre: &'a [(PlaceId, Tokens)], post: &'a [(PlaceId, Tokens)]) -> Self {
-        Self { pre, post }
+        Self { pre, post, inhibitors: &[], resets: &[] }
+    }
+
+    /// The same rule with these inhibitor and reset arcs.
+    #[inline]
+    pub fn extended(self, inhibitors: &'a [(PlaceId, Tokens)], resets: &'a [PlaceId]) -> Self {
+        Self { inhibitors, resets, ..self }
     }
 
     /// Whether the transition may fire.
     #[inline]
     pub fn is_enabled<C: Count>(self, marking: &[C]) -> bool {
-        self.first_shortfall(marking).is_none()
+        self.first_shortfall(marking).is_none() && self.first_inhibitor(marking).is_none()
+    }
+
+    /// The first place whose inhibitor arc disables the transition.
+    #[inline(always)]
+    pub fn first_inhibitor<C: Count>(self, marking: &[C]) -> Option<PlaceId> {
+        for &(place, weight) in self.inhibitors {
+            if marking[place.index()] >= C::from(weight) {
+                return Some(place);
+            }
+        }
+        None
     }
 
     /// A plain loop, since lightly optimised builds do not inline iterator adapters, and searches live here.
@@ -76,7 +98,7 @@ impl<'a> FiringRule<'a> {
         None
     }
 
-    /// What keeps the transition from firing, in the order of its arcs.
+    /// The preplaces that lack tokens, in the order of the arcs. [`Self::first_inhibitor`] may disable it too.
     #[inline]
     pub fn shortfalls<C: Count>(self, marking: &[C]) -> impl Iterator<Item = Shortfall> {
         let lacking = self.pre.iter().filter(|&&(place, weight)| marking[place.index()] < C::from(weight));
@@ -87,18 +109,38 @@ impl<'a> FiringRule<'a> {
     // Always inlined, so that the online check unrolls it for a transition with one arc on each side.
     #[inline(always)]
     pub fn fire<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
+        if !self.resets.is_empty() {
+            return self.fire_with_resets(marking);
+        }
         self.consume(marking)?;
         self.produce(marking).inspect_err(|_| self.restore(marking))
     }
 
-    /// The start of a firing that takes time.
+    fn fire_with_resets<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
+        let before: Vec<C> = self.resets.iter().map(|place| marking[place.index()]).collect();
+        self.consume(marking)?;
+        self.produce(marking).inspect_err(|_| {
+            self.restore(marking);
+            for (place, &tokens) in self.resets.iter().zip(&before) {
+                marking[place.index()] = tokens;
+            }
+        })
+    }
+
+    /// The start of a firing that takes time. It also empties the places that the transition resets.
     #[inline(always)]
     pub fn consume<C: Count>(self, marking: &mut [C]) -> Result<(), FireError> {
         if let Some(shortfall) = self.first_shortfall(marking) {
             return Err(FireError::NotEnabled(shortfall));
         }
+        if let Some(place) = self.first_inhibitor(marking) {
+            return Err(FireError::Inhibited(place));
+        }
         for &(place, weight) in self.pre {
             marking[place.index()] -= C::from(weight);
+        }
+        for &place in self.resets {
+            marking[place.index()] = C::from(0);
         }
         Ok(())
     }
@@ -117,7 +159,7 @@ impl<'a> FiringRule<'a> {
         Ok(())
     }
 
-    /// Puts back the tokens that [`Self::consume`] has just taken.
+    /// Puts back the tokens that [`Self::consume`] has just taken, but not those that it reset.
     #[inline(always)]
     pub fn restore<C: Count>(self, marking: &mut [C]) {
         for &(place, weight) in self.pre {
@@ -130,7 +172,7 @@ impl Transition {
     /// Its firing rule, which can also start and end a firing apart.
     #[inline]
     pub fn rule(&self) -> FiringRule<'_> {
-        FiringRule::new(&self.pre, &self.post)
+        FiringRule::new(&self.pre, &self.post).extended(&self.inhibitors, &self.resets)
     }
 
     /// Short for [`FiringRule::is_enabled`].
@@ -179,6 +221,27 @@ mod tests {
         assert!(!rule().is_enabled(&marking));
         assert_eq!(rule().fire(&mut marking), Err(FireError::NotEnabled(lacking[1])));
         assert_eq!(marking, [2, 0, 0]);
+    }
+
+    #[test]
+    fn an_inhibitor_arc_disables_from_its_weight_on() {
+        let rule = rule().extended(&[(C, 2)], &[]);
+        assert!(rule.is_enabled::<Tokens>(&[2, 1, 1]));
+        let mut marking: [Tokens; 3] = [2, 1, 2];
+        assert_eq!(rule.fire(&mut marking), Err(FireError::Inhibited(C)));
+        assert_eq!(marking, [2, 1, 2]);
+    }
+
+    #[test]
+    fn a_reset_comes_between_taking_and_giving_and_an_overflow_undoes_it() {
+        let rule = rule().extended(&[], &[A, B]);
+        let mut marking: [Tokens; 3] = [7, 5, 0];
+        assert_eq!(rule.fire(&mut marking), Ok(()));
+        assert_eq!(marking, [0, 1, 3]);
+
+        let mut marking = [7, 5, Tokens::MAX];
+        assert_eq!(rule.fire(&mut marking), Err(FireError::Overflow(C)));
+        assert_eq!(marking, [7, 5, Tokens::MAX]);
     }
 
     #[test]

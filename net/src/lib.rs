@@ -5,6 +5,7 @@
 
 #![warn(missing_docs)]
 
+mod condition;
 pub mod draw;
 mod firing;
 pub mod format;
@@ -12,7 +13,10 @@ mod input_error;
 mod net;
 pub mod records;
 pub mod text;
+mod timing;
 
+pub use condition::{Comparison, Condition, ConditionError};
 pub use firing::{Count, FireError, FiringRule, Shortfall};
 pub use input_error::InputError;
-pub use net::{Bag, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};
+pub use net::{Bag, Colour, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};
+pub use timing::Timing;

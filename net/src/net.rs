@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::timing::Timing;
+
 /// A number of tokens, or the weight of an arc.
 pub type Tokens = u64;
 
@@ -91,9 +93,30 @@ pub struct Transition {
     pub pre: Bag,
     /// Its postplaces, and how many tokens it gives to each.
     pub post: Bag,
+    /// Its inhibitor arcs. It is disabled while one of these places holds that many tokens or more.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub inhibitors: Bag,
+    /// The places that it empties, after it takes and before it gives. Sorted, and each once.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub resets: Vec<PlaceId>,
+    /// Its time in the file, if the file was read with a time unit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub timing: Option<Timing>,
+    /// What it was unfolded from, if the file held a coloured net.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub colour: Option<Box<Colour>>,
     /// Where its editor drew it, if any did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub position: Option<Point>,
+}
+
+/// One binding of a coloured transition, such as `eat(3)`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Colour {
+    /// The label of the coloured transition, which all its bindings share: `eat`.
+    pub label: String,
+    /// Each variable with its value, in the order of the values in the unfolded name.
+    pub binding: Vec<(String, String)>,
 }
 
 /// A labelled place/transition net, with its initial marking.
@@ -146,7 +169,7 @@ impl Net {
     ) -> TransitionId {
         let pre = bag(pre);
         let post = bag(post);
-        self.transitions.push(Transition { id: id.into(), label, pre, post, position: None });
+        self.transitions.push(Transition { id: id.into(), label, pre, post, ..Transition::default() });
         TransitionId::new(self.transitions.len() - 1)
     }
 
@@ -157,7 +180,15 @@ impl Net {
 
     /// A self-loop counts as two arcs, and a weighted arc as one.
     pub fn arc_count(&self) -> usize {
-        self.transitions.iter().map(|t| t.pre.len() + t.post.len()).sum()
+        self.transitions
+            .iter()
+            .map(|t| t.pre.len() + t.post.len() + t.inhibitors.len() + t.resets.len())
+            .sum()
+    }
+
+    /// Whether it has neither inhibitor nor reset arcs, as the paper's nets do.
+    pub fn is_place_transition(&self) -> bool {
+        self.transitions.iter().all(|t| t.inhibitors.is_empty() && t.resets.is_empty())
     }
 
     /// For each place, its posttransitions in ascending order.

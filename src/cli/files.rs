@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use lsga_net::Net;
 use lsga_net::format::ReadOptions;
@@ -39,7 +40,17 @@ pub struct ReadArgs {
 impl ReadArgs {
     /// Reads a net, and tells the user of whatever was translated or ignored.
     pub fn load(&self, path: &Path, choice: Option<&str>) -> Result<Net, Failure> {
-        let options = ReadOptions { net: choice, ignore_guards: self.ignore_guards };
+        self.load_timed(path, choice, None)
+    }
+
+    /// Like [`Self::load`], but keeps the file's times if there is a unit for them.
+    pub fn load_timed(
+        &self,
+        path: &Path,
+        choice: Option<&str>,
+        time_unit: Option<Duration>,
+    ) -> Result<Net, Failure> {
+        let options = ReadOptions { net: choice, ignore_guards: self.ignore_guards, time_unit };
         let loaded = match super::examples::named_by(path)? {
             Some((file, text)) => options.read_bytes(text.as_bytes(), file)?,
             None => options.read_file(path)?,

@@ -240,6 +240,7 @@ pub(super) const UNKNOWN_TRANSITION: &str = "a transition that it does not have"
 fn illegal(layout: &Layout, fires: TransitionId, error: FireError) -> String {
     let (place, what) = match error {
         FireError::NotEnabled(shortfall) => (shortfall.place, "lacks tokens"),
+        FireError::Inhibited(place) => (place, "inhibits it"),
         FireError::Overflow(place) => (place, "overflows 64 bits"),
     };
     let net = &layout.plan.source;

@@ -16,8 +16,10 @@ mod xml;
 
 use std::io;
 use std::path::Path;
+use std::time::Duration;
 
 pub use number::MAX_TOKENS;
+pub(crate) use scanner::is_word_char;
 
 use crate::text::{self, Decoder};
 use crate::{InputError, Net};
@@ -55,6 +57,9 @@ pub struct ReadOptions<'a> {
     pub net: Option<&'a str>,
     /// Drops guards with a notice. Otherwise a net that has one is refused.
     pub ignore_guards: bool,
+    /// How long one unit of the file's time lasts. With it, transitions get their [`Timing`](crate::Timing),
+    /// and times that cannot be honoured are refused. Without it, times are dropped with a notice.
+    pub time_unit: Option<Duration>,
 }
 
 impl ReadOptions<'_> {

@@ -111,7 +111,7 @@ pub(super) fn is_blank(c: char) -> bool {
 }
 
 /// A letter, digit or mark of any script. Arrows, dashes and other signs that look like syntax are not.
-pub(super) fn is_word_char(c: char) -> bool {
+pub(crate) fn is_word_char(c: char) -> bool {
     let is_sign = matches!(c, ..'\u{300}' | '\u{2000}'..='\u{2bff}' | '\u{3000}'..='\u{303f}' | '\u{fe10}'..='\u{ffff}');
     c.is_alphanumeric() || matches!(c, '_' | '\u{200c}' | '\u{200d}') || !(is_sign || is_blank(c))
 }

@@ -49,7 +49,9 @@ impl Event {
     pub fn fire(&self, marking: &mut [Tokens]) -> Result<(), Limit> {
         self.rule().fire(marking).map_err(|error| match error {
             FireError::Overflow(_) => Limit::Overflow,
-            FireError::NotEnabled(_) => unreachable!("only enabled events are chosen"),
+            FireError::NotEnabled(_) | FireError::Inhibited(_) => {
+                unreachable!("only enabled events are chosen")
+            }
         })
     }
 }

@@ -17,7 +17,7 @@ fn shop() -> Net {
         label: Some(id.into()),
         pre: arcs(pre),
         post: arcs(post),
-        position: None,
+        ..Transition::default()
     };
     Net {
         name: "shop".into(),

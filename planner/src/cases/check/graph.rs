@@ -106,7 +106,7 @@ impl<'a> Graph<'a> {
         for (t, transition) in net.transition_ids().zip(&net.transitions) {
             match transition.fire(&mut next) {
                 Ok(()) => self.has_fired[t.index()] = true,
-                Err(FireError::NotEnabled(_)) => continue,
+                Err(FireError::NotEnabled(_) | FireError::Inhibited(_)) => continue,
                 Err(FireError::Overflow(place)) => return Ok(Some(place)),
             }
             changes.clear();
