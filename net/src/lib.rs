@@ -5,6 +5,7 @@
 
 #![warn(missing_docs)]
 
+mod caption;
 mod condition;
 pub mod draw;
 mod firing;

@@ -129,6 +129,7 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
     let import = args.import.read(&mut net, &actions)?;
     let restrictions = restrictions(&actions, &net, import.as_ref());
     let plan = runnable(args.strategy.plan_on(Some(&topology), net, &restrictions)?)?;
+    super::notes::print_for_run(&plan, &actions, import.is_some());
     let deployment = Deployment {
         target: match args.target {
             Target::Compose => deploy::Target::Compose,

@@ -13,6 +13,7 @@ mod files;
 mod handover;
 mod logging;
 mod member;
+mod notes;
 mod outputs;
 mod plan;
 mod process;

@@ -37,7 +37,7 @@ impl ConfigArgs {
         Ok(config::restrictions(&self.actions(net)?, net))
     }
 
-    fn actions(&self, net: &Net) -> Result<Actions, Failure> {
+    pub fn actions(&self, net: &Net) -> Result<Actions, Failure> {
         let Some(path) = &self.config else { return Ok(Actions::default()) };
         Ok(config::read(path, net)?)
     }
@@ -120,7 +120,7 @@ pub struct Args {
     #[command(flatten)]
     config: ConfigArgs,
     /// Preview `lsga run --nodes N`: the placement, the traffic, and what stops while each node is down
-    #[arg(long, value_name = "N", conflicts_with = "topology")]
+    #[arg(long, value_name = "N", conflicts_with = "topology", value_parser = super::process::parse_node_count)]
     nodes: Option<NonZeroUsize>,
     /// With --nodes, preview `lsga run --shards N`
     #[arg(long, value_name = "N", requires = "nodes", conflicts_with = "topology")]

@@ -1,6 +1,7 @@
 //! What the commands that start a member or a run have in common.
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::num::NonZeroUsize;
 
 use tokio::runtime::Runtime;
 
@@ -19,6 +20,12 @@ pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
         text.trim_start_matches(':').parse().ok().map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
     let address = bare_port.or_else(|| text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6));
     address.ok_or_else(|| format!("{text:?} is not a port or a host:port"))
+}
+
+/// The value of `--nodes`.
+pub fn parse_node_count(text: &str) -> Result<NonZeroUsize, &'static str> {
+    let count = text.parse().map_err(|_| "give a whole number of nodes, such as 3")?;
+    NonZeroUsize::new(count).ok_or("a run needs at least one node; --nodes 1 puts every component on one")
 }
 
 /// One thread, since a hand-off between threads costs more than a whole hop.

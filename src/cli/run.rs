@@ -9,7 +9,7 @@ use lsga_coordinator::supervisor::Rules;
 use lsga_node::spec::Actions;
 
 use super::exit::{Exit, Failure, Outcome};
-use super::files::{ReadArgs, print_notices};
+use super::files::ReadArgs;
 use super::handover::ImportArgs;
 use super::logging::LogArgs;
 use super::process::{GsoArgs, block_on, parse_address};
@@ -114,7 +114,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
                 trace_file = stored.trace_file;
             }
             scenario.strategy.admit(&layout.plan)?;
-            print_notices(&layout.plan.losses());
+            super::notes::print_for_run(&layout.plan, &layout.setup.actions, true);
             resumes = Some(stored.run);
             layout
         }

@@ -20,7 +20,7 @@ use lsga_net::Net;
 use lsga_planner::plan::{Plan, Restrictions};
 
 use super::exit::{Exit, Failure, Outcome};
-use super::files::{print_answer, print_notices, write_output};
+use super::files::{print_answer, write_output};
 use super::outputs;
 use super::plan::StrategyArgs;
 
@@ -29,7 +29,7 @@ pub struct ScenarioArgs {
     #[command(flatten)]
     pub strategy: StrategyArgs,
     /// Use at most this many nodes [default: one for each component, up to 64]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = super::process::parse_node_count)]
     pub nodes: Option<NonZeroUsize>,
     /// Run each node that has no shared place this many times, each for some of the cases' keys
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_SHARDS)))]
@@ -93,12 +93,11 @@ pub fn restrictions(actions: &Actions, net: &Net, import: Option<&Import>) -> Re
     restrictions
 }
 
-/// Refuses a plan that is not safe to run, and tells the user what any other gives up.
+/// Refuses a plan that is not safe to run.
 pub fn runnable(plan: Plan) -> Result<Plan, Failure> {
     if let Some(refusal) = plan.unproved_replication() {
         return Err(Failure::new(Exit::No, refusal));
     }
-    print_notices(&plan.losses());
     Ok(plan)
 }
 
@@ -132,7 +131,9 @@ impl ScenarioArgs {
         if let Some(count) = self.shards {
             setup.shard_where_possible(&plan, count).map_err(|error| Failure::new(Exit::BadInput, error))?;
         }
-        Ok(overrides.lay_out(plan, setup)?)
+        let layout = overrides.lay_out(plan, setup)?;
+        super::notes::print_for_run(&layout.plan, &layout.setup.actions, import.is_some());
+        Ok(layout)
     }
 
     pub fn overrides<'a>(&'a self, functions: &'a [&'a str]) -> Overrides<'a> {

@@ -139,3 +139,87 @@ fn with_cases_plan_and_verify_are_about_one_case_from_its_start() {
     assert_eq!(answer(&sandbox, "verify m.net --config cases.toml", 1)["equivalent"], false);
     sandbox.lsga("plan m.net --config cases.toml --strategy prechoice").fails(2, "per-case place `west`");
 }
+
+#[test]
+fn check_leads_with_how_the_net_runs_and_keeps_the_theory_behind_a_flag() {
+    let sandbox = Sandbox::new();
+    let brief = sandbox.lsga("check example:ring").ok().stdout;
+    assert!(brief.lines().count() == 3 && brief.contains("components, and keeps all of its"), "{brief}");
+    let brief = sandbox.lsga("check example:philosophers").fails(1, "").stdout;
+    assert!(brief.contains("and gives up this:\n  - Actions that") && !brief.contains("one-safe"), "{brief}");
+    let full = sandbox.lsga("check example:philosophers --theory").fails(1, "").stdout;
+    assert!(full.contains("one-safe") && full.contains("--strategy prechoice"), "{full}");
+}
+
+#[test]
+fn always_decides_the_exit_code() {
+    let sandbox = Sandbox::new();
+    sandbox.write("jobs.net", "pl todo (2)\ntr start todo -> busy\ntr end busy -> todo log\n");
+    let held = answer(&sandbox, "check jobs.net --always todo+busy=2", 0);
+    assert_eq!([&held["always"], &held["counterexample"]], [&json!(true), &Value::Null]);
+    assert_eq!(held["verdict"], "outside-theorem");
+    let broken = answer(&sandbox, "check jobs.net --always busy<=1", 1);
+    assert_eq!([&broken["always"], &broken["counterexample"]], [&json!(false), &json!(["start", "start"])]);
+    let text = sandbox.lsga("check jobs.net --always busy<=1").fails(1, "").stdout;
+    assert!(text.contains("after firing start ×2, with busy = 2"), "{text}");
+    sandbox.lsga("check jobs.net --always log<1000000000000 --timeout 100ms").fails(3, "raise --timeout");
+    sandbox.lsga("check jobs.net --always bsuy<=1").fails(2, "did you mean `busy`?");
+    sandbox.write("cases.toml", "version = 2\n[cases]\n");
+    sandbox.lsga("check jobs.net --always busy<=1 --config cases.toml").fails(2, "any number of cases");
+}
+
+#[test]
+fn slips_are_noted_before_a_run_but_not_where_a_case_brings_the_token() {
+    let sandbox = Sandbox::new();
+    sandbox.write("typo.net", "pl orders (1)\ntr accept orders -> to_pack\ntr pack topack -> done\n");
+    sandbox.write("empty.net", "tr t a -> b\n");
+    sandbox.write("one.toml", "version = 1\n[[node]]\nname = 'only'\n");
+    for command in ["check", "simulate", "run", "deploy --topology one.toml --binary /bin/sh --force"] {
+        sandbox
+            .lsga(&format!("{command} typo.net"))
+            .fails(0, "nothing fills `topack` (did you mean `to_pack`?)");
+    }
+    sandbox.lsga("simulate empty.net").fails(0, "note: the net has no tokens");
+    sandbox.write("cases.toml", "version = 2\n[cases]\n");
+    sandbox.write("cases.jsonl", "{}\n");
+    for command in ["check", "simulate --cases cases.jsonl"] {
+        let ended = sandbox.lsga(&format!("{command} empty.net --config cases.toml")).ok();
+        assert!(!ended.stderr.contains("note:"), "{ended:?}");
+    }
+    for command in ["plan", "simulate", "run"] {
+        sandbox.lsga(&format!("{command} typo.net --nodes 0")).fails(2, "at least one node");
+    }
+}
+
+#[test]
+fn taking_turns_is_noted_only_where_the_run_feels_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("pool.net", "pl a (4)\ntr w a -> b\n");
+    sandbox.write("one.toml", "[actions.w]\ndelay = '1ms'\n");
+    sandbox.write("four.toml", "[actions.w]\ndelay = '1ms'\nconcurrency = 4\n");
+    for (flags, is_noted) in
+        [("", false), ("--pace 1ms", true), ("--config one.toml", true), ("--config four.toml", false)]
+    {
+        let ended = sandbox.lsga(&format!("simulate pool.net {flags}")).ok();
+        assert_eq!(ended.stderr.contains("take turns"), is_noted, "{flags}: {ended:?}");
+    }
+}
+
+#[test]
+fn text_for_people_has_captions_and_json_has_ids() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "drawn.pnml",
+        "<pnml><net id='n'><place id='p1'><initialMarking>2</initialMarking></place>
+         <place id='p16'><name><text>shipped</text></name></place>
+         <transition id='noID'><name><text>ship</text></name></transition>
+         <arc source='p1' target='noID'/><arc source='noID' target='p16'/></net></pnml>",
+    );
+    for command in ["check", "plan", "explore"] {
+        let text = sandbox.lsga(&format!("{command} drawn.pnml")).stdout;
+        assert!(text.contains("ship [noID]"), "{command}: {text}");
+    }
+    let text = sandbox.lsga("simulate drawn.pnml").ok().stdout;
+    assert!(text.contains("Final marking: shipped [p16] (2)"), "{text}");
+    assert_eq!(answer(&sandbox, "simulate drawn.pnml", 0)["marking"], json!({"p16": 2}));
+}

@@ -293,6 +293,7 @@ impl<D: Disk> Supervisor<D> {
             outcome,
             firings: state.position.firings,
             marking: name_marking(&plan.source, &marking),
+            captions: super::summary::captions(&plan.source, &marking),
             cases: counts,
             unfinished: self.unfinished_cases()?,
             held: name_marking(&plan.source, &self.held_tokens()),

@@ -25,6 +25,13 @@ pub(crate) fn name_bag(net: &Net, tokens: &[(PlaceId, Tokens)]) -> NamedMarking 
     tokens.iter().map(|&(place, tokens)| (net.place(place).id.clone(), tokens)).collect()
 }
 
+/// The places with tokens that people know by more than their ids.
+pub(crate) fn captions(net: &Net, marking: &[Tokens]) -> BTreeMap<String, String> {
+    let places =
+        net.places.iter().zip(marking).filter(|(place, tokens)| **tokens > 0 && place.name.is_some());
+    places.map(|(place, _)| (place.id.clone(), place.shown())).collect()
+}
+
 /// Why a run ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -78,6 +85,9 @@ pub struct Summary {
     pub marking: NamedMarking,
     /// The tokens of actions that have not ended.
     pub held: NamedMarking,
+    /// For a person: what to call those places of `marking` and `held` that have captions, by id.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub captions: BTreeMap<String, String>,
     /// Actions whose last attempt failed.
     pub failed: Vec<FailedAction>,
     /// From this invocation's first firing to its last.
@@ -120,6 +130,13 @@ pub struct Summary {
     pub firings_timed: u64,
 }
 
+impl Summary {
+    fn shown(&self, marking: &NamedMarking) -> String {
+        let places = marking.iter().map(|(id, tokens)| (self.captions.get(id).unwrap_or(id), tokens));
+        wording::marking(places, SHOWN_PLACES)
+    }
+}
+
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(report) = &self.experiment {
@@ -141,13 +158,9 @@ impl fmt::Display for Summary {
         if self.restarts > 0 {
             write!(f, " and {}", count(self.restarts, "restart"))?;
         }
-        writeln!(f, ".\nFinal marking: {}", wording::marking(&self.marking, SHOWN_PLACES))?;
+        writeln!(f, ".\nFinal marking: {}", self.shown(&self.marking))?;
         if !self.held.is_empty() {
-            writeln!(
-                f,
-                "Held by actions that have not ended: {}",
-                wording::marking(&self.held, SHOWN_PLACES)
-            )?;
+            writeln!(f, "Held by actions that have not ended: {}", self.shown(&self.held))?;
         }
         if let Some(counts) = self.cases {
             writeln!(f, "{counts}.")?;

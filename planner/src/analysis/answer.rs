@@ -56,6 +56,6 @@ pub enum Need {
     Concurrency,
     /// `visibly_concurrent`, and where that is not refuted, whether replication is safe.
     Auto,
-    /// Whether replication is safe, in every cluster.
+    /// Whether replication is safe, in every cluster. One with a tested place needs `visibly_concurrent` instead.
     Replication,
 }

@@ -5,39 +5,38 @@ use std::collections::BinaryHeap;
 
 use lsga_net::{Bag, TransitionId, bag};
 
-use super::context::Cover;
+use super::cover::Cover;
 use super::guided::shortfalls;
-use super::part::Part;
 use super::proofs::Proofs;
 use super::samples::SampleId;
 use super::upward_closed::UpwardClosedSet;
-use crate::explore::arcs::{BagRef, covers, tokens_in};
+use crate::explore::arcs::{Arcs, BagRef, covers, tokens_in};
 use crate::explore::{Budget, Exhausted};
 
 /// Collects the least markings from which the target can be covered, less those that `proofs` rule out.
 pub(super) fn search(
-    part: &Part,
+    arcs: &Arcs,
     proofs: &mut Proofs,
     target: &BagRef,
     budget: &mut Budget,
 ) -> Result<Cover, Exhausted> {
-    Ok(regress(part, proofs, target, false, budget)?
+    Ok(regress(arcs, proofs, target, false, budget)?
         .map_or(Cover::Impossible, |(_, firings)| Cover::By(firings)))
 }
 
 /// The same, but it bets that whatever no sample covers cannot be covered at all, and so collects far fewer
 /// and smaller bags. Each lost bet yields a new sample, and a search that ends has proved all its bets.
 pub(super) fn search_generalising(
-    part: &Part,
+    arcs: &Arcs,
     proofs: &mut Proofs,
     target: &BagRef,
     budget: &mut Budget,
 ) -> Result<Cover, Exhausted> {
     while !proofs.samples.is_empty() {
-        let Some((sample, firings)) = regress(part, proofs, target, true, budget)? else {
+        let Some((sample, firings)) = regress(arcs, proofs, target, true, budget)? else {
             return Ok(Cover::Impossible);
         };
-        let (marking, sample) = proofs.samples.extend(&part.arcs, sample, &firings, budget)?;
+        let (marking, sample) = proofs.samples.extend(arcs, sample, &firings, budget)?;
         if covers(&marking, target) {
             return Ok(Cover::By(proofs.samples.trace(sample)));
         }
@@ -53,13 +52,12 @@ struct Stage {
 
 /// A sample that meets the needs of some stage, and the firings onward. `None` proves that there is no way.
 fn regress(
-    part: &Part,
+    arcs: &Arcs,
     proofs: &mut Proofs,
     target: &BagRef,
     generalises: bool,
     budget: &mut Budget,
 ) -> Result<Option<(SampleId, Vec<TransitionId>)>, Exhausted> {
-    let arcs = &part.arcs;
     let mut stages = vec![Stage { needs: target.to_vec(), onward: None }];
     let mut frontier = BinaryHeap::from([Reverse((0, 0))]);
     let mut expanded = UpwardClosedSet::default();
@@ -86,7 +84,7 @@ fn regress(
             if proofs.excludes(&needs, budget)? {
                 continue;
             }
-        } else if is_refuted_linearly(part, proofs, &needs, budget)? {
+        } else if is_refuted_linearly(arcs, proofs, &needs, budget)? {
             continue;
         }
 
@@ -105,7 +103,7 @@ fn regress(
             }
             let lacks = shortfalls(&arcs.initial, &before);
             let distances =
-                lacks.map(|(place, tokens)| tokens.saturating_mul(part.depths[place.index()].into()));
+                lacks.map(|(place, tokens)| tokens.saturating_mul(proofs.depths[place.index()].into()));
             frontier.push(Reverse((distances.fold(0, u64::saturating_add), stages.len())));
             bytes += 96 + 16 * before.capacity();
             stages.push(Stage { needs: before, onward: Some((t, index)) });
@@ -118,15 +116,15 @@ fn regress(
 }
 
 fn is_refuted_linearly(
-    part: &Part,
+    arcs: &Arcs,
     proofs: &mut Proofs,
     needs: &BagRef,
     budget: &mut Budget,
 ) -> Result<bool, Exhausted> {
-    if proofs.excludes_by_guessing(&part.arcs, needs, budget)? {
+    if proofs.excludes_by_guessing(arcs, needs, budget)? {
         return Ok(true);
     }
-    let share = 100_000 + 16 * part.arcs.size() as u64;
-    Ok(budget.slice(share, |budget| proofs.solve(&part.arcs, needs, budget)) == Ok(false)
+    let share = 100_000 + 16 * arcs.size() as u64;
+    Ok(budget.slice(share, |budget| proofs.solve(arcs, needs, budget)) == Ok(false)
         && proofs.excludes(needs, budget)?)
 }

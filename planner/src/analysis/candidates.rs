@@ -3,13 +3,12 @@
 use fastrand::Rng;
 use lsga_net::{PlaceId, TransitionId};
 
-use super::context::{Context, Cover};
+use super::context::Context;
+use super::cover::{Cover, Search};
 use super::findings::Questions;
-use super::method::Method;
 use super::part::LocalCluster;
 use super::pattern::{Pattern, enabling_each};
 use super::proofs::{Estimate, Proofs};
-use super::{backward, guided, walk};
 use crate::explore::Exhausted;
 use crate::explore::arcs::{BagRef, covers, tokens_in};
 
@@ -72,6 +71,17 @@ impl Attempt<'_, '_> {
         let question = self.question;
         let mut members = self.live(part.members(self.local_cluster).iter().copied())?;
         members.retain(|t| question != Questions::BOTH_VISIBLE || part.is_visible[t.index()]);
+        let is_asked = |t: TransitionId, u: TransitionId| {
+            question != Questions::VISIBLE || part.is_visible[t.index()] || part.is_visible[u.index()]
+        };
+        // Only a tested place puts a transition without preplaces into a cluster that needs any work.
+        for &t in members.iter().filter(|&&t| part.arcs.pre(t).is_empty()) {
+            self.context.budget.spend(members.len())?;
+            members
+                .iter()
+                .filter(|&&u| is_asked(t, u))
+                .try_for_each(|&u| self.decide(Pattern::Pair([t, u])))?;
+        }
         let (light, heavy) = self.split_off_exclusive(members)?;
         // Each transition is listed under its least used preplace, which must be marked if it is to fire.
         let key = |t| {
@@ -92,10 +102,7 @@ impl Attempt<'_, '_> {
                 }
                 self.context.budget.spend(3 * group.len())?;
                 for &(_, _, u) in group.iter().filter(|entry| entry.1 >= rank) {
-                    let is_asked = question != Questions::VISIBLE
-                        || part.is_visible[t.index()]
-                        || part.is_visible[u.index()];
-                    if is_asked && part.arcs.pre(u).iter().all(|arc| is_beside(self.proofs, arc.0)) {
+                    if is_asked(t, u) && part.arcs.pre(u).iter().all(|arc| is_beside(self.proofs, arc.0)) {
                         self.decide(Pattern::Pair([t, u]))?;
                     }
                 }
@@ -224,6 +231,9 @@ impl Attempt<'_, '_> {
 
     fn decide(&mut self, pattern: Pattern) -> Result<(), Stop> {
         let target = pattern.target(&self.context.part.arcs);
+        if pattern.is_inhibited(self.context.part.real_arcs(), &target) {
+            return Ok(self.context.budget.spend(4 + target.len())?);
+        }
         let counts = match self.estimate(&target)? {
             Estimate::Impossible => return Ok(()),
             Estimate::Counts(counts) => Some(counts),
@@ -234,41 +244,32 @@ impl Attempt<'_, '_> {
                 self.proofs.impossible.insert(target);
                 return Ok(());
             }
-            Cover::By(trace) => self.context.confirm(pattern, &trace)?,
+            Cover::By(trace) => {
+                self.context.confirm(pattern, &trace)?;
+                if self.is_open() && !self.context.part.is_place_transition() {
+                    // Inhibitor or reset arcs rule the trace out. If that were cheap, the effort would keep
+                    // doubling, until one attempt took the whole budget.
+                    self.context.budget.spend(usize::try_from(self.effort).unwrap_or(usize::MAX))?;
+                }
+            }
             Cover::Unknown => {}
         }
         self.undecided += 1;
-        let goes_on = self.undecided < 3 && self.context.open(self.local_cluster).meets(self.question);
-        if goes_on { Ok(()) } else { Err(Stop) }
+        if self.undecided < 3 && self.is_open() { Ok(()) } else { Err(Stop) }
+    }
+
+    fn is_open(&self) -> bool {
+        self.context.open(self.local_cluster).meets(self.question)
     }
 
     fn search(&mut self, target: &BagRef, counts: Option<&[(TransitionId, u64)]>) -> Cover {
         let Self { context: Context { part, budget, .. }, proofs, rng, .. } = self;
-        let arcs = &part.arcs;
-        let effort = self.effort >> (2 * self.undecided);
-        for counts in counts.iter().cycle().take(2) {
-            if let Ok(Some(trace)) =
-                budget.slice(effort / 8, |b| walk::follow_counts(arcs, counts, target, rng, b))
-            {
-                return Cover::By(trace);
-            }
-        }
-        let estimates = (self.level + self.undecided) % 3 != 2;
-        for (rank, method) in proofs.searches.clone().into_iter().enumerate() {
-            let cover = budget.slice(effort >> rank, |budget| match method {
-                Method::Guided => guided::search(arcs, &proofs.is_dead, target, estimates, budget),
-                Method::Generalising => {
-                    // Any number of samples will do.
-                    let _ = budget.slice(effort / 8, |budget| proofs.samples.gather(arcs, rng, budget));
-                    backward::search_generalising(part, proofs, target, budget)
-                }
-                _ => backward::search(part, proofs, target, budget),
-            });
-            if let Ok(cover @ (Cover::By(_) | Cover::Impossible)) = cover {
-                proofs.searches[..=rank].rotate_right(1);
-                return cover;
-            }
-        }
-        Cover::Unknown
+        let search = Search {
+            target,
+            counts,
+            effort: self.effort >> (2 * self.undecided),
+            estimates: (self.level + self.undecided) % 3 != 2,
+        };
+        search.run(&part.arcs, proofs, rng, budget)
     }
 }

@@ -9,14 +9,6 @@ use super::replay::Replay;
 use crate::cluster::ClusterId;
 use crate::explore::{Budget, Exhausted};
 
-/// How a search for one target ended, when it had the budget to end.
-#[derive(Debug)]
-pub(super) enum Cover {
-    By(Vec<TransitionId>),
-    Impossible,
-    Unknown,
-}
-
 pub(super) struct Context<'a> {
     pub part: &'a Part,
     pub findings: &'a mut Findings,
@@ -48,7 +40,7 @@ impl Context<'_> {
         if !pattern.answers(part).meets(self.open(local_cluster)) {
             return Ok(());
         }
-        if let Some(short) = self.replay.shorten(&part.arcs, trace, pattern) {
+        if let Some(short) = self.replay.shorten(part, trace, pattern) {
             let in_net = |list: &[TransitionId]| list.iter().map(|t| part.transitions[t.index()]).collect();
             let cluster = self.cluster(local_cluster);
             match pattern {

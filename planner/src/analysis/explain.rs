@@ -5,18 +5,29 @@ use std::fmt::{self, Formatter};
 use lsga_net::Net;
 
 use super::report::{Obstacle, ObstacleKind, Report, Standing, Verdict};
-use super::wording::{Names, abridged, count};
+use super::wording::{Names, abridged, count, paragraph};
 
 /// Of each kind. The rest are only counted.
 const OBSTACLES_SHOWN: usize = 3;
-const LINE_WIDTH: usize = 100;
 
 impl Report {
-    /// Ready for a terminal.
+    /// The verdict in one line, without the paper's terms.
+    pub fn verdict_line(&self) -> &'static str {
+        match self.verdict {
+            Verdict::Distributed => "Verdict: distributed. It needs no protocol.",
+            Verdict::Distributable => "Verdict: distributable. There is a plan that keeps everything.",
+            Verdict::NotDistributable => {
+                "Verdict: not-distributable. No distributed system can keep everything."
+            }
+            Verdict::OutsideTheorem => "Verdict: outside-theorem. No plan of lsga's keeps everything.",
+            Verdict::Unknown => "Verdict: unknown. The budget ran out.",
+        }
+    }
+
+    /// The paper's properties, the obstacles and the verdict, ready for a terminal.
     pub fn describe(&self, net: &Net) -> impl fmt::Display {
         let names = Names(net);
         fmt::from_fn(move |f| {
-            writeln!(f, "{}, {}\n", names.headline(), count(self.standings.len() as u64, "cluster"))?;
             self.describe_properties(f)?;
             if let Some((trace, place)) = &self.overfull {
                 let text = format!(
@@ -36,21 +47,27 @@ impl Report {
 
     fn describe_properties(&self, f: &mut Formatter) -> fmt::Result {
         let rows = [
-            ("plain", Some(self.plain), "no transition is silent, and no two share a label"),
-            ("one-safe", self.one_safe, "no place ever holds two tokens"),
+            ("plain", Some(self.plain), "Has each transition a label of its own?"),
+            ("one-safe", self.one_safe, "Has each place always one token at most?"),
             (
                 "structural conflict net",
                 self.structural_conflict,
-                "transitions that share a preplace never fire together",
+                "Do rivals for a place always exclude each other?",
             ),
-            ("distributed", self.distributed, "transitions of one cluster never fire together"),
-            ("essentially distributed", self.essentially_distributed, "the same, unless both are silent"),
-            ("externally distributed", self.externally_distributed, "the same, unless either is silent"),
-            ("fully reachable pure M", self.pure_m, "one transition competes with two independent ones"),
+            ("distributed", self.distributed, "Does each cluster fire one transition at a time?"),
+            ("essentially distributed", self.essentially_distributed, "The same, unless both are silent?"),
+            ("externally distributed", self.externally_distributed, "The same, unless either is silent?"),
+            ("fully reachable pure M", self.pure_m, "Does a transition compete with two independent ones?"),
         ];
+        writeln!(
+            f,
+            "{:<24} {:<10} Groups of transitions that must share a machine",
+            "clusters",
+            self.standings.len()
+        )?;
         for (name, answer, meaning) in rows {
             let answer = answer.map_or("undecided", |holds| if holds { "yes" } else { "no" });
-            writeln!(f, "{name:<24} {answer:<10} ({meaning})")?;
+            writeln!(f, "{name:<24} {answer:<10} {meaning}")?;
         }
         Ok(())
     }
@@ -84,11 +101,9 @@ impl Report {
         let clusters =
             |standing| count(self.standings.iter().filter(|&&s| s == standing).count() as u64, "cluster");
         match self.verdict {
-            Verdict::Distributed => {
-                "Verdict: distributed. Each cluster (transitions linked by shared preplaces) runs as one \
-                component, with no protocol, and all behaviour is kept."
-                    .into()
-            }
+            Verdict::Distributed => "Verdict: distributed. Each cluster runs as one component, \
+                with no protocol, and all behaviour is kept."
+                .into(),
             Verdict::Distributable if self.standings.contains(&Standing::Replicable) => format!(
                 "Verdict: distributable. `lsga run` replicates the conflicts of {}, at the cost of extra messages, and \
                  all behaviour is kept.",
@@ -128,7 +143,9 @@ impl Report {
     }
 
     fn reason_outside_theorem(&self) -> &'static str {
-        if self.has_source() {
+        if !self.place_transition {
+            "has inhibitor or reset arcs"
+        } else if self.has_source() {
             "has a transition without preplaces"
         } else if self.plain {
             "is not a structural conflict net"
@@ -164,6 +181,7 @@ fn title(kind: ObstacleKind) -> &'static str {
         ObstacleKind::SharedPreplace => "Concurrency on a shared place.",
         ObstacleKind::Source => "Source transition.",
         ObstacleKind::LongM => "Long M.",
+        ObstacleKind::TestedPlace => "Tested place.",
     }
 }
 
@@ -178,6 +196,9 @@ fn meaning(kind: ObstacleKind, standing: Standing) -> String {
         ObstacleKind::Source => "A transition that needs no tokens can fire any number of times at once.",
         ObstacleKind::LongM => {
             "Two independent transitions are tied to one machine by a chain of shared preplaces."
+        }
+        ObstacleKind::TestedPlace => {
+            "An inhibitor or reset arc ties all transitions that touch its place to one machine."
         }
     };
     let effect = match (standing, kind) {
@@ -201,6 +222,7 @@ fn meaning(kind: ObstacleKind, standing: Standing) -> String {
         (Standing::Inexact, ObstacleKind::LongM) => {
             "Another obstacle in their cluster rules out the protocol that would part them."
         }
+        (Standing::Inexact, ObstacleKind::TestedPlace) => "There they take turns, under every strategy.",
     };
     format!("{cause} {effect}")
 }
@@ -228,6 +250,13 @@ fn sighting(names: Names, Obstacle { kind, trace, transitions, places, .. }: &Ob
         ObstacleKind::LongM => {
             format!("{} and {} can fire at once {moment}. Their chain:", name(0), name(places.len()))
         }
+        ObstacleKind::TestedPlace => {
+            let who = match transitions[0] == transitions[1] {
+                true => format!("{} can fire twice", name(0)),
+                false => format!("{} and {} can fire", name(0), name(1)),
+            };
+            format!("{who} at once {moment}, in the cluster of {}.", names.places(places))
+        }
     }
 }
 
@@ -236,23 +265,4 @@ fn chain(names: Names, Obstacle { transitions, places, .. }: &Obstacle) -> Strin
     let links =
         abridged(&links, " ", |&(&t, &place)| format!("{} -[{}]-", names.transition(t), names.place(place)));
     format!("{links} {}", names.transition(transitions[places.len()]))
-}
-
-/// Wraps at spaces, with later lines indented as far as `lead` reaches.
-fn paragraph(f: &mut Formatter, lead: &str, text: &str) -> fmt::Result {
-    let mut column = lead.len();
-    f.write_str(lead)?;
-    for (index, word) in text.split(' ').enumerate() {
-        let width = word.chars().count();
-        if index > 0 && column + 1 + width > LINE_WIDTH {
-            write!(f, "\n{:1$}", "", lead.len())?;
-            column = lead.len();
-        } else if index > 0 {
-            f.write_str(" ")?;
-            column += 1;
-        }
-        f.write_str(word)?;
-        column += width;
-    }
-    writeln!(f)
 }

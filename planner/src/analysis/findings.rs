@@ -112,11 +112,13 @@ struct Known {
     /// The part of `yes` whose traces are long, and not known to be the shortest.
     long: Questions,
     is_source: bool,
+    /// It has a place with an inhibitor or a reset arc.
+    is_tested: bool,
 }
 
 impl Known {
     fn bars_replication(self) -> bool {
-        self.is_source || self.yes.meets(Questions::REPLICATION)
+        self.is_source || self.is_tested || self.yes.meets(Questions::REPLICATION)
     }
 }
 
@@ -169,6 +171,7 @@ impl Findings {
                 same_as_concurrent: Questions::CONCURRENCY.when(visible == live),
                 long: Questions::NONE,
                 is_source,
+                is_tested: !cluster.tested.is_empty(),
             };
             if is_source {
                 let questions = Questions::of_pair([visible == 1; 2], false);
@@ -203,6 +206,7 @@ impl Findings {
         let replication = Questions::REPLICATION.when(!known.bars_replication());
         let auto = Questions::VISIBLE | replication.when(!known.no.meets(Questions::VISIBLE));
         let wanted = match self.goal {
+            Goal::Plan(_) if known.is_tested => Questions::VISIBLE,
             Goal::Plan(Need::Concurrency) => Questions::VISIBLE,
             Goal::Plan(Need::Auto) => auto,
             Goal::Plan(Need::Replication) => replication,

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use lsga_net::{PlaceId, Tokens, TransitionId};
 
-use super::context::Cover;
+use super::cover::Cover;
 use crate::explore::arcs::{Arcs, BagRef, OMEGA, covers};
 use crate::explore::tree::Tree;
 use crate::explore::{Budget, Exhausted};

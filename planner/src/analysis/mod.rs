@@ -2,11 +2,16 @@
 //!
 //! Each question asks whether some multiset of places can be covered. A yes is a firing sequence that has
 //! been replayed, and a no is a proof. `schedule` shares the work between the methods that look for either.
+//!
+//! With inhibitor or reset arcs, more tokens can disable. Enumeration and walks then follow those arcs. The
+//! other methods drop them, which keeps their proofs valid, and their witnesses are replayed on the real net.
 
+mod always;
 mod answer;
 mod backward;
 mod candidates;
 mod context;
+mod cover;
 mod enumerate;
 mod explain;
 mod figure;
@@ -28,13 +33,16 @@ mod state_equation;
 mod tasks;
 mod upward_closed;
 mod walk;
+mod warnings;
 pub(crate) mod wording;
 
 use lsga_net::Net;
 
+pub use always::{Invariance, Proof, always, always_with};
 pub use answer::{Answer, ClusterFacts, Need, Witness};
 pub use method::Method;
 pub use report::{Obstacle, ObstacleKind, Report, Standing, Verdict, check, check_with};
+pub use warnings::warnings;
 
 use crate::cluster::{ClusterId, Clusters};
 use crate::explore::Budget;

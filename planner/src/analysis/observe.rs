@@ -42,7 +42,8 @@ impl Observer {
             if open.meets(Questions::OVERFULL) && game.marking()[place.index()] > 1 {
                 found.push(Pattern::Overfull(place));
             }
-            if open.meets(Questions::DISTRIBUTION) && old / 2 < part.arcs.heaviest_demand(place) {
+            let matters = old / 2 < part.arcs.heaviest_demand(place) || part.real_arcs().is_tested(place);
+            if open.meets(Questions::DISTRIBUTION) && matters {
                 self.local_clusters.push(local_cluster);
             }
         }

@@ -2,8 +2,9 @@
 
 use lsga_net::{Net, PlaceId, TransitionId, index_type};
 
-use crate::cluster::{Cluster, ClusterId, Clusters};
+use crate::cluster::{Cluster, ClusterId, Clusters, tested_by};
 use crate::explore::arcs::{Arcs, BagRef, Lists, tokens_in};
+use crate::explore::tested::TestedArcs;
 
 index_type!(
     /// A cluster, as its part numbers it.
@@ -13,7 +14,10 @@ index_type!(
 /// One part, with its own numbering of places, transitions and clusters.
 #[derive(Debug)]
 pub(super) struct Part {
+    /// Without inhibitor and reset arcs. What these cannot cover, the net cannot either.
     pub arcs: Arcs,
+    /// With them, if there are any.
+    extended: Option<Arcs>,
     /// The net's ids for the part's.
     pub transitions: Vec<TransitionId>,
     pub places: Vec<PlaceId>,
@@ -22,13 +26,23 @@ pub(super) struct Part {
     /// For each place, a lower bound on the firings that it takes to add a token.
     pub depths: Vec<u32>,
     pub cluster_of_transition: Vec<LocalCluster>,
-    /// That of its consumers, or else of a producer.
+    /// That of the transitions that consume or test it, or else of a producer.
     pub cluster_of_place: Vec<LocalCluster>,
     members: Lists<TransitionId>,
     cluster_places: Lists<PlaceId>,
 }
 
 impl Part {
+    /// The arcs by which the part really fires.
+    pub fn real_arcs(&self) -> &Arcs {
+        self.extended.as_ref().unwrap_or(&self.arcs)
+    }
+
+    /// Whether it has no inhibitor or reset arc.
+    pub fn is_place_transition(&self) -> bool {
+        self.extended.is_none()
+    }
+
     pub fn local_clusters(&self) -> impl Iterator<Item = LocalCluster> + use<> {
         (0..self.clusters.len()).map(LocalCluster::new)
     }
@@ -63,11 +77,12 @@ pub(super) struct Partition<'a> {
 
 impl<'a> Partition<'a> {
     pub fn new(net: &'a Net, clusters: &'a Clusters) -> Self {
-        let (may_fire, depths) = reach_without_consuming(&Arcs::of(net));
+        let (may_fire, depths) = reach_without_consuming(&Arcs::relaxed(net));
         let live = || net.transition_ids().filter(|t| may_fire[t.index()]);
         let mut cluster_of = vec![None; net.places.len()];
         for t in live() {
-            for &(place, _) in &net.transition(t).pre {
+            let transition = net.transition(t);
+            for place in transition.pre.iter().map(|arc| arc.0).chain(tested_by(transition)) {
                 cluster_of[place.index()] = Some(clusters.of_transition[t.index()]);
             }
         }
@@ -163,8 +178,12 @@ impl<'a> Partition<'a> {
             LocalCluster::new(clusters.partition_point(|&c| Some(c) < self.cluster_of[place.index()]))
         };
         let cluster_of_place: Vec<_> = places.iter().map(local_cluster_of).collect();
+        let arcs = Arcs::new(places.iter().map(|&place| self.net.place(place).tokens).collect(), pre, post);
+        let members = transitions.iter().map(|&t| self.net.transition(t));
+        let tested = TestedArcs::of(members, places.len(), |place| self.local_places[place.index()]);
         Part {
-            arcs: Arcs::new(places.iter().map(|&place| self.net.place(place).tokens).collect(), pre, post),
+            extended: tested.map(|tested| arcs.with_tested(tested)),
+            arcs,
             is_visible: transitions.iter().map(|&t| self.net.transition(t).label.is_some()).collect(),
             depths: places.iter().map(|place| self.depths[place.index()]).collect(),
             members: by_cluster(clusters.len(), &cluster_of_transition, TransitionId::new),
@@ -198,7 +217,7 @@ fn find_root(parents: &mut [usize], mut member: usize) -> usize {
 }
 
 /// The transitions that could fire if tokens were never used up, and the round in which each place first gains.
-fn reach_without_consuming(arcs: &Arcs) -> (Vec<bool>, Vec<u32>) {
+pub(super) fn reach_without_consuming(arcs: &Arcs) -> (Vec<bool>, Vec<u32>) {
     let lacks = |t| arcs.rule(t).shortfalls(&arcs.initial).count();
     let mut lacking: Vec<_> = arcs.transition_ids().map(lacks).collect();
     let mut queue: Vec<_> =

@@ -4,7 +4,7 @@ use lsga_net::{Bag, PlaceId, TransitionId, bag};
 
 use super::findings::Questions;
 use super::part::{LocalCluster, Part};
-use crate::explore::arcs::Arcs;
+use crate::explore::arcs::{Arcs, BagRef, tokens_in};
 
 /// Something that a marking may allow, and that would answer a question with yes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,6 +22,21 @@ impl Pattern {
             Self::PureM(transitions) => enabling_each(arcs, &transitions),
             Self::Overfull(place) => vec![(place, 2)],
         }
+    }
+
+    /// Those that must be enabled.
+    pub fn transitions(&self) -> &[TransitionId] {
+        match self {
+            Self::Pair(pair) => pair,
+            Self::PureM(triple) => triple,
+            Self::Overfull(_) => &[],
+        }
+    }
+
+    /// Whether every marking that covers the target inhibits one of its transitions.
+    pub fn is_inhibited(self, arcs: &Arcs, target: &BagRef) -> bool {
+        let mut inhibitors = self.transitions().iter().flat_map(|&t| arcs.inhibitors(t));
+        inhibitors.any(|&(place, weight)| tokens_in(target, place) >= weight)
     }
 
     pub fn local_cluster(self, part: &Part) -> LocalCluster {

@@ -17,6 +17,8 @@ pub(super) struct Proofs {
     /// The searches for one target. The last to succeed comes first, and gets the most work.
     pub searches: Vec<Method>,
     pub is_dead: Vec<bool>,
+    /// For each place, a lower bound on the firings that it takes to add a token.
+    pub depths: Vec<u32>,
     /// Only once they have reached their fixed point.
     pub pairs: Option<PlacePairs>,
     pub invariants: Invariants,
@@ -37,12 +39,13 @@ pub(super) enum Estimate {
 }
 
 impl Proofs {
-    pub fn new(arcs: &Arcs, methods: &'static [Method]) -> Self {
+    pub fn new(arcs: &Arcs, depths: Vec<u32>, methods: &'static [Method]) -> Self {
         let searches = [Method::Generalising, Method::Guided, Method::Backward];
         Self {
             methods,
             searches: searches.into_iter().filter(|search| methods.contains(search)).collect(),
             is_dead: vec![false; arcs.transitions()],
+            depths,
             pairs: None,
             invariants: Invariants::new(arcs),
             equation: StateEquation::default(),

@@ -6,6 +6,7 @@ use foldhash::quality::FixedState;
 use hashbrown::HashMap;
 use lsga_net::{PlaceId, TransitionId};
 
+use super::part::Part;
 use super::pattern::Pattern;
 use crate::explore::arcs::{Arcs, tokens_in};
 
@@ -37,10 +38,11 @@ impl Replay {
     /// A subsequence of `trace` that leads to the pattern, unless `trace` itself does not.
     pub fn shorten(
         &mut self,
-        arcs: &Arcs,
+        part: &Part,
         trace: &[TransitionId],
         pattern: Pattern,
     ) -> Option<Vec<TransitionId>> {
+        let arcs = &part.arcs;
         let mut target: Vec<_> =
             pattern.target(arcs).into_iter().map(|(place, n)| (place, i128::from(n))).collect();
         if let Pattern::Pair(pair) = pattern {
@@ -50,10 +52,34 @@ impl Replay {
             }
         }
         self.work += 100;
-        let mut short = self.needed_firings(arcs, trace, &target)?;
+        let short = self.without_detours(arcs, trace, &target)?;
+        if part.is_place_transition() {
+            return Some(short);
+        }
+        // A firing that adds no token can still be needed, to empty a tested place.
+        let mut candidates = [&short[..], trace].into_iter();
+        candidates.find(|trace| self.leads_to(part.real_arcs(), trace, pattern, &target)).map(<[_]>::to_vec)
+    }
+
+    /// Replays with the inhibitor and reset arcs.
+    fn leads_to(&mut self, arcs: &Arcs, trace: &[TransitionId], pattern: Pattern, target: &Target) -> bool {
+        self.work += arcs.places() + 8 * trace.len();
+        let mut marking = self.tokens.clone();
+        trace.iter().all(|&t| arcs.rule(t).fire(&mut marking).is_ok())
+            && target.iter().all(|&(place, need)| marking[place.index()] >= need)
+            && pattern.transitions().iter().all(|&t| arcs.rule(t).is_enabled(&marking))
+    }
+
+    fn without_detours(
+        &mut self,
+        arcs: &Arcs,
+        trace: &[TransitionId],
+        target: &Target,
+    ) -> Option<Vec<TransitionId>> {
+        let mut short = self.needed_firings(arcs, trace, target)?;
         loop {
-            let acyclic = self.without_cycles(arcs, &short, &target);
-            match self.needed_firings(arcs, &acyclic, &target) {
+            let acyclic = self.without_cycles(arcs, &short, target);
+            match self.needed_firings(arcs, &acyclic, target) {
                 Some(shorter) if shorter.len() < short.len() => short = shorter,
                 _ => return Some(short),
             }

@@ -12,7 +12,7 @@ use super::findings::{Findings, Goal, Questions};
 use super::method::Method;
 use super::schedule::Analysis;
 use super::wording::{Names, json_count};
-use crate::cluster::{ClusterId, Clusters};
+use crate::cluster::{Cluster, ClusterId, Clusters};
 use crate::explore::arcs::tokens_in;
 use crate::explore::{Budget, Exhausted};
 
@@ -62,6 +62,8 @@ pub enum ObstacleKind {
     Source,
     /// A chain in which neighbours share preplaces, and whose two ends are concurrent.
     LongM,
+    /// `[t, u]`, concurrent in a cluster that an inhibitor or a reset arc holds together.
+    TestedPlace,
 }
 
 /// A reason why a cluster is not distributed as it stands.
@@ -75,7 +77,8 @@ pub struct Obstacle {
     pub trace: Vec<TransitionId>,
     /// Those that form it, in the order that its kind gives.
     pub transitions: Vec<TransitionId>,
-    /// For each two neighbours in `transitions`, a preplace that they share.
+    /// For each two neighbours in `transitions`, a preplace that they share. For
+    /// [`ObstacleKind::TestedPlace`], the cluster's places with an inhibitor or a reset arc.
     pub places: Vec<PlaceId>,
 }
 
@@ -86,6 +89,8 @@ pub struct Report {
     pub verdict: Verdict,
     /// No transition is silent, and no two share a label.
     pub plain: bool,
+    /// The net has no inhibitor or reset arc.
+    pub place_transition: bool,
     /// No place ever holds two tokens. Here and below, `None` is undecided.
     pub one_safe: Option<bool>,
     /// No concurrent transitions share a preplace.
@@ -133,7 +138,7 @@ pub fn check_with(net: &Net, methods: &'static [Method], budget: &mut Budget) ->
     let standings: Vec<_> = ids().map(|cluster| standing(&clusters, &findings, cluster)).collect();
     let consumers = net.consumers();
     let mut obstacles: Vec<_> =
-        ids().flat_map(|cluster| obstacles_in(net, &consumers, &findings, cluster)).collect();
+        ids().flat_map(|cluster| obstacles_in(net, &consumers, &clusters, &findings, cluster)).collect();
     obstacles.sort_by_key(|found| {
         (standings[found.cluster.index()] != Standing::Inexact, found.kind, found.trace.len())
     });
@@ -141,6 +146,7 @@ pub fn check_with(net: &Net, methods: &'static [Method], budget: &mut Budget) ->
     let mut report = Report {
         verdict: Verdict::Unknown,
         plain: net.is_plain(),
+        place_transition: net.is_place_transition(),
         one_safe: never(Questions::OVERFULL),
         structural_conflict: never(Questions::SHARED),
         distributed: never(Questions::CONCURRENT),
@@ -169,11 +175,11 @@ pub fn check_with(net: &Net, methods: &'static [Method], budget: &mut Budget) ->
 }
 
 fn standing(clusters: &Clusters, findings: &Findings, cluster: ClusterId) -> Standing {
-    let is_source = clusters.list[cluster.index()].places.is_empty();
+    let Cluster { places, tested, .. } = &clusters.list[cluster.index()];
     let bars = [
         findings.decided(cluster, Questions::SHARED),
         findings.decided(cluster, Questions::PURE_M),
-        Some(is_source),
+        Some(places.is_empty() || !tested.is_empty()),
     ];
     match findings.decided(cluster, Questions::VISIBLE) {
         Some(false) => Standing::Sequential,
@@ -187,9 +193,11 @@ fn standing(clusters: &Clusters, findings: &Findings, cluster: ClusterId) -> Sta
 fn obstacles_in(
     net: &Net,
     consumers: &[Vec<TransitionId>],
+    clusters: &Clusters,
     findings: &Findings,
     cluster: ClusterId,
 ) -> Vec<Obstacle> {
+    let tested = &clusters.list[cluster.index()].tested;
     let obstacle = |kind, trace, transitions: Vec<TransitionId>| {
         let places = transitions.windows(2).filter_map(|two| shared_preplace(net, two[0], two[1])).collect();
         Obstacle { kind, cluster, trace, transitions, places }
@@ -215,6 +223,10 @@ fn obstacles_in(
             shown |= shown_by(t, u);
             obstacles.push(match shared_preplace(net, t, u) {
                 Some(_) => obstacle(ObstacleKind::SharedPreplace, trace, vec![t.min(u), t.max(u)]),
+                None if !tested.is_empty() => Obstacle {
+                    places: tested.clone(),
+                    ..obstacle(ObstacleKind::TestedPlace, trace, vec![t.min(u), t.max(u)])
+                },
                 None if t == u => obstacle(ObstacleKind::Source, trace, vec![t]),
                 None => obstacle(ObstacleKind::LongM, trace, chain(net, consumers, t.min(u), t.max(u))),
             });
@@ -266,8 +278,8 @@ impl Report {
     }
 
     fn judge(&self) -> Verdict {
-        let in_theorem =
-            if self.plain && !self.has_source() { self.structural_conflict } else { Some(false) };
+        let may_be_in_theorem = self.plain && self.place_transition && !self.has_source();
+        let in_theorem = if may_be_in_theorem { self.structural_conflict } else { Some(false) };
         match (self.distributed, self.exact(), in_theorem) {
             (Some(true), ..) => Verdict::Distributed,
             (Some(false), Some(true), _) => Verdict::Distributable,
@@ -297,6 +309,8 @@ impl Report {
             "places": net.places.len(),
             "transitions": net.transitions.len(),
             "arcs": net.arc_count(),
+            "inhibitor_arcs": net.transitions.iter().map(|t| t.inhibitors.len()).sum::<usize>(),
+            "reset_arcs": net.transitions.iter().map(|t| t.resets.len()).sum::<usize>(),
             "tokens": json_count(names.tokens()),
             "silent": net.transitions.iter().filter(|t| t.label.is_none()).count(),
             "clusters": self.standings.len(),

@@ -81,11 +81,7 @@ impl StateEquation {
     /// Rules out the last solution, if it empties a trap that was marked at first.
     pub fn add_trap(&mut self, arcs: &Arcs, is_dead: &[bool]) -> bool {
         let Some(simplex) = &mut self.simplex else { return false };
-        let producers = self.producers.get_or_insert_with(|| {
-            let outputs =
-                arcs.transition_ids().flat_map(|t| arcs.post(t).iter().map(move |arc| (arc.0.index(), t)));
-            Lists::grouped(arcs.places(), outputs)
-        });
+        let producers = self.producers.get_or_insert_with(|| producers(arcs));
         let is_empty = arcs.place_ids().map(|place| simplex.value(tokens_of(arcs, place)) < 1e-6).collect();
         let Some(trap) = marked_trap(arcs, producers, is_dead, is_empty) else { return false };
         require_token(simplex, arcs, &trap);
@@ -98,24 +94,35 @@ impl StateEquation {
         budget.spend_if_affordable(12 * arcs.size())?;
         self.raised.clear();
         self.traps.clear();
-        let mut simplex = Simplex::default();
-        // Unequal costs keep the method from cycling.
-        let mut rng = fastrand::Rng::with_seed(1);
-        for _ in arcs.transition_ids() {
-            simplex.add_variable(1.0 + rng.f64() / 16.0);
-        }
-        let live = arcs.transition_ids().filter(|t| !is_dead[t.index()]);
-        let terms = live
-            .flat_map(|t| arcs.changes(t).iter().map(move |c| (c.place.index(), (t.0, c.delta() as f64))));
-        let rows = Lists::grouped(arcs.places(), terms);
-        for (place, &tokens) in arcs.initial.iter().enumerate() {
-            simplex.add_sum(tokens as f64, &rows[place], 0.0);
-        }
-        Ok(simplex)
+        Ok(unconstrained(arcs, is_dead))
     }
 }
 
-fn tokens_of(arcs: &Arcs, place: PlaceId) -> Variable {
+/// The equation that asks only that no place has fewer than no tokens.
+pub(super) fn unconstrained(arcs: &Arcs, is_dead: &[bool]) -> Simplex {
+    let mut simplex = Simplex::default();
+    // Unequal costs keep the method from cycling.
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in arcs.transition_ids() {
+        simplex.add_variable(1.0 + rng.f64() / 16.0);
+    }
+    let live = arcs.transition_ids().filter(|t| !is_dead[t.index()]);
+    let terms =
+        live.flat_map(|t| arcs.changes(t).iter().map(move |c| (c.place.index(), (t.0, c.delta() as f64))));
+    let rows = Lists::grouped(arcs.places(), terms);
+    for (place, &tokens) in arcs.initial.iter().enumerate() {
+        simplex.add_sum(tokens as f64, &rows[place], 0.0);
+    }
+    simplex
+}
+
+/// For each place, its pretransitions.
+pub(super) fn producers(arcs: &Arcs) -> Lists<TransitionId> {
+    let outputs = arcs.transition_ids().flat_map(|t| arcs.post(t).iter().map(move |arc| (arc.0.index(), t)));
+    Lists::grouped(arcs.places(), outputs)
+}
+
+pub(super) fn tokens_of(arcs: &Arcs, place: PlaceId) -> Variable {
     arcs.transitions() as Variable + place.0
 }
 
@@ -125,7 +132,7 @@ fn require_token(simplex: &mut Simplex, arcs: &Arcs, trap: &[PlaceId]) {
 }
 
 /// Among the allowed places, an initially marked set to which whatever takes from it also gives.
-fn marked_trap(
+pub(super) fn marked_trap(
     arcs: &Arcs,
     producers: &Lists<TransitionId>,
     is_dead: &[bool],
@@ -170,7 +177,7 @@ fn marked_trap(
 }
 
 /// Small whole numbers in the same ratios as the factors, if there are such.
-fn whole_multiple(terms: &[(Variable, f64)]) -> Option<Vec<u64>> {
+pub(super) fn whole_multiple(terms: &[(Variable, f64)]) -> Option<Vec<u64>> {
     let least = terms.iter().map(|term| term.1).fold(f64::INFINITY, f64::min);
     let mut scale = 1u64;
     for term in terms {

@@ -79,7 +79,7 @@ impl Tasks {
             enumeration: None,
             growing_pairs: None,
             walker: Walker::new(part),
-            proofs: Proofs::new(&part.arcs, methods),
+            proofs: Proofs::new(&part.arcs, part.depths.clone(), methods),
             local_clusters: part.local_clusters().map(|local_cluster| (local_cluster, 0)).collect(),
             dead_candidates: part.arcs.transition_ids().map(|t| (t, 0)).collect(),
             to_recheck: Vec::new(),

@@ -38,7 +38,7 @@ impl Walker {
     fn walk(&mut self, context: &mut Context, style: u8) -> Result<(), Exhausted> {
         let part = context.part;
         let salt = self.rng.u64(..) | 1;
-        let mut game = Game::new(&part.arcs);
+        let mut game = Game::new(part.real_arcs());
         let mut trace = Vec::new();
         loop {
             context.budget.spend(game.take_work() + 12)?;
@@ -64,7 +64,7 @@ impl Walker {
             let drawn = (0..if style == 4 { 12 } else { 3 }).map(|_| self.rng.usize(..enabled.len()));
             let t = enabled[drawn.min_by_key(cost).unwrap_or(0)];
             self.firings[t.index()] = self.firings[t.index()].saturating_add(1);
-            game.fire(&part.arcs, t);
+            game.fire(part.real_arcs(), t);
             trace.push(t);
         }
     }

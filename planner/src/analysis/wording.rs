@@ -1,6 +1,6 @@
 //! A net's own names, in sentences and in JSON.
 
-use std::fmt::Display;
+use std::fmt::{self, Display, Formatter};
 
 use lsga_net::text::printable;
 use lsga_net::{Net, PlaceId, TransitionId};
@@ -8,6 +8,7 @@ use serde_json::Value;
 
 /// A longer list is shown without its middle.
 const LONGEST_LIST: usize = 24;
+const LINE_WIDTH: usize = 100;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Names<'a>(pub &'a Net);
@@ -37,13 +38,11 @@ impl<'a> Names<'a> {
     }
 
     pub fn transition(self, t: TransitionId) -> String {
-        let transition = self.0.transition(t);
-        captioned(&transition.id, transition.label.as_deref())
+        self.0.transition(t).shown()
     }
 
     pub fn place(self, place: PlaceId) -> String {
-        let place = self.0.place(place);
-        captioned(&place.id, place.name.as_deref())
+        self.0.place(place).shown()
     }
 
     pub fn places(self, places: &[PlaceId]) -> String {
@@ -68,13 +67,6 @@ impl<'a> Names<'a> {
     }
 }
 
-fn captioned(id: &str, caption: Option<&str>) -> String {
-    match caption.filter(|&caption| caption != id) {
-        Some(caption) => format!("{} ({})", printable(id), printable(caption)),
-        None => printable(id).into_owned(),
-    }
-}
-
 pub(crate) fn abridged<T>(items: &[T], separator: &str, show: impl Fn(&T) -> String) -> String {
     let joined = |items: &[T]| items.iter().map(&show).collect::<Vec<_>>().join(separator);
     if items.len() <= LONGEST_LIST {
@@ -95,4 +87,23 @@ pub(crate) fn count(number: impl Into<u128>, noun: impl Display) -> String {
 /// Exact up to 2^64, and rounded above.
 pub(crate) fn json_count(number: u128) -> Value {
     u64::try_from(number).map_or(Value::from(number as f64), Value::from)
+}
+
+/// Wraps at spaces, with later lines indented as far as `lead` reaches.
+pub(crate) fn paragraph(f: &mut Formatter, lead: &str, text: &str) -> fmt::Result {
+    let mut column = lead.len();
+    f.write_str(lead)?;
+    for (index, word) in text.split(' ').enumerate() {
+        let width = word.chars().count();
+        if index > 0 && column + 1 + width > LINE_WIDTH {
+            write!(f, "\n{:1$}", "", lead.len())?;
+            column = lead.len();
+        } else if index > 0 {
+            f.write_str(" ")?;
+            column += 1;
+        }
+        f.write_str(word)?;
+        column += width;
+    }
+    writeln!(f)
 }

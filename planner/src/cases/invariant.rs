@@ -97,7 +97,9 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     pub fn new(net: &Net, cases: &'a CaseNet, incidence: &'a Incidence) -> Self {
         let mut ranges = vec![UNTOUCHED; net.places.len()];
-        for (place, _) in cases.start() {
+        // No sum over a place that is reset stays the same.
+        let reset = net.transitions.iter().flat_map(|transition| &transition.resets);
+        for place in cases.start().iter().map(|(place, _)| place).chain(reset) {
             ranges[place.index()].ceiling = 0;
         }
         Self {

@@ -10,6 +10,7 @@ use lsga_net::text::printable;
 use lsga_net::{Bag, Net, PlaceId, TransitionId};
 
 use crate::analysis::wording::abridged;
+use crate::cluster::tested_by;
 pub use check::{CaseReport, Coverage, DeadEnd, Firing, Search, check};
 use refunds::Refunds;
 
@@ -19,6 +20,18 @@ pub enum CaseNetError {
     /// A shared place's index is not of this net.
     #[error("the net has no place number {}", .0.0)]
     UnknownPlace(PlaceId),
+    /// A per-case place has an inhibitor or a reset arc.
+    #[error(
+        "`{}` has an inhibitor or a reset arc from the per-case place `{}`; with cases only a shared place may \
+         have one",
+        printable(.transition), printable(.place)
+    )]
+    TestedPlace {
+        /// The transition.
+        transition: String,
+        /// The place.
+        place: String,
+    },
     /// No transition takes a token from a per-case place.
     #[error("no transition takes from a per-case place, so a case would have nothing to do")]
     NoSteps,
@@ -92,6 +105,11 @@ impl CaseNet {
             |bag: &Bag| bag.iter().map(|arc| arc.0).find(|place| kinds[place.index()] != PlaceKind::Shared);
         let mut is_per_case = Vec::with_capacity(net.transitions.len());
         for transition in &net.transitions {
+            if let Some(place) = tested_by(transition).find(|place| kinds[place.index()] != PlaceKind::Shared)
+            {
+                let place = net.place(place).id.clone();
+                return Err(CaseNetError::TestedPlace { transition: transition.id.clone(), place });
+            }
             let has_input = first_per_case(&transition.pre).is_some();
             if !has_input && let Some(place) = first_per_case(&transition.post) {
                 let place = net.place(place).id.clone();
@@ -138,7 +156,7 @@ impl CaseNet {
     }
 
     /// The shared places that cases take tokens from, and for which no place invariant was found that says
-    /// what a case holds. Nothing goes back to them. In ascending order.
+    /// what a case holds, or which have an inhibitor or a reset arc. Nothing goes back to them. In ascending order.
     pub fn unrefunded(&self) -> &[PlaceId] {
         &self.refunds.unrefunded
     }

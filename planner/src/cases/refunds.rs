@@ -10,6 +10,7 @@ use lsga_net::{Bag, Net, PlaceId, Tokens};
 
 use super::CaseNet;
 use super::invariant::{Incidence, Search};
+use crate::cluster::tested_flags;
 
 /// Limits the weights compared between invariants, which is cubic where many pools feed each other.
 const COMPARISONS: usize = 2_000_000;
@@ -31,6 +32,7 @@ impl Refunds {
         let incidence = Incidence::of(net);
         let mut search = Search::new(net, cases, &incidence);
         let mut refunds = Self { by_place: vec![Bag::new(); net.places.len()], ..Self::default() };
+        let is_tested = tested_flags(net);
         let mut held_pools = Vec::new();
         let mut invariants: Vec<Weights> = Vec::new();
         // For each shared place, the invariants that count it, and with what weight.
@@ -41,7 +43,9 @@ impl Refunds {
                 continue;
             }
             refunds.pools.push(pool);
-            let Some(weights) = search.invariant(pool) else {
+            // A refund in flight to a tested place would be taken for absent.
+            let invariant = if is_tested[pool.index()] { None } else { search.invariant(pool) };
+            let Some(weights) = invariant else {
                 refunds.unrefunded.push(pool);
                 continue;
             };

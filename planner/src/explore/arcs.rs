@@ -4,6 +4,8 @@ use std::ops::Index;
 
 use lsga_net::{FiringRule, Net, PlaceId, Tokens, TransitionId};
 
+use super::tested::TestedArcs;
+
 /// Many short lists in one allocation.
 #[derive(Debug, Clone)]
 pub(crate) struct Lists<T> {
@@ -93,6 +95,9 @@ impl Change {
 #[derive(Debug, Clone)]
 pub(crate) struct Arcs {
     pub initial: Vec<Tokens>,
+    /// The inhibitor and reset arcs, if there are any. A search that takes more tokens to be no worse must be
+    /// given arcs without these.
+    pub tested: Option<TestedArcs>,
     pre: Lists<(PlaceId, Tokens)>,
     post: Lists<(PlaceId, Tokens)>,
     changes: Lists<Change>,
@@ -103,6 +108,12 @@ pub(crate) struct Arcs {
 
 impl Arcs {
     pub fn of(net: &Net) -> Self {
+        let tested = TestedArcs::of(net.transitions.iter(), net.places.len(), |place| place);
+        Self { tested, ..Self::relaxed(net) }
+    }
+
+    /// Without the inhibitor and reset arcs. Each of the net's firing sequences then leaves as many tokens or more.
+    pub fn relaxed(net: &Net) -> Self {
         let mut pre = Lists::new();
         let mut post = Lists::new();
         for transition in &net.transitions {
@@ -126,7 +137,11 @@ impl Arcs {
         let increasers = Lists::grouped(places, gains);
         let heaviest_demand =
             (0..places).map(|p| consumers[p].iter().map(|c| c.1).max().unwrap_or(0)).collect();
-        Self { initial, pre, post, changes, consumers, increasers, heaviest_demand }
+        Self { initial, tested: None, pre, post, changes, consumers, increasers, heaviest_demand }
+    }
+
+    pub fn with_tested(&self, tested: TestedArcs) -> Self {
+        Self { tested: Some(tested), ..self.clone() }
     }
 
     pub fn places(&self) -> usize {
@@ -177,14 +192,38 @@ impl Arcs {
         self.heaviest_demand[place.index()]
     }
 
+    pub fn is_tested(&self, place: PlaceId) -> bool {
+        self.tested.as_ref().is_some_and(|tested| tested.is_tested(place))
+    }
+
+    pub fn inhibitors(&self, t: TransitionId) -> &BagRef {
+        self.tested.as_ref().map_or(&[], |tested| tested.inhibitors(t))
+    }
+
+    pub fn resets(&self, t: TransitionId) -> &[PlaceId] {
+        self.tested.as_ref().map_or(&[], |tested| tested.resets(t))
+    }
+
+    /// The places that `t` resets, with the tokens that it leaves there. These override its `changes`.
+    pub fn after_resets(&self, t: TransitionId) -> impl Iterator<Item = (PlaceId, Tokens)> {
+        self.resets(t).iter().map(move |&place| (place, tokens_in(self.post(t), place)))
+    }
+
     pub fn rule(&self, t: TransitionId) -> FiringRule<'_> {
-        FiringRule::new(self.pre(t), self.post(t))
+        let rule = FiringRule::new(self.pre(t), self.post(t));
+        match &self.tested {
+            None => rule,
+            Some(tested) => rule.extended(tested.inhibitors(t), tested.resets(t)),
+        }
     }
 
     /// Unlike the [`FiringRule`], this keeps an [`OMEGA`] and saturates to it. `t` must be enabled.
     pub fn fire(&self, marking: &mut [Tokens], t: TransitionId) {
         for change in self.changes(t) {
             marking[change.place.index()] = change.applied_to(marking[change.place.index()]);
+        }
+        for (place, tokens) in self.after_resets(t) {
+            marking[place.index()] = tokens;
         }
     }
 }

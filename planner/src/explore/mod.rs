@@ -8,6 +8,7 @@ mod markings;
 pub(crate) mod search;
 mod space;
 mod system;
+pub(crate) mod tested;
 pub(crate) mod tree;
 
 pub use budget::{Budget, Exhausted, Progress};

@@ -1,13 +1,16 @@
 //! Breadth-first search that can pause, and that notices firing sequences which pump places up.
 
+use hashbrown::HashSet;
 use lsga_net::{PlaceId, Tokens, TransitionId};
 
 use super::arcs::{Arcs, OMEGA};
 use super::game::Game;
+use super::tested::TestedArcs;
 use super::tree::Tree;
 use super::{Budget, Exhausted, MarkingId};
 
-/// The last `length` firings decrease no place and increase `places`, so they can repeat for ever.
+/// The last `length` firings decrease no place, and increase `places`, which none of them tests or resets. So
+/// they can repeat for ever.
 #[derive(Debug, Clone)]
 pub(crate) struct Pump {
     pub length: usize,
@@ -94,6 +97,9 @@ impl Search {
         let (_, last) = self.tree.ancestry(self.current).next()?;
         let is_record = |place: PlaceId| marking[place.index()] == self.records[place.index()];
         finite_changes(last).find(|change| change.is_gain && is_record(change.place))?;
+        if let Some(tested) = &arcs.tested {
+            return self.find_untested_pump(tested);
+        }
         self.touched.clear();
         let mut decreased = 0isize;
         let mut increased = 0isize;
@@ -115,7 +121,32 @@ impl Search {
         Some(Pump { length: length? + 1, places })
     }
 
+    /// A reset has no fixed effect, so this compares the markings themselves.
+    fn find_untested_pump(&mut self, tested: &TestedArcs) -> Option<Pump> {
+        let markings = &self.tree.markings;
+        let mut tested_on_the_way = HashSet::new();
+        let mut places = Vec::new();
+        for (index, (ancestor, t)) in self.tree.ancestry(self.current).enumerate() {
+            tested_on_the_way.extend(tested.places_of(t));
+            let mut can_repeat = true;
+            places.clear();
+            markings.differences(ancestor, self.current, |place, tokens| {
+                can_repeat &=
+                    tokens > markings.tokens(ancestor, place) && !tested_on_the_way.contains(&place);
+                if tokens != OMEGA {
+                    places.push(place);
+                }
+            });
+            self.pump_budget -= (markings.lookup_work() + 8 * places.len()) as isize;
+            if can_repeat && !places.is_empty() {
+                return Some(Pump { length: index + 1, places });
+            }
+        }
+        None
+    }
+
     /// Karp and Miller's step: the current marking gives way to one with ω in the pumped places.
+    /// None of them may be tested, since ω stands for low counts as well as high ones.
     pub fn accelerate(&mut self, pump: &Pump) {
         let raised: Vec<_> = pump.places.iter().map(|&place| (place, OMEGA)).collect();
         let from = self.tree.ancestry(self.current).next().expect("a pump has a last firing");

@@ -32,6 +32,9 @@ pub enum SystemError {
     /// The visible transition with this id has no preplace, so any number of it can run at once.
     #[error("{} needs no tokens, so any number of it can run at once and the system is infinite", printable(.0))]
     Source(String),
+    /// The paper defines no overlap of transitions with inhibitor or reset arcs.
+    #[error("a net with inhibitor or reset arcs has only the interleaving semantics")]
+    TestedPlaces,
     /// The net has infinitely many markings.
     #[error("the net is unbounded")]
     Unbounded,
@@ -65,6 +68,9 @@ pub struct TransitionSystem<'a> {
 impl<'a> TransitionSystem<'a> {
     /// Finds all the states. The edges are only counted, and are found again when they are written.
     pub fn build(net: &'a Net, semantics: Semantics, budget: &mut Budget) -> Result<Self, SystemError> {
+        if semantics != Semantics::Interleaving && !net.is_place_transition() {
+            return Err(SystemError::TestedPlaces);
+        }
         let source = net.transitions.iter().find(|t| t.pre.is_empty() && t.label.is_some());
         if semantics != Semantics::Interleaving
             && let Some(source) = source

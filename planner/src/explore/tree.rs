@@ -48,6 +48,19 @@ impl Tree {
         enabled: &[TransitionId],
     ) {
         let changes = |t| arcs.changes(t).iter().map(|c| (c.place, c.applied_to(marking[c.place.index()])));
+        match arcs.tested {
+            None => self.add_changed(from, enabled, changes),
+            Some(_) => self.add_changed(from, enabled, |t| changes(t).chain(arcs.after_resets(t))),
+        }
+    }
+
+    /// Where `changes` names a place twice, the later count holds.
+    fn add_changed<I: Iterator<Item = (PlaceId, Tokens)>>(
+        &mut self,
+        from: MarkingId,
+        enabled: &[TransitionId],
+        changes: impl Fn(TransitionId) -> I,
+    ) {
         let staged = enabled.iter().take_while(|&&t| self.markings.stage(from, changes(t))).count();
         self.markings.intern_staged(|position| self.parents.push((from, enabled[position])));
         for &t in &enabled[staged..] {

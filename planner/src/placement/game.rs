@@ -40,8 +40,10 @@ pub(super) struct Game<'a> {
     net: &'a Net,
     /// For each place, its posttransitions with the tokens that they need.
     needs: Vec<Vec<(usize, Tokens)>>,
+    /// For each place, the transitions that it inhibits, with the tokens from which it does.
+    limits: Vec<Vec<(usize, Tokens)>>,
     marking: Vec<Tokens>,
-    /// For each transition, the preplaces that hold too few tokens.
+    /// For each transition, the preplaces that hold too few tokens, and the places that inhibit it.
     lacking: Vec<usize>,
     /// Every enabled transition once, and some that were enabled.
     candidates: Vec<usize>,
@@ -54,13 +56,16 @@ impl<'a> Game<'a> {
     /// Starts from the initial marking.
     pub fn new(net: &'a Net) -> Self {
         let mut needs = vec![Vec::new(); net.places.len()];
+        let mut limits = vec![Vec::new(); net.places.len()];
         for (index, transition) in net.transitions.iter().enumerate() {
+            transition.inhibitors.iter().for_each(|&(place, n)| limits[place.index()].push((index, n)));
             transition.pre.iter().for_each(|&(place, n)| needs[place.index()].push((index, n)));
         }
         let lacking: Vec<_> = net.transitions.iter().map(|transition| transition.pre.len()).collect();
         let mut game = Self {
             net,
             needs,
+            limits,
             marking: vec![0; net.places.len()],
             candidates: (0..lacking.len()).filter(|&index| lacking[index] == 0).collect(),
             is_candidate: lacking.iter().map(|&count| count == 0).collect(),
@@ -91,6 +96,7 @@ impl<'a> Game<'a> {
         }
         let transition = &self.net.transitions[index];
         transition.pre.iter().for_each(|&(place, n)| self.change(place, |tokens| tokens - n));
+        transition.resets.iter().for_each(|&place| self.change(place, |_| 0));
         transition.post.iter().for_each(|&(place, n)| self.change(place, |tokens| tokens.saturating_add(n)));
         Some(index)
     }
@@ -104,10 +110,13 @@ impl<'a> Game<'a> {
         let before = self.marking[place.index()];
         let after = update(before);
         self.marking[place.index()] = after;
-        self.work += 1 + self.needs[place.index()].len();
-        for &(index, needed) in &self.needs[place.index()] {
-            self.lacking[index] =
-                self.lacking[index] + usize::from(after < needed) - usize::from(before < needed);
+        let needs = &self.needs[place.index()];
+        let limits = &self.limits[place.index()];
+        self.work += 1 + needs.len() + limits.len();
+        let short = needs.iter().map(|&(index, needed)| (index, before < needed, after < needed));
+        let inhibited = limits.iter().map(|&(index, limit)| (index, before >= limit, after >= limit));
+        for (index, was_barred, is_barred) in short.chain(inhibited) {
+            self.lacking[index] = self.lacking[index] + usize::from(is_barred) - usize::from(was_barred);
             if self.lacking[index] == 0 && !std::mem::replace(&mut self.is_candidate[index], true) {
                 self.candidates.push(index);
             }

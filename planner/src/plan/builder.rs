@@ -5,7 +5,7 @@ use lsga_net::{Bag, Net, PlaceId, Tokens, TransitionId};
 
 use super::replicate::{self, ArcBudget};
 use super::{Component, ComponentId, Plan, Role, Strategy, Treatment, inexact};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, tested_by};
 
 /// Hands out names that are all different, and differ from those it began with.
 #[derive(Default)]
@@ -73,7 +73,7 @@ impl<'a> Builder<'a> {
         self.net.add_place(id, tokens)
     }
 
-    /// Adds a transition with a generated id. It has the label of the user's transition that it fires, if any.
+    /// Adds a transition with a generated id. If it fires a user's transition, it has its label and colour.
     pub fn step(
         &mut self,
         id: String,
@@ -82,12 +82,14 @@ impl<'a> Builder<'a> {
         pre: impl IntoIterator<Item = (PlaceId, Tokens)>,
         post: impl IntoIterator<Item = (PlaceId, Tokens)>,
     ) {
-        let label = match role {
-            Role::Fires(original) => self.source.transition(original).label.clone(),
-            Role::Protocol | Role::Pass { .. } => None,
-        };
         let id = self.fresh_id(id);
-        self.net.add_transition(id, label, pre, post);
+        let added = self.net.add_transition(id, None, pre, post);
+        if let Role::Fires(original) = role {
+            let original = self.source.transition(original);
+            let added = &mut self.net.transitions[added.index()];
+            added.label.clone_from(&original.label);
+            added.colour.clone_from(&original.colour);
+        }
         self.roles.push(role);
         self.component_of_transition.push(at);
     }
@@ -149,6 +151,9 @@ impl<'a> Builder<'a> {
             for &(place, _) in arcs {
                 component_of_place[place.index()] = at;
             }
+        }
+        for (transition, &at) in located() {
+            tested_by(transition).for_each(|place| component_of_place[place.index()] = at);
         }
         Plan {
             strategy: Strategy::default(),

@@ -9,6 +9,7 @@ use lsga_net::{Bag, Net, Place, PlaceId, Tokens, Transition, bag};
 
 use super::Plan;
 use super::builder::Names;
+use crate::cluster::tested_by;
 
 /// A component with interface. Components that name the same place share it.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -24,7 +25,7 @@ pub struct Interfaced {
 /// The condition of the paper that a set of components breaks, with the offending id.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CompositionError {
-    /// A component takes tokens from this output place of its own.
+    /// A component takes tokens from this output place of its own, or tests it.
     #[error("the output place `{}` is also an input or a preplace of its component", printable(.0))]
     OutputIsRead(String),
     /// Two components have this input place.
@@ -51,9 +52,10 @@ impl Interfaced {
     }
 
     fn check_outputs(&self) -> Result<(), CompositionError> {
-        let preplaces = self.net.transitions.iter().flat_map(|t| &t.pre).map(|(place, _)| place);
-        match self.inputs.iter().chain(preplaces).find(|place| self.outputs.contains(place)) {
-            Some(&place) => Err(CompositionError::OutputIsRead(self.net.place(place).id.clone())),
+        let read =
+            self.net.transitions.iter().flat_map(|t| t.pre.iter().map(|arc| arc.0).chain(tested_by(t)));
+        match self.inputs.iter().copied().chain(read).find(|place| self.outputs.contains(place)) {
+            Some(place) => Err(CompositionError::OutputIsRead(self.net.place(place).id.clone())),
             None => Ok(()),
         }
     }
@@ -98,9 +100,11 @@ impl Interfaced {
 }
 
 fn renumbered(mut transition: Transition, mut new: impl FnMut(PlaceId) -> PlaceId) -> Transition {
-    for arcs in [&mut transition.pre, &mut transition.post] {
+    for arcs in [&mut transition.pre, &mut transition.post, &mut transition.inhibitors] {
         *arcs = bag(arcs.iter().map(|&(place, weight)| (new(place), weight)));
     }
+    transition.resets.iter_mut().for_each(|place| *place = new(*place));
+    transition.resets.sort_unstable();
     transition
 }
 

@@ -1,6 +1,6 @@
 //! What each strategy does to a cluster, given what is known of it.
 
-use lsga_net::{Net, TransitionId};
+use lsga_net::{Net, PlaceId, TransitionId};
 use serde::{Deserialize, Serialize};
 
 use super::Strategy;
@@ -62,10 +62,12 @@ pub enum Reason {
     PerCase,
     /// The cluster has shared places alone, but with cases nothing is replicated.
     Cases,
-    /// Replication would be exact, but the cluster has a timer or a failure branch.
+    /// Replication would be exact, but the cluster has a timer, a timed transition or a failure branch.
     Whole,
     /// Its transitions are pinned to different nodes.
     Spread,
+    /// These places have inhibitor or reset arcs, so all that touches them is one component under any strategy.
+    Tested(Vec<PlaceId>),
 }
 
 /// What was done to one cluster of the user's net.
@@ -100,6 +102,10 @@ impl Decision {
             _ => Reason::Undecided,
         };
         let (treatment, reason) = match strategy {
+            _ if !cluster.tested.is_empty() => {
+                let treatment = if is_sequential { Treatment::Kept } else { Treatment::Serialised };
+                (treatment, Reason::Tested(cluster.tested.clone()))
+            }
             // The construction is not defined for a source transition: its clean-up would never end.
             Strategy::Replicate if !is_source => (Treatment::Replicated, safety),
             Strategy::Prechoice if has_rivals && !is_silent => (Treatment::Prechoice, Reason::Strategy),
@@ -117,7 +123,7 @@ impl Decision {
     /// Whether the treatment keeps all of the cluster's behaviour, or `None` if the analysis was undecided.
     pub fn exact(&self) -> Option<bool> {
         match (self.treatment, &self.reason) {
-            (_, Reason::Sequential | Reason::Safe) => Some(true),
+            (Treatment::Kept, _) | (_, Reason::Sequential | Reason::Safe) => Some(true),
             (_, Reason::Undecided) => None,
             (Treatment::Serialised, _) if self.concurrent.is_none() => None,
             _ => Some(false),

@@ -1,11 +1,11 @@
 //! SHA-256 digests of behaviour and ids. Stored runs depend on this encoding, which `docs/planning.md` gives.
 
-use lsga_net::{Bag, Net};
+use lsga_net::{Bag, Net, Timing, Transition};
 use sha2::{Digest, Sha256};
 
 use super::{Plan, Role};
 
-/// Covers ids, labels, tokens and arcs in their order, but not positions, captions or the net's name.
+/// Covers ids, labels, tokens, arcs and times in their order, but not positions, captions or the net's name.
 pub fn net_digest(net: &Net) -> [u8; 32] {
     let mut encoder = Encoder::new("lsga net 1");
     encoder.net(net);
@@ -70,5 +70,24 @@ impl Encoder {
             encoder.bag(&transition.pre);
             encoder.bag(&transition.post);
         });
+        if !net.is_place_transition() || net.transitions.iter().any(|t| t.timing.is_some()) {
+            self.text("extended");
+            self.list(&net.transitions, Self::extensions);
+        }
+    }
+
+    fn extensions(&mut self, transition: &Transition) {
+        self.bag(&transition.inhibitors);
+        self.list(&transition.resets, |encoder, place| encoder.numbers([place.0.into()]));
+        // Single precision, since reading JSON may change the last bit of a double.
+        let real = |number: f64| u64::from((number as f32).to_bits());
+        match transition.timing {
+            None => self.numbers([0]),
+            Some(Timing::Uniform { earliest, latest }) => self.numbers([1, real(earliest), real(latest)]),
+            Some(Timing::Exponential { rate, servers }) => {
+                self.numbers([2, real(rate), servers.unwrap_or(0).into()]);
+            }
+            Some(Timing::Immediate { weight, priority }) => self.numbers([3, real(weight), priority.into()]),
+        }
     }
 }

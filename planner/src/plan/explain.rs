@@ -1,7 +1,6 @@
 //! A plan's decisions in words. All text from here is printable, and short whatever the net's size.
 
-use lsga_net::text::printable;
-use lsga_net::{Net, TransitionId};
+use lsga_net::{Net, PlaceId, TransitionId};
 
 use super::{Decision, Plan, Reason, Treatment};
 
@@ -10,15 +9,21 @@ const SHOWN_NAMES: usize = 5;
 const SHOWN_FIRINGS: usize = 10;
 
 fn name(net: &Net, transition: TransitionId) -> String {
-    format!("`{}`", printable(&net.transition(transition).id))
+    format!("`{}`", net.transition(transition).shown())
+}
+
+fn place_name(net: &Net, place: PlaceId) -> String {
+    format!("`{}`", net.place(place).shown())
+}
+
+fn first_of(names: impl ExactSizeIterator<Item = String>, shown: usize) -> String {
+    let more = names.len().saturating_sub(shown);
+    let first = names.take(shown).collect::<Vec<_>>().join(", ");
+    if more == 0 { first } else { format!("{first} and {more} more") }
 }
 
 fn list(net: &Net, transitions: &[TransitionId], shown: usize) -> String {
-    let names: Vec<_> = transitions.iter().take(shown).map(|&transition| name(net, transition)).collect();
-    match transitions.len() - names.len() {
-        0 => names.join(", "),
-        more => format!("{} and {more} more", names.join(", ")),
-    }
+    first_of(transitions.iter().map(|&transition| name(net, transition)), shown)
 }
 
 pub(super) fn few_names(net: &Net, transitions: &[TransitionId]) -> String {
@@ -69,8 +74,7 @@ impl Decision {
             Reason::SharedPlace(pair) => {
                 let [t, u] = pair.transitions.map(|transition| &net.transition(transition).pre);
                 let shared = t.iter().find(|(place, _)| u.binary_search_by_key(place, |arc| arc.0).is_ok());
-                let place =
-                    shared.map_or("one place".into(), |&(p, _)| format!("`{}`", printable(&net.place(p).id)));
+                let place = shared.map_or("one place".into(), |&(p, _)| place_name(net, p));
                 format!(
                     "{} {}, on tokens from {place}",
                     overlap(net, pair.transitions),
@@ -83,6 +87,12 @@ impl Decision {
             Reason::Cases => despite("with cases no cluster is replicated"),
             Reason::Whole => despite("a cluster with a timer or a failure branch stays one component"),
             Reason::Spread => "the topology pins its transitions apart".to_owned(),
+            Reason::Tested(places) => {
+                let places = first_of(places.iter().map(|&place| place_name(net, place)), SHOWN_NAMES);
+                despite(&format!(
+                    "inhibitor or reset arcs force all that touches {places} into one component"
+                ))
+            }
             Reason::Undecided if concurrent.is_some() || self.treatment == Treatment::Replicated => {
                 despite("the analysis could not tell whether replication is safe")
             }
@@ -119,10 +129,29 @@ impl Decision {
 impl Plan {
     /// One sentence for each kind of thing that the plan gives up. Empty for an exact plan.
     pub fn losses(&self) -> Vec<String> {
+        self.losses_of(self.decisions.iter())
+    }
+
+    /// Like [`Self::losses`], but without the taking of turns where that changes nothing in one run.
+    ///
+    /// `concurrency` says how many firings of a transition of the user's net the run lets overlap, or `None` if
+    /// they take no time.
+    pub fn losses_in_run(&self, concurrency: impl Fn(TransitionId) -> Option<u32>) -> Vec<String> {
+        let is_felt = |decision: &&Decision| {
+            if decision.treatment != Treatment::Serialised {
+                return true;
+            }
+            // A component overlaps as many actions as its highest `concurrency`, with these two exceptions.
+            let highest = decision.transitions.iter().filter_map(|&transition| concurrency(transition)).max();
+            let never_overlaps = matches!(decision.reason, Reason::PerCase | Reason::Tested(_));
+            highest.is_some_and(|highest| highest <= 1 || never_overlaps)
+        };
+        self.losses_of(self.decisions.iter().filter(is_felt))
+    }
+
+    fn losses_of<'a>(&self, decisions: impl Iterator<Item = &'a Decision>) -> Vec<String> {
         let mut kinds: Vec<(&str, &Decision, usize)> = Vec::new();
-        for (loss, decision) in
-            self.decisions.iter().filter_map(|decision| Some((decision.loss()?, decision)))
-        {
+        for (loss, decision) in decisions.filter_map(|decision| Some((decision.loss()?, decision))) {
             match kinds.iter_mut().find(|kind| kind.0 == loss) {
                 Some(kind) => kind.2 += 1,
                 None => kinds.push((loss, decision, 1)),

@@ -47,7 +47,10 @@ impl Plan {
         let is_new = |reason: &Reason| {
             matches!(reason, Reason::PerCase | Reason::Cases | Reason::Whole | Reason::Spread)
         };
-        if self.decisions.iter().any(|decision| is_new(&decision.reason)) { 2 } else { 1 }
+        let needs_second = self.decisions.iter().any(|decision| is_new(&decision.reason))
+            || !self.source.is_place_transition()
+            || self.source.transitions.iter().any(|t| t.timing.is_some() || t.colour.is_some());
+        if needs_second { 2 } else { 1 }
     }
 
     /// Writes the plan file, which [`Self::from_json`] reads back.

@@ -24,7 +24,7 @@ use lsga_net::{Bag, Net, Tokens, TransitionId, index_type};
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::{Need, survey};
-use crate::cluster::Clusters;
+use crate::cluster::{Clusters, tested_by};
 use builder::Builder;
 pub use compose::{CompositionError, Interfaced};
 pub use decision::{Decision, Evidence, Reason, Treatment};
@@ -125,7 +125,7 @@ pub enum PlanError {
         /// A few of the cluster's transitions, by name.
         cluster: String,
     },
-    /// A cluster with a timer or a failure branch stays one component.
+    /// A cluster with a timer, a timed transition or a failure branch stays one component.
     #[error(
         "the strategy `{strategy}` splits the cluster of `{transition}`, which must stay one component for its \
          timer or failure branch; a new plan with `auto` or `serialise` keeps it whole"
@@ -176,7 +176,7 @@ pub struct Plan {
     pub components: Vec<Component>,
     /// For each transition of `net`.
     pub component_of_transition: Vec<ComponentId>,
-    /// For each place of `net`. A preplace is always with its transitions.
+    /// For each place of `net`. A preplace is with its consumers, and a tested place with all that touches it.
     pub component_of_place: Vec<ComponentId>,
     /// For each place of `source`, one or more weighted sums over the places of `net`. Once the protocol
     /// steps have run out, each sum gives that place's tokens.
@@ -216,7 +216,7 @@ impl Plan {
         let mut decisions = Vec::with_capacity(facts.len());
         for (cluster, facts) in clusters.list.iter().zip(facts) {
             let mut decision = Decision::new(&source, cluster, facts, strategy);
-            restrictions.adjust(&mut decision, strategy);
+            restrictions.adjust(&source, &mut decision, strategy);
             restrictions.check(&source, &decision, strategy)?;
             if !builder.implement(cluster, decision.treatment, &mut arc_budget) {
                 if strategy != Strategy::Auto {
@@ -230,7 +230,21 @@ impl Plan {
             decisions.push(decision);
         }
         let built = builder.finish();
-        Ok(Self { strategy, source, decisions, ..built })
+        let plan = Self { strategy, source, decisions, ..built };
+        assert_eq!(validate::check_tested_places(&plan), Ok(()), "a tested place's cluster stays whole");
+        Ok(plan)
+    }
+
+    /// For each component, whether it has a place with an inhibitor or a reset arc.
+    ///
+    /// Such a component must never overlap two firings, whatever a run's `concurrency` says: the tokens that one
+    /// holds would be missing from what the other tests. No other component posts to such a place.
+    pub fn exclusive_components(&self) -> Vec<bool> {
+        let mut is_exclusive = vec![false; self.components.len()];
+        for place in self.net.transitions.iter().flat_map(tested_by) {
+            is_exclusive[self.component_of_place[place.index()].index()] = true;
+        }
+        is_exclusive
     }
 
     /// Whether the plan keeps all of the net's behaviour, or `None` if the analysis could not tell.

@@ -2,7 +2,8 @@
 //!
 //! The other decisions need no new analysis. Each says that some tokens are never in its cluster's places
 //! together. A spread cluster fires only what the net could fire, and gives its tokens no earlier, so every
-//! other cluster still sees no more tokens than a reachable marking of the net has.
+//! other cluster still sees no more tokens than a reachable marking of the net has. It gives none to a tested
+//! place, since all that do are in that place's cluster, which is never spread.
 
 use lsga_net::TransitionId;
 use lsga_net::text::printable;
@@ -46,9 +47,12 @@ pub enum KeptWhole {
     /// It has the per-case place with this id.
     #[error("it has the per-case place `{}`", printable(.0))]
     PerCase(String),
-    /// The transition with this id has a timer or a failure branch, or is one.
+    /// The transition with this id has a time, a timer or a failure branch, or is such a branch.
     #[error("`{}` has a timer or a failure branch, or is one", printable(.0))]
     TimerOrBranch(String),
+    /// The place with this id has an inhibitor or a reset arc.
+    #[error("the place `{}` has an inhibitor or a reset arc", printable(.0))]
+    Tested(String),
 }
 
 impl Plan {

@@ -1,12 +1,14 @@
 //! A plan as a page for people.
 
 use std::cmp::Reverse;
+use std::fmt;
 use std::io::{self, Write};
 
-use lsga_net::Net;
 use lsga_net::text::printable;
+use lsga_net::{Net, TransitionId};
 
 use super::{ComponentId, Decision, Plan, Reason, Role, Treatment};
+use crate::analysis::wording::{Names, paragraph};
 
 /// How many entries of a list are shown, unless all are asked for.
 const SHOWN: usize = 12;
@@ -19,6 +21,10 @@ fn size(net: &Net) -> String {
     let places = count(net.places.len(), "place");
     let transitions = count(net.transitions.len(), "transition");
     format!("{places}, {transitions}, {}", count(net.arc_count(), "arc"))
+}
+
+fn is_tested(decision: &Decision) -> bool {
+    matches!(decision.reason, Reason::Tested(_))
 }
 
 impl Treatment {
@@ -40,6 +46,21 @@ struct Summary<'a> {
 }
 
 impl Plan {
+    /// The net's size, the number of components, and `losses`: all of [`Self::losses`], or those of one run.
+    pub fn outline(&self, losses: &[String]) -> impl fmt::Display {
+        fmt::from_fn(move |f| {
+            writeln!(f, "{}", Names(&self.source).headline())?;
+            let cost = match self.exact() {
+                Some(true) => "keeps all of its behaviour.",
+                _ if losses.is_empty() => "gives up nothing that this configuration would use.",
+                Some(false) => "gives up this:",
+                None => "may give up this:",
+            };
+            writeln!(f, "It runs as {}, and {cost}", count(self.components.len(), "component"))?;
+            losses.iter().try_for_each(|loss| paragraph(f, "  - ", loss))
+        })
+    }
+
     /// Writes what was done to each cluster and why, the components, and what is kept.
     /// Long lists are cut short unless `all` is set.
     pub fn write_summary(&self, all: bool, out: &mut dyn Write) -> io::Result<()> {
@@ -71,16 +92,20 @@ impl Summary<'_> {
         }
     }
 
-    fn joined<'a>(&self, names: impl ExactSizeIterator<Item = &'a String>) -> String {
+    fn joined(&self, names: impl ExactSizeIterator<Item = String>) -> String {
         let more = names.len().saturating_sub(self.limit());
-        let names: Vec<_> = names.take(self.limit()).map(|name| printable(name)).collect();
+        let names: Vec<_> = names.take(self.limit()).collect();
         if more == 0 { names.join(", ") } else { format!("{} and {more} more", names.join(", ")) }
+    }
+
+    fn transitions(&self, transitions: &[TransitionId]) -> String {
+        self.joined(transitions.iter().map(|&transition| self.plan.source.transition(transition).shown()))
     }
 
     fn clusters(&mut self) -> io::Result<()> {
         let plan = self.plan;
         let mut decisions: Vec<_> = plan.decisions.iter().collect();
-        decisions.sort_by_key(|decision| (Reverse(decision.treatment), Reverse(decision.transitions.len())));
+        decisions.sort_by_key(|d| Reverse((d.treatment, is_tested(d), d.transitions.len())));
         let groups: Vec<_> = decisions.chunk_by(|a, b| a.treatment == b.treatment).collect();
         if groups.is_empty() {
             return Ok(());
@@ -95,7 +120,13 @@ impl Summary<'_> {
         let firing = plan.components_firing();
         for group in groups {
             if group[0].treatment == Treatment::Kept && !self.all && group.len() > SHOWN / 2 {
-                writeln!(self.out, "  unchanged   {}, each one component", count(group.len(), "cluster"))?;
+                let tested = group.iter().take(SHOWN).take_while(|decision| is_tested(decision)).count();
+                group[..tested].iter().try_for_each(|decision| self.cluster(decision, &firing))?;
+                if tested < group.len() {
+                    let rest =
+                        count(group.len() - tested, if tested == 0 { "cluster" } else { "other cluster" });
+                    writeln!(self.out, "  unchanged   {rest}, each one component")?;
+                }
                 continue;
             }
             group.iter().take(self.limit()).try_for_each(|decision| self.cluster(decision, &firing))?;
@@ -107,21 +138,24 @@ impl Summary<'_> {
     fn cluster(&mut self, decision: &Decision, firing: &[Vec<ComponentId>]) -> io::Result<()> {
         const INDENT: &str = "              ";
         let Plan { source, components, .. } = self.plan;
-        let members = self.joined(decision.transitions.iter().map(|&t| &source.transition(t).id));
+        let members = self.transitions(&decision.transitions);
         writeln!(self.out, "  {:<12}{members}", decision.treatment.verb())?;
-        let is_spread = decision.reason == Reason::Spread;
-        if is_spread || matches!(decision.treatment, Treatment::Serialised | Treatment::Replicated) {
+        let is_forced = decision.reason == Reason::Spread || is_tested(decision);
+        if is_forced || matches!(decision.treatment, Treatment::Serialised | Treatment::Replicated) {
             writeln!(self.out, "{INDENT}why: {}", decision.why(source))?;
         }
         let replicated: Vec<_> =
             decision.transitions.iter().filter(|t| firing[t.index()].len() > 1).collect();
         for &&transition in replicated.iter().take(self.limit()) {
-            let locations =
-                self.joined(firing[transition.index()].iter().map(|at| &components[at.index()].name));
+            let locations = self.joined(
+                firing[transition.index()]
+                    .iter()
+                    .map(|at| printable(&components[at.index()].name).into_owned()),
+            );
             writeln!(
                 self.out,
                 "{INDENT}`{}` fires at one of {locations}",
-                printable(&source.transition(transition).id)
+                source.transition(transition).shown()
             )?;
         }
         self.more(INDENT, replicated.len())
@@ -133,7 +167,7 @@ impl Summary<'_> {
         let mut steps = vec![0; plan.components.len()];
         for (role, at) in plan.roles.iter().zip(&plan.component_of_transition) {
             match *role {
-                Role::Fires(transition) => fired[at.index()].push(&plan.source.transition(transition).id),
+                Role::Fires(transition) => fired[at.index()].push(transition),
                 Role::Protocol | Role::Pass { .. } => steps[at.index()] += 1,
             }
         }
@@ -144,7 +178,7 @@ impl Summary<'_> {
         let width = shown.iter().map(|&at| name(at).chars().count()).max().unwrap_or(0).min(40);
         writeln!(self.out, "\nComponents (each does one thing at a time):")?;
         for &at in shown {
-            let fires = || format!("fires {}", self.joined(fired[at].iter().copied()));
+            let fires = || format!("fires {}", self.transitions(&fired[at]));
             let work = match (fired[at].len(), steps[at]) {
                 (0, 0) => "only holds tokens".to_owned(),
                 (0, steps) => count(steps, "protocol step"),
@@ -168,7 +202,10 @@ impl Summary<'_> {
             Some(false) => "Not exact",
             None => "Not proved exact",
         };
-        let kept = if plan.exact() == Some(true) {
+        let kept = if plan.exact() == Some(true) && !plan.source.is_place_transition() {
+            "It keeps everything: the firing sequences, the choices and the concurrency, and adds no endless \
+             silent work."
+        } else if plan.exact() == Some(true) {
             "It keeps everything: the firing sequences, the choices and the concurrency, and adds no endless \
              silent work (branching ST-bisimilarity with explicit divergence)."
         } else if plan.unproved_replication().is_some() {

@@ -12,6 +12,9 @@ mod reduce;
 mod space;
 mod steps;
 mod structure;
+mod tested;
+
+use std::borrow::Cow;
 
 use lsga_net::Net;
 use serde::Serialize;
@@ -74,6 +77,12 @@ pub enum Limit {
     /// A marking enables too many steps to list.
     #[error("a marking enables too many different steps to list")]
     Steps,
+    /// Transitions of a cluster with an inhibitor or a reset arc may overlap, which the paper does not define.
+    #[error(
+        "actions may overlap at a place with an inhibitor or a reset arc, where this equivalence is not \
+         defined; --equivalence interleaving is"
+    )]
+    TestedPlaces,
 }
 
 /// Whether two nets are equivalent.
@@ -130,7 +139,7 @@ impl Report {
             }
             (Verdict::Equivalent, Method::Structure) => format!(
                 "Proved from the structure, not by visiting states: {second} only adds control places to {first}, \
-                 and they hold back nothing that this equivalence sees (Theorem 4.15 of the paper)."
+                 and they hold back nothing that this equivalence sees."
             ),
             (Verdict::Different(Some(counterexample)), _) => counterexample.words(names),
             (Verdict::Different(None), _) => {
@@ -145,8 +154,15 @@ impl Report {
 ///
 /// To check a plan, pass its `source` and its `lsga_net()`.
 pub fn verify(specification: &Net, implementation: &Net, question: Question, budget: &mut Budget) -> Report {
-    let compare =
-        |budget: &mut Budget| Comparison::new([specification, implementation], question).run(budget);
+    let nets = [specification, implementation];
+    let comparable = nets.map(|net| match question.equivalence {
+        Equivalence::Interleaving => Some(Cow::Borrowed(net)),
+        Equivalence::St | Equivalence::StepFailures => tested::with_control_places(net),
+    });
+    let compare = |budget: &mut Budget| match &comparable {
+        [Some(first), Some(second)] => Comparison::new([first, second], question).run(budget),
+        _ => compare_without_overlap(nets, question, budget),
+    };
     let controlled = structure::Controlled::recognise(specification, implementation);
     if !question.exhaustive
         && let Some(controlled) = controlled
@@ -163,4 +179,19 @@ pub fn verify(specification: &Net, implementation: &Net, question: Question, bud
         }
     }
     compare(budget)
+}
+
+/// Can find a difference, but never proves that there is none.
+fn compare_without_overlap(nets: [&Net; 2], question: Question, budget: &mut Budget) -> Report {
+    let undecided = Verdict::Undecided(Limit::TestedPlaces);
+    // Step failures are blind to some of what interleaving bisimilarity sees.
+    if question.equivalence == Equivalence::StepFailures {
+        return Report { verdict: undecided, method: Method::States, states: [0; 2] };
+    }
+    let question = Question { equivalence: Equivalence::Interleaving, ..question };
+    let report = Comparison::new(nets, question).run(budget);
+    match report.verdict {
+        Verdict::Equivalent => Report { verdict: undecided, ..report },
+        Verdict::Different(_) | Verdict::Undecided(_) => report,
+    }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hashbrown::HashMap;
-use lsga_net::{Net, Tokens, TransitionId};
+use lsga_net::{FiringRule, Net, Tokens, TransitionId};
 
 use super::Limit;
 use super::alphabet::{Alphabet, Interner, Label, Symbol, interned_bytes};
@@ -200,7 +200,12 @@ impl<'a> Space<'a> {
             && !(stable_only && edges.iter().any(|edge| edge.0 == Label::SILENT))
         {
             let visible = choices.iter().zip(&edges).filter(|(_, edge)| edge.0 != Label::SILENT);
-            let rule = |event: usize| self.net.transition(self.events.list[event].transition).rule();
+            // Inhibitor arcs have had their say in `choices`, and a step has one transition at most from a
+            // cluster with a tested place.
+            let rule = |event: usize| {
+                let transition = self.net.transition(self.events.list[event].transition);
+                FiringRule::new(&transition.pre, &transition.post)
+            };
             let enabled: Vec<_> = visible.map(|(choice, edge)| (edge.0, rule(choice.0))).collect();
             edges.push((alphabet.label(&Symbol::Offers(largest_steps(&enabled, &marking, budget)?)), state));
         }
@@ -208,7 +213,8 @@ impl<'a> Space<'a> {
         Ok(())
     }
 
-    /// Looks for a path that ends with more tokens than it began with, and so can be repeated for ever.
+    /// Looks for a path that ends with more tokens than it began with, and as many on each tested place. It can
+    /// be repeated for ever.
     pub fn look_for_growth(&mut self) {
         let places = self.events.initial.len();
         let stride = (self.len() - self.explored.len()).div_ceil(GROWTH_SAMPLES).max(1);
@@ -221,7 +227,11 @@ impl<'a> Space<'a> {
                 path.push(parent);
                 is_silent &= silently;
                 let start = self.marking(parent);
-                if start[..places].iter().zip(&end).all(|(before, after)| before <= after) {
+                let is_no_worse = |place: usize| match self.events.is_tested(place) {
+                    true => start[place] == end[place],
+                    false => start[place] <= end[place],
+                };
+                if (0..places).all(is_no_worse) {
                     self.is_unbounded |= start[..places] != end[..places];
                     if is_silent {
                         self.pumps.insert(parent, path.into_iter().rev().collect());

@@ -30,6 +30,9 @@ impl<'a> Controlled<'a> {
         candidates.extend(implementation.transitions.iter().map(|t| (&t.id, t)));
         for (original, cluster) in specification.transitions.iter().zip(&clusters.of_transition) {
             let copy = candidates.remove(&original.id).filter(|copy| copy.label == original.label)?;
+            if copy.inhibitors != original.inhibitors || copy.resets != original.resets {
+                return None;
+            }
             let loops = copy.pre.strip_prefix(&original.pre[..])?;
             if copy.post.strip_prefix(&original.post[..])? != loops {
                 return None;

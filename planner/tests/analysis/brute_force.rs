@@ -19,8 +19,16 @@ fn take(net: &Net, mut marking: Marking, t: TransitionId) -> Option<Marking> {
     Some(marking)
 }
 
+fn is_inhibited(net: &Net, marking: &Marking, t: TransitionId) -> bool {
+    net.transition(t).inhibitors.iter().any(|&(place, weight)| marking[place.index()] >= weight.into())
+}
+
 fn fire(net: &Net, marking: Marking, t: TransitionId) -> Option<Marking> {
+    if is_inhibited(net, &marking, t) {
+        return None;
+    }
     let mut marking = take(net, marking, t)?;
+    net.transition(t).resets.iter().for_each(|place| marking[place.index()] = 0);
     net.transition(t).post.iter().for_each(|&(place, weight)| marking[place.index()] += u128::from(weight));
     Some(marking)
 }
@@ -31,6 +39,7 @@ pub fn replay(net: &Net, trace: &[TransitionId]) -> Marking {
 
 pub fn enables(net: &Net, marking: &Marking, step: &[TransitionId]) -> bool {
     step.iter().try_fold(marking.clone(), |rest, &t| take(net, rest, t)).is_some()
+        && !step.iter().any(|&t| is_inhibited(net, marking, t))
 }
 
 pub fn shares(net: &Net, t: TransitionId, u: TransitionId) -> bool {
@@ -52,11 +61,12 @@ pub struct Seen {
     pub shared: bool,
     pub pure_m: bool,
     pub is_source: bool,
+    pub is_tested: bool,
 }
 
 impl Seen {
     pub fn standing(self) -> Standing {
-        match (self.visible, self.shared || self.pure_m || self.is_source) {
+        match (self.visible, self.shared || self.pure_m || self.is_source || self.is_tested) {
             (false, _) => Standing::Sequential,
             (true, false) => Standing::Replicable,
             (true, true) => Standing::Inexact,
@@ -77,8 +87,11 @@ pub struct Truth {
 impl Truth {
     pub fn of(net: &Net) -> Self {
         let clusters = Clusters::of(net);
-        let sources =
-            clusters.list.iter().map(|c| Seen { is_source: c.places.is_empty(), ..Seen::default() });
+        let sources = clusters.list.iter().map(|c| Seen {
+            is_source: c.places.is_empty(),
+            is_tested: !c.tested.is_empty(),
+            ..Seen::default()
+        });
         let mut truth = Self { markings: vec![initial(net)], clusters: sources.collect(), ..Self::default() };
         let mut known = HashSet::from([initial(net)]);
         for visited in 0..500 {
@@ -114,7 +127,7 @@ impl Truth {
     }
 
     pub fn verdict(&self, net: &Net) -> Verdict {
-        let in_theorem = net.is_plain() && !self.any(|seen| seen.is_source || seen.shared);
+        let in_theorem = net.is_plain() && !self.any(|seen| seen.is_source || seen.shared || seen.is_tested);
         match self.any(|seen| seen.standing() == Standing::Inexact) {
             true if in_theorem => Verdict::NotDistributable,
             true => Verdict::OutsideTheorem,
@@ -132,8 +145,9 @@ pub fn assert_witnesses_hold(net: &Net, report: &Report) {
         let chain = &obstacle.transitions[..];
         let ends = [chain[0], chain[chain.len() - 1]];
         assert!(enables(net, &marking, &ends), "{obstacle:?}");
-        assert_eq!(obstacle.places.len() + 1, chain.len());
-        for (two, place) in chain.windows(2).zip(&obstacle.places) {
+        let links = if obstacle.kind == ObstacleKind::TestedPlace { &[][..] } else { &obstacle.places };
+        assert!(obstacle.kind == ObstacleKind::TestedPlace || links.len() + 1 == chain.len());
+        for (two, place) in chain.windows(2).zip(links) {
             assert!(
                 two.iter().all(|&t| net.transition(t).pre.iter().any(|arc| arc.0 == *place)),
                 "{obstacle:?}"
@@ -144,6 +158,7 @@ pub fn assert_witnesses_hold(net: &Net, report: &Report) {
             ObstacleKind::SharedPreplace => chain.len() == 2,
             ObstacleKind::Source => chain.len() == 1 && net.transition(chain[0]).pre.is_empty(),
             ObstacleKind::LongM => chain.len() > 2 && !shares(net, ends[0], ends[1]),
+            ObstacleKind::TestedPlace => chain.len() == 2 && !obstacle.places.is_empty(),
         };
         assert!(holds, "{obstacle:?}");
         let visible = ends.map(|t| net.transition(t).label.is_some());

@@ -9,6 +9,7 @@ use lsga_planner::explore::{Budget, Exhausted};
 use serde_json::{Value, json};
 
 use crate::ample;
+use crate::tested::with_arcs;
 
 /// Places whose names begin with a capital are shared.
 fn try_cases(net: &Net) -> Result<CaseNet, CaseNetError> {
@@ -316,4 +317,23 @@ fn a_single_pool_is_refunded_exactly_when_an_invariant_exists() {
         }
     }
     assert!(refunded > 50, "{refunded}");
+}
+
+#[test]
+fn inhibitor_and_reset_arcs_are_obeyed_on_shared_places_and_refused_on_others() {
+    let door = "pl Inside; tr enter start -> in Inside; tr leave in Inside -> end";
+    let checked = |text: &str, arcs| {
+        let net = with_arcs(text, arcs);
+        try_cases(&net).map(|cases| check(&net, &cases, &mut ample()))
+    };
+    let single = checked(door, &[("enter", "Inside", 1)]).unwrap();
+    assert_eq!((single.can_finish, single.searches[1].states), (Some(true), 8));
+    assert_eq!(single.unrefunded, [PlaceId(0)]);
+    let swept = checked(door, &[("enter", "Inside", 0)]).unwrap();
+    assert_eq!(swept.dead_end().unwrap().tokens.len(), 2);
+
+    let once = checked("tr enter start -> end Used", &[("enter", "Used", 1)]).unwrap();
+    assert_eq!((once.cases_compete, once.can_finish), (true, Some(false)));
+    let refusal = checked(door, &[("enter", "in", 1)]).unwrap_err().to_string();
+    assert!(refusal.starts_with("`enter` has an inhibitor or a reset arc from the per-case place `in`"));
 }

@@ -1,7 +1,7 @@
 //! Random nets. Naive ones are nearly all dead or hopeless, so most of these are given a shape.
 
 use fastrand::Rng;
-use lsga_net::{Net, PlaceId};
+use lsga_net::{Net, PlaceId, bag};
 
 pub fn random_net(seed: u64) -> Net {
     let mut rng = Rng::with_seed(seed);
@@ -15,6 +15,23 @@ pub fn random_net(seed: u64) -> Net {
     let silence = rng.choice([0.0, 0.0, 0.3, 0.8]).unwrap();
     for transition in &mut net.transitions {
         transition.label = (rng.f64() >= silence).then(|| transition.id.clone());
+    }
+    net
+}
+
+/// A random net with one to three inhibitor or reset arcs.
+pub fn tested_net(seed: u64) -> Net {
+    let mut net = random_net(seed);
+    let mut rng = Rng::with_seed(!seed);
+    for _ in 0..rng.usize(1..4) {
+        let place = PlaceId::new(rng.usize(..net.places.len()));
+        let transition = rng.choice(&mut net.transitions).unwrap();
+        if rng.u8(..3) == 0 {
+            transition.resets = vec![place];
+        } else {
+            let weight = rng.choice([1, 1, 2, 3]).unwrap();
+            transition.inhibitors = bag(transition.inhibitors.iter().copied().chain([(place, weight)]));
+        }
     }
     net
 }
@@ -86,7 +103,8 @@ pub fn inflated(net: &Net, seed: u64) -> Net {
     let mut net = net.clone();
     net.places.iter_mut().zip(&factors).for_each(|(place, factor)| place.tokens *= factor);
     for transition in &mut net.transitions {
-        transition.pre.iter_mut().chain(&mut transition.post).for_each(|arc| arc.1 *= factors[arc.0.index()]);
+        let arcs = transition.pre.iter_mut().chain(&mut transition.post).chain(&mut transition.inhibitors);
+        arcs.for_each(|arc| arc.1 *= factors[arc.0.index()]);
     }
     net
 }

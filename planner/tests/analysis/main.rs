@@ -1,5 +1,6 @@
 //! The analysis and the state spaces, against the paper, published figures and brute force.
 
+mod always;
 mod brute_force;
 mod cases;
 mod corpus;
@@ -8,6 +9,8 @@ mod paper;
 mod random;
 mod scale;
 mod spaces;
+mod tested;
+mod warnings;
 mod wording;
 
 use lsga_net::{Net, format};

@@ -20,9 +20,13 @@ fn seeds() -> Range<u64> {
     0..std::env::var("LSGA_SEEDS").map_or(1000, |seeds| seeds.parse().unwrap())
 }
 
-fn for_each_net(mut test: impl FnMut(u64, &Net, &Truth)) {
+fn for_each_net(test: impl FnMut(u64, &Net, &Truth)) {
+    for_each_of(random_net, test);
+}
+
+pub fn for_each_of(generate: impl Fn(u64) -> Net, mut test: impl FnMut(u64, &Net, &Truth)) {
     for seed in seeds() {
-        let net = random_net(seed);
+        let net = generate(seed);
         if let Err(panic) = catch_unwind(std::panic::AssertUnwindSafe(|| test(seed, &net, &Truth::of(&net))))
         {
             eprintln!("failing seed: {seed}\n{net:?}");
@@ -32,7 +36,7 @@ fn for_each_net(mut test: impl FnMut(u64, &Net, &Truth)) {
 }
 
 /// For each property, whether the report says that a marking shows it, and whether brute force saw one.
-fn claims(report: &Report, truth: &Truth) -> [(Option<bool>, bool); 6] {
+pub fn claims(report: &Report, truth: &Truth) -> [(Option<bool>, bool); 6] {
     let fails = |property: Option<bool>| property.map(|holds| !holds);
     [
         (fails(report.distributed), truth.any(|seen| seen.concurrent)),
@@ -45,12 +49,15 @@ fn claims(report: &Report, truth: &Truth) -> [(Option<bool>, bool); 6] {
 }
 
 /// Every yes replays, and brute force contradicts no no.
-fn assert_sound(net: &Net, report: &Report, truth: &Truth, claims: &[(Option<bool>, bool)]) {
+pub fn assert_sound(net: &Net, report: &Report, truth: &Truth, claims: &[(Option<bool>, bool)]) {
     assert_witnesses_hold(net, report);
     assert!(!claims.contains(&(Some(false), true)), "{claims:?}");
     for (&standing, seen) in report.standings.iter().zip(&truth.clusters) {
         assert!(standing != Standing::Sequential || !seen.visible);
-        assert!(standing != Standing::Replicable || !(seen.shared || seen.pure_m || seen.is_source));
+        assert!(
+            standing != Standing::Replicable
+                || !(seen.shared || seen.pure_m || seen.is_source || seen.is_tested)
+        );
     }
     if truth.is_complete && report.verdict != Verdict::Unknown {
         assert_eq!(report.verdict, truth.verdict(net));

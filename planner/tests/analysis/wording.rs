@@ -1,5 +1,6 @@
 //! What people and scripts are told.
 
+use lsga_planner::plan::{Plan, Strategy};
 use serde_json::json;
 
 use crate::paper::{PURE_M, long_m};
@@ -50,7 +51,9 @@ fn names_cannot_steer_the_terminal() {
     net.name = "\x1b[2J".into();
     net.places[0].id = "\x1b[2J".into();
     net.transitions[1].label = Some("\x1b[2J".into());
-    assert_eq!(described(&net).matches("\\u{1b}[2J").count(), 3);
+    assert_eq!(described(&net).matches("\\u{1b}[2J").count(), 2);
+    let plan = Plan::build(net, Strategy::Auto).unwrap();
+    assert_eq!(plan.outline(&plan.losses()).to_string().matches("\\u{1b}[2J").count(), 3);
 }
 
 #[test]

@@ -59,6 +59,23 @@ pub fn steered_net(seed: u64) -> Net {
     if seed.is_multiple_of(3) { chain_net(rng, labels) } else { any_net(rng, labels) }
 }
 
+/// The net with one or two more arcs, each an inhibitor or a reset arc.
+pub fn with_tested_places(rng: &mut Rng, net: &Net) -> Net {
+    let mut net = net.clone();
+    // Half of the time the arcs are on a new place, which joins two clusters at most.
+    let flag = rng.bool().then(|| net.add_place("flag", 1));
+    for _ in 0..rng.usize(1..3) {
+        let place = flag.unwrap_or_else(|| PlaceId::new(rng.usize(..net.places.len())));
+        let transition = rng.choice(&mut net.transitions).unwrap();
+        if rng.bool() {
+            transition.resets = vec![place];
+        } else {
+            transition.inhibitors = vec![(place, rng.u64(1..3))];
+        }
+    }
+    net
+}
+
 /// The net with one arc dropped, or with one transition hidden or named anew. It never gains tokens.
 pub fn mutant(rng: &mut Rng, net: &Net) -> Net {
     let mut net = net.clone();

@@ -12,3 +12,4 @@ mod plan_file;
 mod properties;
 mod restrictions;
 mod spreading;
+mod tested;

@@ -127,9 +127,13 @@ impl CaseReport {
         if self.unrefunded.is_empty() {
             return Ok(());
         }
+        let cause = match names.0.is_place_transition() {
+            true => "no place invariant was found to say what it holds",
+            false => "an inhibitor or reset arc forbids it, or no place invariant says what it holds",
+        };
         writeln!(
             f,
-            "no refund   {}: a cancelled case gives nothing back, as no place invariant was found to say what it holds",
+            "no refund   {}: a cancelled case gives nothing back, as {cause}",
             names.places(&self.unrefunded)
         )
     }

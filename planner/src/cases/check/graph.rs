@@ -7,6 +7,7 @@ use lsga_net::{FireError, PlaceId, Tokens, TransitionId};
 
 use super::unfold::Unfolded;
 use super::{Coverage, DeadEnd, Firing};
+use crate::cluster::tested_flags;
 use crate::explore::arcs::Lists;
 use crate::explore::{Budget, Exhausted, MarkingId, Markings};
 
@@ -47,6 +48,8 @@ pub(super) struct Graph<'a> {
     predecessors: Lists<MarkingId>,
     edges: usize,
     has_fired: Vec<bool>,
+    /// For each place, whether it has an inhibitor or a reset arc.
+    is_tested: Vec<bool>,
 }
 
 impl<'a> Graph<'a> {
@@ -63,6 +66,7 @@ impl<'a> Graph<'a> {
             predecessors: Lists::new(),
             edges: 0,
             has_fired: vec![false; unfolded.firings.len()],
+            is_tested: tested_flags(&unfolded.net),
         };
         graph.coverage = graph.search(true, budget).unwrap_or_else(Coverage::Exhausted);
         if matches!(graph.coverage, Coverage::Unbounded(_)) {
@@ -110,7 +114,8 @@ impl<'a> Graph<'a> {
                 Err(FireError::Overflow(place)) => return Ok(Some(place)),
             }
             changes.clear();
-            changes.extend(transition.pre.iter().chain(&transition.post).map(|&(p, _)| (p, next[p.index()])));
+            let touched = transition.pre.iter().chain(&transition.post).map(|(place, _)| place);
+            changes.extend(touched.chain(&transition.resets).map(|&place| (place, next[place.index()])));
             for &(place, _) in &changes {
                 next[place.index()] = marking[place.index()];
             }
@@ -135,16 +140,16 @@ impl<'a> Graph<'a> {
         Ok(None)
     }
 
-    /// A place that gains tokens on the way from an ancestor, where none loses any.
+    /// A place that gains tokens on the way from an ancestor, where none loses any and no tested one changes.
     fn growing_place(&self, id: MarkingId) -> Option<PlaceId> {
         self.ancestry(id).take(GROWTH_ANCESTORS).find_map(|(ancestor, _)| {
             let mut changed = None;
-            let mut has_loss = false;
+            let mut can_repeat = true;
             self.markings.differences(ancestor, id, |place, tokens| {
-                has_loss |= tokens < self.tokens(ancestor, place);
+                can_repeat &= tokens > self.tokens(ancestor, place) && !self.is_tested[place.index()];
                 changed = Some(place);
             });
-            if has_loss { None } else { changed }
+            if can_repeat { changed } else { None }
         })
     }
 

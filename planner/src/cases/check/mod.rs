@@ -65,7 +65,7 @@ pub struct Search {
 pub struct CaseReport {
     /// Whether every case can finish from every reachable marking, or `None` if that is undecided.
     pub can_finish: Option<bool>,
-    /// Whether cases need shared tokens. If not, what holds of one holds of any number.
+    /// Whether cases need shared tokens, or their absence. If not, what holds of one holds of any number.
     pub cases_compete: bool,
     /// For one case, then two, then three, as far as was needed and possible.
     pub searches: Vec<Search>,
@@ -84,8 +84,8 @@ pub struct CaseReport {
 pub fn check(net: &Net, cases: &CaseNet, budget: &mut Budget) -> CaseReport {
     let steps = || net.transition_ids().filter(|&t| cases.is_per_case(t)).map(|t| net.transition(t));
     let has_shared = |bag: &Bag| bag.iter().any(|&(place, _)| cases.is_shared(place));
-    let cases_compete = steps().any(|step| has_shared(&step.pre));
-    let cases_meet = cases_compete || steps().any(|step| has_shared(&step.post));
+    let cases_compete = steps().any(|step| has_shared(&step.pre) || has_shared(&step.inhibitors));
+    let cases_meet = cases_compete || steps().any(|step| has_shared(&step.post) || !step.resets.is_empty());
     let needed = if cases_compete { MOST_CASES } else { 1 };
 
     let mut searches: Vec<Search> = Vec::new();

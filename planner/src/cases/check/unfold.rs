@@ -1,6 +1,6 @@
 //! Several cases as one ordinary net.
 
-use lsga_net::{Bag, Net, PlaceId, Tokens, bag};
+use lsga_net::{Bag, Net, PlaceId, Tokens, Transition, bag};
 
 use super::Firing;
 use crate::cases::CaseNet;
@@ -62,7 +62,13 @@ impl Unfolded {
                         .map(copied)));
                 }
                 if is_per_case || case == 0 {
-                    net.add_transition("", None, arcs.pre.iter().map(copied), arcs.post.iter().map(copied));
+                    net.transitions.push(Transition {
+                        pre: bag(arcs.pre.iter().map(copied)),
+                        post: bag(arcs.post.iter().map(copied)),
+                        inhibitors: bag(arcs.inhibitors.iter().map(copied)),
+                        resets: arcs.resets.iter().map(|place| own[place.index()]).collect(),
+                        ..Transition::default()
+                    });
                     firings.push(Firing { case: is_per_case.then_some(case), transition });
                 }
             }
