@@ -3,7 +3,7 @@
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 
 use hashbrown::HashMap;
-use lsga_net::{Net, PlaceId, TransitionId};
+use lsga_net::{Net, PlaceId, Transition, TransitionId};
 
 use super::answer::{Answer, Need, Witness};
 use crate::cluster::{ClusterId, Clusters};
@@ -173,14 +173,14 @@ impl Findings {
                 is_source,
                 is_tested: !cluster.tested.is_empty(),
             };
-            if is_source {
-                let questions = Questions::of_pair([visible == 1; 2], false);
-                findings.confirm(
-                    ClusterId::new(index),
-                    questions,
-                    Vec::new(),
-                    vec![cluster.transitions[0]; 2],
-                );
+            for &t in &cluster.transitions {
+                let Transition { pre, inhibitors, label, .. } = net.transition(t);
+                if pre.is_empty()
+                    && inhibitors.iter().all(|&(place, weight)| net.place(place).tokens < weight)
+                {
+                    let questions = Questions::of_pair([label.is_some(); 2], false);
+                    findings.confirm(ClusterId::new(index), questions, Vec::new(), vec![t; 2]);
+                }
             }
         }
         if let Some(place) = net.place_ids().find(|&place| net.place(place).tokens > 1) {

@@ -144,3 +144,9 @@ fn a_pure_m_counts_only_if_the_arcs_allow_it() {
     let json = opened.to_json(&net);
     assert_eq!(["arcs", "inhibitor_arcs", "reset_arcs"].map(|field| &json[field]), [11, 1, 1]);
 }
+
+#[test]
+fn a_source_overlaps_with_itself_even_if_what_tests_its_place_is_dead() {
+    let net = with_arcs("tr make -> pile; tr dead never ->", &[("dead", "pile", 1)]);
+    assert_eq!(checked(&net).distributed, Some(false));
+}
