@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use lsga_net::draw::Figure;
 use lsga_net::format::{self, Format};
 
-use super::exit::{Exit, Outcome};
+use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, print_notices, write_output};
 use super::outputs::{format_by_extension, protect, unknown_format};
 
@@ -27,7 +27,7 @@ enum Target {
     /// Standard PNML, with labels and coordinates
     #[value(alias = "xml")]
     Pnml,
-    /// Tina's text format, with labels
+    /// Tina's text format, with labels and inhibitor arcs
     Net,
     /// LoLA's text format, which has no labels
     Lola,
@@ -47,15 +47,21 @@ pub fn run(args: Args) -> Outcome {
         (None, None) => Target::Pnml,
     };
     let net = args.net.load()?;
+    let format = match target {
+        Target::Pnml => Format::Pnml,
+        Target::Net => Format::Tina,
+        Target::Lola => Format::Lola,
+        Target::Dot => {
+            return write_output(output, |out| Figure::new(&net).write_dot(out)).map(|()| Exit::Yes);
+        }
+        Target::Svg => {
+            return write_output(output, |out| Figure::new(&net).write_svg(out)).map(|()| Exit::Yes);
+        }
+    };
+    format.check(&net).map_err(|error| Failure::new(Exit::BadInput, error.to_string()))?;
     let mut notices = Vec::new();
     write_output(output, |out| {
-        notices = match target {
-            Target::Pnml => format::write(&net, Format::Pnml, out)?,
-            Target::Net => format::write(&net, Format::Tina, out)?,
-            Target::Lola => format::write(&net, Format::Lola, out)?,
-            Target::Dot => return Figure::new(&net).write_dot(out),
-            Target::Svg => return Figure::new(&net).write_svg(out),
-        };
+        notices = format::write(&net, format, out)?;
         Ok(())
     })?;
     print_notices(&notices);

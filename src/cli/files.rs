@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use lsga_net::Net;
 use lsga_net::format::ReadOptions;
-use lsga_net::text::printable;
+use lsga_net::text::{Encoding, printable};
 
 use super::exit::{Exit, Failure};
 
 #[derive(Debug, clap::Args)]
 pub struct NetArgs {
-    /// The net: a PNML, Tina .net, LoLA, APT or PNPRO file, gzipped or not, - for standard input, or example:NAME
+    /// The net: a PNML, Tina, LoLA, APT, GreatSPN, TAPAAL or PNEditor file, gzipped or not, - for standard input, or example:NAME
     #[arg(id = "net_file", value_name = "NET")]
     pub path: PathBuf,
     /// Which net to read from a file that holds several: its id, name or number
@@ -35,6 +35,9 @@ pub struct ReadArgs {
     /// Read a net that has guards as if it had none, which keeps its control flow alone
     #[arg(long)]
     ignore_guards: bool,
+    /// The net file's text encoding, such as latin1 or shift_jis [default: what it declares, or UTF-8]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
 }
 
 impl ReadArgs {
@@ -50,7 +53,12 @@ impl ReadArgs {
         choice: Option<&str>,
         time_unit: Option<Duration>,
     ) -> Result<Net, Failure> {
-        let options = ReadOptions { net: choice, ignore_guards: self.ignore_guards, time_unit };
+        let options = ReadOptions {
+            net: choice,
+            ignore_guards: self.ignore_guards,
+            time_unit,
+            encoding: self.encoding,
+        };
         let loaded = match super::examples::named_by(path)? {
             Some((file, text)) => options.read_bytes(text.as_bytes(), file)?,
             None => options.read_file(path)?,

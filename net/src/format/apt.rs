@@ -4,7 +4,7 @@ use super::builder::{Builder, Flow};
 use super::error::{ParseError, Quoted, Result, did_you_mean};
 use super::number::count;
 use super::scanner::{Scanner, is_word_char};
-use super::{Loaded, SILENT};
+use super::{Loaded, ReadOptions, SILENT};
 use crate::net::{PlaceId, Tokens};
 
 const SECTIONS: [&str; 9] = [
@@ -20,9 +20,9 @@ const SECTIONS: [&str; 9] = [
 ];
 
 /// Sections come in any order, so the first pass declares the nodes and the second joins and marks them.
-pub(super) fn read(scanner: Scanner) -> Result<Loaded> {
+pub(super) fn read(scanner: Scanner, options: ReadOptions) -> Result<Loaded> {
     let start = scanner.with_comments(&[("//", "\n"), ("/*", "*/")])?;
-    let mut builder = Builder::default();
+    let mut builder = Builder::new(options);
     for is_declaring in [true, false] {
         let mut parser =
             Parser { scanner: start.clone(), builder: &mut builder, is_declaring, is_marked: false };
@@ -78,7 +78,7 @@ impl<'a> Parser<'a, '_> {
             "type" => match self.word("`LPN` or `PN`")?.0 {
                 "LPN" | "PN" => {}
                 "LTS" => return Err(transition_system(line)),
-                other => return Err(ParseError::beyond_pt(line, format!("the type is {}", Quoted(other)))),
+                other => return Err(ParseError::unsupported(line, format!("the type is {}", Quoted(other)))),
             },
             "states" | "labels" | "arcs" => return Err(transition_system(line)),
             "places" => self.items(Self::place)?,
@@ -187,9 +187,12 @@ impl<'a> Parser<'a, '_> {
             };
             // Tools built on APT keep their inhibitor arcs in options.
             if key.to_ascii_lowercase().starts_with("inhibit") && value != "false" {
-                return Err(ParseError::beyond_pt(
+                return Err(ParseError::at(
                     line,
-                    format!("the option {} makes an inhibitor arc", Quoted(key)),
+                    format!(
+                        "the option {} makes an inhibitor arc, which is no part of APT; export the net as PNML",
+                        Quoted(key)
+                    ),
                 ));
             }
             options.push((key, value));

@@ -26,20 +26,33 @@ impl ParseError {
         Self::at(line, format!("duplicate id: there is already a {kind} {}", Quoted(id)))
     }
 
-    /// For a feature that changes what a net can do, and has no P/T meaning.
-    pub fn beyond_pt(line: usize, what: impl Display) -> Self {
-        Self::at(line, format!("{what}; lsga runs only place/transition nets"))
+    /// For a feature that changes what a net can do, and that no [`Net`](crate::Net) expresses.
+    pub fn unsupported(line: usize, what: impl Display) -> Self {
+        Self::at(line, format!("{what}, which lsga cannot run"))
     }
 
     pub fn coloured(line: usize, evidence: impl Display) -> Self {
-        Self::beyond_pt(line, format!("this is a coloured net: {evidence}"))
+        let remedy = "lsga unfolds colours only from PNML, as a symmetric net or as PIPE's token colours";
+        Self::at(line, format!("this is a coloured net: {evidence}; {remedy}"))
+    }
+
+    /// For a time that no [`Timing`](crate::Timing) expresses.
+    pub fn untimeable(line: usize, what: impl Display) -> Self {
+        Self::at(line, format!("{what}; --time-unit cannot honour that, and without it times are ignored"))
+    }
+
+    pub fn distribution(line: usize, owner: impl Display, name: &str) -> Self {
+        let what = format!(
+            "{owner} has the distribution {}, not a fixed, uniform or exponential time",
+            Quoted(name)
+        );
+        Self::untimeable(line, what)
     }
 
     pub fn special_arc(line: usize, kind: &str, source: &str, target: &str) -> Self {
-        let article = if kind.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" };
         let source = Quoted(source);
         let target = Quoted(target);
-        Self::beyond_pt(line, format!("the arc from {source} to {target} is {article} {kind} arc"))
+        Self::unsupported(line, format!("the arc from {source} to {target} is a {kind} arc"))
     }
 }
 

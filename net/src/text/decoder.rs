@@ -4,7 +4,8 @@ use std::io::{self, BufRead, Read};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::count_line_ends;
+use super::encoding::for_label;
+use super::{Choice, count_line_ends};
 
 const CHUNK_BYTES: usize = 64 << 10;
 const MAX_DECLARATION_BYTES: usize = 1024;
@@ -27,6 +28,7 @@ impl Scheme {
 pub(crate) struct Decoder<'a> {
     source: Box<dyn Read + Send + 'a>,
     scheme: Scheme,
+    choice: Choice,
     undecoded: Vec<u8>,
     text: String,
     consumed: usize,
@@ -39,10 +41,11 @@ pub(crate) struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(source: Box<dyn Read + Send + 'a>) -> io::Result<Self> {
+    pub fn new(source: Box<dyn Read + Send + 'a>, choice: Choice) -> io::Result<Self> {
         let mut decoder = Self {
             source,
             scheme: Scheme::of(UTF_8),
+            choice,
             undecoded: Vec::new(),
             text: String::new(),
             consumed: 0,
@@ -56,7 +59,7 @@ impl<'a> Decoder<'a> {
         while !decoder.source_ended && !shows_encoding(&decoder.undecoded) {
             decoder.read_more()?;
         }
-        decoder.scheme = detect(&decoder.undecoded)?;
+        decoder.scheme = detect(&decoder.undecoded, choice)?;
         decoder.decode_chunk();
         Ok(decoder)
     }
@@ -132,7 +135,7 @@ impl<'a> Decoder<'a> {
                 let (result, used) =
                     decoder.decode_to_string_without_replacement(bytes, &mut self.text, last);
                 if result != DecoderResult::InputEmpty {
-                    self.error = Some(not_encoded_in(decoder.encoding().name()));
+                    self.error = Some(self.choice.not_encoded_in(decoder.encoding().name()));
                 }
                 used
             }
@@ -141,7 +144,7 @@ impl<'a> Decoder<'a> {
                 let mut chars = units.iter().map(|&unit| char::from_u32(number(unit)));
                 let is_valid = chars.all(|c| c.map(|c| self.text.push(c)).is_some());
                 if !is_valid || (last && !rest.is_empty()) {
-                    self.error = Some(not_encoded_in("UTF-32"));
+                    self.error = Some(self.choice.not_encoded_in("UTF-32"));
                 }
                 4 * units.len()
             }
@@ -190,10 +193,6 @@ impl Read for Decoder<'_> {
     }
 }
 
-fn not_encoded_in(encoding: &str) -> String {
-    format!("this line is not {encoding} text, and the file marks no other encoding; save it as UTF-8")
-}
-
 /// Whether these first bytes are enough for [`detect`].
 fn shows_encoding(start: &[u8]) -> bool {
     let is_in_first_tag = start.trim_ascii_start().starts_with(b"<") && !start.contains(&b'>');
@@ -201,33 +200,30 @@ fn shows_encoding(start: &[u8]) -> bool {
 }
 
 /// Every format read here starts with an ASCII character, so zero bytes give away a wide encoding.
-fn detect(start: &[u8]) -> io::Result<Scheme> {
+fn detect(start: &[u8], choice: Choice) -> io::Result<Scheme> {
     Ok(match start {
         [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => Scheme::Utf32(u32::from_le_bytes),
         [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0x7f, ..] => Scheme::Utf32(u32::from_be_bytes),
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Scheme::of(UTF_16LE),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Scheme::of(UTF_16BE),
         [b'P', b'K', 3, 4, ..] => return Err(io::Error::other("this is a zip archive; unpack it first")),
-        _ => match declared_encoding(start) {
-            None => Scheme::of(UTF_8),
-            Some(label) => declared_scheme(&label)?,
+        _ => match (choice, declared_encoding(start)) {
+            (Choice::Offered(Some(_)), _) if start.starts_with("\u{feff}".as_bytes()) => Scheme::of(UTF_8),
+            (Choice::Offered(Some(named)), _) => Scheme::of(named.0),
+            (_, Some(label)) => declared_scheme(&label, choice)?,
+            (_, None) => Scheme::of(UTF_8),
         },
     })
 }
 
-fn declared_scheme(label: &str) -> io::Result<Scheme> {
-    // Java spells some names its own way.
-    let spelling = label.to_lowercase().replace('_', "-").replace("ms932", "sjis").replace("macroman", "mac");
-    let known =
-        [label, &spelling].into_iter().find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()));
-    match known {
+fn declared_scheme(label: &str, choice: Choice) -> io::Result<Scheme> {
+    match for_label(label) {
         Some(encoding) if encoding == WINDOWS_1252 => Ok(Scheme::LatinOrUtf8),
         // The declaration was legible as ASCII, so a wide encoding is no longer true of the file.
         Some(encoding) => Ok(Scheme::of(encoding.output_encoding())),
-        None if spelling.starts_with("utf-32") => Ok(Scheme::of(UTF_8)),
-        None if spelling == "latin-1" => Ok(Scheme::LatinOrUtf8),
+        None if label.to_lowercase().replace('_', "-").starts_with("utf-32") => Ok(Scheme::of(UTF_8)),
         None => {
-            Err(io::Error::other(format!("the encoding `{label}` is not supported; save the file as UTF-8")))
+            Err(io::Error::other(format!("the encoding `{label}` is not supported; {}", choice.remedy())))
         }
     }
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use flate2::read::MultiGzDecoder;
 
-use super::Decoder;
+use super::{Choice, Decoder};
 use crate::InputError;
 
 /// For a file that is read whole, before and after decompression.
@@ -18,7 +18,7 @@ const MAX_LINE_BYTES: u64 = 16 << 20;
 const MAX_INFLATION: u64 = 200;
 const FREE_INFLATION_BYTES: u64 = 16 << 20;
 
-type Source<'a> = Box<dyn Read + Send + 'a>;
+pub(crate) type Source<'a> = Box<dyn Read + Send + 'a>;
 
 /// Reads a whole file as text with `\n` line ends. `-` is standard input.
 pub fn read_text(path: &Path) -> Result<String, InputError> {
@@ -33,7 +33,8 @@ pub fn decode(bytes: &[u8], file: &str) -> Result<String, InputError> {
 /// Reads a file of any size line by line, in constant memory. `-` is standard input.
 pub fn open_lines(path: &Path) -> Result<Lines, InputError> {
     let file = display_name(path);
-    let decoder = unpack(open_source(path, u64::MAX)?, false).and_then(Decoder::new);
+    let decoder =
+        unpack(open_source(path, u64::MAX)?, false).and_then(|source| Decoder::new(source, Choice::Absent));
     Ok(Lines { decoder: Some(decoder.map_err(|error| read_failure(&file, None, &error))?), file })
 }
 
@@ -87,11 +88,17 @@ impl Iterator for Lines {
 impl<'a> Decoder<'a> {
     /// Decodes a source under the limits for a file that is read whole.
     pub(crate) fn whole(source: Source<'a>, file: &str) -> Result<Self, InputError> {
-        unpack(source, true).and_then(Self::new).map_err(|error| read_failure(file, None, &error))
+        Self::whole_as(source, file, Choice::Absent)
+    }
+
+    /// The same, for a file whose encoding the user may name.
+    pub(crate) fn whole_as(source: Source<'a>, file: &str, choice: Choice) -> Result<Self, InputError> {
+        let decoder = unpack(source, true).and_then(|source| Self::new(source, choice));
+        decoder.map_err(|error| read_failure(file, None, &error))
     }
 }
 
-pub(crate) fn open(path: &Path) -> Result<Decoder<'static>, InputError> {
+fn open(path: &Path) -> Result<Decoder<'static>, InputError> {
     Decoder::whole(open_source(path, MAX_FILE_BYTES)?, &display_name(path))
 }
 

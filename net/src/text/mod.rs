@@ -1,14 +1,17 @@
 //! Text on its way in from files, and on its way out to a terminal or a document.
 
 mod decoder;
+mod encoding;
 mod input;
 mod toml_file;
 
 use std::borrow::Cow;
 
 pub(crate) use decoder::Decoder;
+pub(crate) use encoding::Choice;
+pub use encoding::{Encoding, UnknownEncoding};
 pub use input::{Line, Lines, decode, open_lines, read_text};
-pub(crate) use input::{MAX_FILE_BYTES, display_name, open, open_source, read_all, read_failure};
+pub(crate) use input::{MAX_FILE_BYTES, Source, display_name, open_source, read_all, read_failure};
 pub use toml_file::parse_toml;
 
 /// Escapes whatever a terminal would obey rather than show.

@@ -1,16 +1,16 @@
 //! Reads LoLA's format.
 
 use super::{HIGH_LEVEL_STARTS, KEYWORDS, is_name_char};
-use crate::format::Loaded;
 use crate::format::builder::{Builder, Flow, Ignored};
 use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::number::count;
 use crate::format::scanner::Scanner;
+use crate::format::{Loaded, ReadOptions};
 use crate::net::{PlaceId, Tokens};
 
-pub fn read(scanner: Scanner) -> Result<Loaded> {
+pub fn read(scanner: Scanner, options: ReadOptions) -> Result<Loaded> {
     let scanner = scanner.with_comments(&[("{", "}"), ("/*", "*/")])?;
-    let mut parser = Parser { scanner, builder: Builder::default() };
+    let mut parser = Parser { scanner, builder: Builder::new(options) };
     parser.refuse_high_level(&HIGH_LEVEL_STARTS)?;
     parser.expect_keyword("PLACE")?;
     while !parser.eat_keyword("MARKING")? {

@@ -4,7 +4,7 @@ use super::labels::{
     Colours, check_spelling, check_uncoloured, content, is_among, is_colour_list, label, numeric_label,
     tool_data,
 };
-use crate::format::builder::{Builder, Ignored};
+use crate::format::builder::Builder;
 use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::xml::Element;
 use crate::net::Tokens;
@@ -13,6 +13,8 @@ use crate::net::Tokens;
 pub enum Kind {
     Normal,
     Read,
+    Inhibitor,
+    Reset,
     /// An arc each way.
     Double,
 }
@@ -40,10 +42,11 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
     for (word, line) in kind_words(element) {
         match meaning(word) {
             Ok(Kind::Normal) => {}
-            Ok(special) => kind = special,
+            Ok(special) if kind == Kind::Normal || kind == special => kind = special,
+            Ok(_) => return Err(ParseError::at(line, format!("{owner} is said to be of two kinds"))),
             Err(Some(refused)) => return Err(ParseError::special_arc(line, refused, source, target)),
             Err(None) => {
-                return Err(ParseError::beyond_pt(
+                return Err(ParseError::unsupported(
                     line,
                     format!("{owner} is of the unknown kind {}", Quoted(word)),
                 ));
@@ -54,15 +57,17 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
     check_spelling(element, "inscription")?;
 
     let mut inscription = numeric_label(element, &["inscription"], owner)?;
+    inscription.take_if(|(text, _)| is_kind(text));
     // TAPAAL inscribes the ages that tokens must have, and keeps the weight apart.
-    if let Some((ages, _)) =
-        inscription.take_if(|(text, _)| text.starts_with(['[', '(']) && text.contains(','))
-        && !ages.replace(' ', "").starts_with("[0,inf)")
+    let ages = inscription.take_if(|(text, _)| text.starts_with(['[', '(']) && text.contains(','));
+    if ages.is_some_and(|(ages, _)| !ages.replace(' ', "").starts_with("[0,inf)"))
+        || element.child("colorinterval").is_some()
     {
-        builder.ignore(Ignored::Timing);
+        builder.unsupported_time(element.line, format_args!("{owner} has an interval of token ages"))?;
     }
     let weight = match numeric_label(element, &["weight", "multiplicity"], owner)?.or(inscription) {
         None => 1,
+        Some(_) if kind == Kind::Reset => 1,
         Some((text, line)) => match colours.count(text, line, format_args!("the weight of {owner}"))? {
             0 if !is_colour_list(text) => {
                 return Err(ParseError::at(
@@ -70,6 +75,7 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
                     format!("the weight of {owner} is 0, and must be at least 1"),
                 ));
             }
+            0 if kind == Kind::Inhibitor => 1,
             weight => weight,
         },
     };
@@ -86,22 +92,28 @@ fn kind_words(element: &Element) -> Vec<(&str, usize)> {
         let attributes = holder.attributes().map(|(name, value)| (name, value, holder.line));
         let children = holder.children.iter().map(|child| (child.name(), content(child), child.line));
         for (name, value, line) in attributes.chain(children) {
-            let is_special = |word| !matches!(meaning(word), Ok(Kind::Normal) | Err(None));
             if is_among(name, &KIND_LABELS) {
                 // A tool may have types of its own, such as line styles.
-                if !holder.is("toolspecific") || is_special(value) {
+                if !holder.is("toolspecific") || is_kind(value) {
                     words.push((value, line));
                 }
-            } else if matches!(value, "" | "true" | "1") && is_special(name) {
+            } else if matches!(value, "" | "true" | "1") && is_kind(name) {
                 words.push((name, line));
             }
         }
     }
-    words.extend(label(element, "inscription").filter(|(text, _)| matches!(meaning(text), Err(Some(_)))));
+    words.extend(label(element, "inscription").filter(|(text, _)| is_kind(text)));
     words
 }
 
-/// The error is the usual name of a kind that has no P/T meaning, or none for an unknown word.
+/// Whether the word names a kind of arc other than the normal one.
+fn is_kind(word: &str) -> bool {
+    word.starts_with(char::is_alphabetic)
+        && !is_colour_list(word)
+        && !matches!(meaning(word), Ok(Kind::Normal) | Err(None))
+}
+
+/// The error is the usual name of a kind that cannot be run, or none for an unknown word.
 fn meaning(word: &str) -> std::result::Result<Kind, Option<&'static str>> {
     if matches!(word, "id" | "source" | "target" | "inscription" | "graphics" | "1") {
         return Err(None);
@@ -112,9 +124,13 @@ fn meaning(word: &str) -> std::result::Result<Kind, Option<&'static str>> {
         | "transport" => Ok(Kind::Normal),
         "read" | "test" => Ok(Kind::Read),
         "biflow" | "both" | "double" | "bidirectional" => Ok(Kind::Double),
-        "reset" | "clear" | "flush" => Err(Some("reset")),
-        word if word.contains("inhibit") => Err(Some("inhibitor")),
-        "stopwatch" => Err(Some("stopwatch")),
+        "reset" | "clear" | "flush" => Ok(Kind::Reset),
+        word if word.contains("stopwatch") => Err(Some("stopwatch")),
+        "inhibitor" | "inhibitory" | "inhibit" | "inhibition" | "inhibiting" | "inhibited"
+        | "tapninhibitor" => Ok(Kind::Inhibitor),
+        // Roméo's logical inhibitor is the usual one, while its timed inhibitor stops a clock.
+        "logicalinhibitor" => Ok(Kind::Inhibitor),
+        word if word.contains("inhibit") => Err(Some("nonstandard inhibitor")),
         "transfer" => Err(Some("transfer")),
         _ => Err(None),
     }

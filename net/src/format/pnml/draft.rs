@@ -5,11 +5,11 @@ use hashbrown::HashMap;
 use super::arcs::{self, Arc, Kind};
 use super::guards::guards;
 use super::labels::{
-    Colours, check_spelling, check_uncoloured, is_among, is_silent, is_true, label, numeric_label, position,
-    property, tool_data,
+    Colours, check_spelling, check_uncoloured, is_among, is_silent, label, numeric_label, position, tool_data,
 };
 use super::pages::{Border, Pages};
-use crate::format::builder::{Builder, Flow, Ignored, Node};
+use super::timing::{TIMED_TYPES, Times};
+use crate::format::builder::{Builder, Flow, Node};
 use crate::format::error::{ParseError, Quoted, Result, did_you_mean, some_of};
 use crate::format::number::count;
 use crate::format::xml::Element;
@@ -19,7 +19,6 @@ use crate::net::{TransitionId, bag};
 /// The types that editors give to nodes that behave as in a P/T net.
 const PLAIN_PLACES: [&str; 5] = ["place", "normal", "discrete", "channel", "dot"];
 const PLAIN_TRANSITIONS: [&str; 5] = ["transition", "normal", "discrete", "and", "immediate"];
-const TIMED_TRANSITIONS: [&str; 4] = ["timed", "stochastic", "exponential", "deterministic"];
 const MAX_XOR_PAIRS: usize = 1024;
 
 struct Reference {
@@ -41,8 +40,7 @@ pub struct Draft {
     waiting_arcs: Vec<(Box<str>, Box<str>, Arc)>,
     /// Yasper's XOR transitions, with their lines.
     choices: Vec<(TransitionId, usize)>,
-    without_priority: Option<TransitionId>,
-    raised_priority_line: Option<usize>,
+    times: Times,
 }
 
 impl Draft {
@@ -58,7 +56,7 @@ impl Draft {
         check_spelling(element, "initialMarking")?;
         if let Some((kind, line)) = label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_PLACES))
         {
-            return Err(ParseError::beyond_pt(
+            return Err(ParseError::unsupported(
                 line,
                 format!("{owner} has the type or colour set {}", Quoted(kind)),
             ));
@@ -91,8 +89,9 @@ impl Draft {
                 capacity => self.builder.set_capacity(place, capacity, line),
             }
         }
-        if label(element, "invariant").is_some_and(|(bound, _)| !bound.ends_with("inf")) {
-            self.builder.ignore(Ignored::Timing);
+        let bound = label(element, "invariant").filter(|(bound, _)| !bound.ends_with("inf"));
+        if bound.is_some() || element.child("colorinvariant").is_some() {
+            self.builder.unsupported_time(line, format_args!("{owner} has an invariant on token ages"))?;
         }
         Ok(())
     }
@@ -118,54 +117,23 @@ impl Draft {
         match label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_TRANSITIONS)) {
             None => {}
             Some((kind, _)) if is_among(kind, &["xor"]) => self.choices.push((transition, line)),
-            Some((kind, _)) if is_among(kind, &TIMED_TRANSITIONS) => self.builder.ignore(Ignored::Timing),
+            Some((kind, _)) if is_among(kind, &TIMED_TYPES) => {}
             Some((kind, line)) => {
-                return Err(ParseError::beyond_pt(
+                return Err(ParseError::unsupported(
                     line,
                     format!("{owner} is of the unknown type {}", Quoted(kind)),
                 ));
             }
         }
-        self.note_timing(element);
-        self.note_priority(transition, element)
+        self.times.add_transition(transition, element, &mut self.builder)
     }
 
-    fn note_timing(&mut self, element: &Element) {
-        if element.child("rate").is_some() || property(element, "distributionType").is_some() {
-            self.builder.ignore(Ignored::Rates);
+    /// One of PIPE's rate parameters.
+    pub fn add_definition(&mut self, element: &Element) -> Result<()> {
+        for name in ["id", "name"].into_iter().filter_map(|key| element.attribute(key)) {
+            self.times.constants.define(name, element.attribute("expression").unwrap_or_default());
         }
-        let takes_time = |data: &Element| {
-            data.child("processingTime").is_some() || label(data, "time").is_some_and(|(time, _)| time != "0")
-        };
-        if element.child("delay").is_some()
-            || is_true(label(element, "timed"))
-            || is_true(label(element, "urgent"))
-            || tool_data(element).any(takes_time)
-        {
-            self.builder.ignore(Ignored::Timing);
-        }
-    }
-
-    fn note_priority(&mut self, transition: TransitionId, element: &Element) -> Result<()> {
-        let given = label(element, "priority")
-            .or_else(|| property(element, "priority"))
-            .or_else(|| tool_data(element).find_map(|data| label(data, "priority")));
-        let Some((text, line)) = given else {
-            self.without_priority.get_or_insert(transition);
-            return Ok(());
-        };
-        let priority =
-            count(text, line, format_args!("the priority of {}", Quoted(element.required("id")?)))?;
-        let is_timed = is_true(label(element, "timed"))
-            || property(element, "distributionType").is_some_and(|(kind, _)| kind != "IMMEDIATE");
-        // Priority 0 on a timed transition only says again that it is timed.
-        if is_timed && priority == 0 {
-            return Ok(());
-        }
-        if priority > 1 {
-            self.raised_priority_line = Some(line);
-        }
-        self.builder.set_priority(transition, priority, line)
+        Ok(())
     }
 
     pub fn add_reference(&mut self, element: &Element) -> Result<()> {
@@ -236,7 +204,10 @@ impl Draft {
         };
         let flows: &[Flow] = match kind {
             Kind::Normal => &[flow],
+            // Yasper draws these from the transition, and others towards it.
             Kind::Read => &[Flow::Read],
+            Kind::Inhibitor => &[Flow::Inhibit],
+            Kind::Reset => &[Flow::Reset],
             Kind::Double => &[Flow::Consume, Flow::Produce],
         };
         flows.iter().try_for_each(|&flow| self.builder.add_arc(transition, flow, place, weight, line))?;
@@ -244,9 +215,7 @@ impl Draft {
     }
 
     pub fn finish(mut self) -> Result<Loaded> {
-        if let (Some(transition), Some(line)) = (self.without_priority, self.raised_priority_line) {
-            self.builder.set_priority(transition, 1, line)?;
-        }
+        self.times.finish(&mut self.builder)?;
         self.resolve_references()?;
         for (source, target, arc) in std::mem::take(&mut self.waiting_arcs) {
             if !self.connect(&source, &target, arc)? {
@@ -261,9 +230,7 @@ impl Draft {
     }
 
     fn leads_nowhere(&self, owner: &str, missing: &str, line: usize) -> ParseError {
-        let net = &self.builder.net;
-        let ids = net.places.iter().map(|place| &place.id).chain(net.transitions.iter().map(|t| &t.id));
-        let hint = did_you_mean(missing, ids.map(String::as_str));
+        let hint = did_you_mean(missing, self.builder.ids());
         ParseError::at(
             line,
             format!("{owner} leads nowhere: no place or transition has the id {}{hint}", Quoted(missing)),
@@ -326,12 +293,18 @@ impl Draft {
                     format!("the XOR transition {id} has more than {MAX_XOR_PAIRS} ways to fire"),
                 ));
             }
+            let mut tests = self.builder.arcs(choice);
+            tests.retain(|(flow, ..)| !matches!(flow, Flow::Consume | Flow::Produce));
             let ways = inputs.iter().flat_map(|input| outputs.iter().map(move |output| (input, output)));
             for (number, (input, output)) in (1..).zip(ways) {
                 let id = self.builder.unused_id(&format!("{}_{number}", original.id));
                 let way = self.builder.new_transition(&id, line)?;
                 self.builder.transition_mut(way).label.clone_from(&original.label);
                 self.builder.transition_mut(way).position = original.position;
+                self.builder.transition_mut(way).timing = original.timing;
+                for &(flow, place, weight) in &tests {
+                    self.builder.add_arc(way, flow, place, weight, line)?;
+                }
                 self.builder.add_arc(way, Flow::Consume, input.0, input.1, line)?;
                 self.builder.add_arc(way, Flow::Produce, output.0, output.1, line)?;
             }

@@ -5,6 +5,7 @@ mod draft;
 mod guards;
 mod labels;
 mod pages;
+mod timing;
 mod write;
 
 pub(super) use write::write;
@@ -113,6 +114,12 @@ impl NetReader {
         } else if element.is("net") && !is_top {
             self.with_pages(pages::Pages::mark_subprocess);
             self.read_content(xml, false)?;
+        } else if element.is("definition") && element.attribute("expression").is_some() {
+            xml.skip()?;
+            self.apply(|draft| draft.add_definition(&element));
+        } else if element.is("toolspecific") && element.attribute("tool") == Some("StochasticPetriNet") {
+            let annotation = xml.complete(element)?;
+            self.apply(|draft| timing::check_net_annotation(&annotation, &mut draft.builder));
         } else if element.is("name") && is_top {
             labels::content(&xml.complete(element)?).clone_into(&mut self.name);
         } else {
@@ -139,7 +146,7 @@ fn hidden_meaning(outer: &Element, inner: &Element) -> Option<ParseError> {
         "the marking is given in <initialmarkings>, and lsga reads only each place's <initialMarking>"
             .to_owned()
     } else if inner.is("priority") && (!is_aside || inner.attributes().count() >= 2) {
-        return Some(ParseError::beyond_pt(inner.line, "the net orders its transitions by priority"));
+        return Some(ParseError::unsupported(inner.line, "the net orders its transitions by priority"));
     } else {
         return None;
     };
@@ -150,7 +157,7 @@ fn check_type(net: &Element) -> Result<()> {
     let kind = net.attribute("type").unwrap_or_default();
     let last = kind.trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_ascii_lowercase();
     if last.contains("yawl") {
-        return Err(ParseError::beyond_pt(net.line, "this is a YAWL net, with its own splits and joins"));
+        return Err(ParseError::unsupported(net.line, "this is a YAWL net, with its own splits and joins"));
     }
     if ["symmetric", "highlevel", "hlpn", "hlnet", "colo", "refnet"].iter().any(|word| last.contains(word)) {
         return Err(ParseError::coloured(net.line, format!("its type is {}", Quoted(kind))));

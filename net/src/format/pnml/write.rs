@@ -1,4 +1,4 @@
-//! Writes PNML of the 2009 P/T grammar.
+//! Writes PNML of the 2009 P/T grammar, with a `<type>` on inhibitor and reset arcs.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use hashbrown::HashSet;
 
 use crate::format::names::{Names, changed_labels};
-use crate::net::{Net, Point};
+use crate::net::{Bag, Net, Point};
 use crate::text::{fits_xml, xml_escape};
 
 const SILENT_MARK: &str = r#"<toolspecific tool="ProM" version="6.4" activity="$invisible$"/>"#;
@@ -36,18 +36,28 @@ pub fn write(net: &Net, out: &mut dyn Write) -> io::Result<Vec<String>> {
         )?;
         writeln!(out, "{}</transition>", if transition.label.is_none() { SILENT_MARK } else { "" })?;
     }
-    let arcs = net.transitions.iter().zip(&names.transitions).flat_map(|(transition, id)| {
-        let places = &names.places;
-        let inputs = transition.pre.iter().map(move |&(place, weight)| (&places[place.index()], id, weight));
-        inputs.chain(transition.post.iter().map(move |&(place, weight)| (id, &places[place.index()], weight)))
-    });
-    for (number, (source, target, weight)) in arcs.enumerate() {
-        let source = xml_escape(source);
-        let target = xml_escape(target);
-        write!(out, r#"      <arc id="{own}arc{number}" source="{source}" target="{target}""#)?;
-        match weight {
-            1 => writeln!(out, "/>")?,
-            _ => writeln!(out, "><inscription><text>{weight}</text></inscription></arc>")?,
+    let mut number = 0;
+    for (transition, id) in net.transitions.iter().zip(&names.transitions) {
+        let resets: Bag = transition.resets.iter().map(|&place| (place, 1)).collect();
+        let sides = [
+            (&transition.pre, true, ""),
+            (&transition.post, false, ""),
+            (&transition.inhibitors, true, r#"<type value="inhibitor"/>"#),
+            (&resets, true, r#"<type value="reset"/>"#),
+        ];
+        for (side, is_input, kind) in sides {
+            for &(place, weight) in side {
+                let place = &names.places[place.index()];
+                let [source, target] =
+                    if is_input { [place, id] } else { [id, place] }.map(|id| xml_escape(id));
+                write!(out, r#"      <arc id="{own}arc{number}" source="{source}" target="{target}""#)?;
+                match weight {
+                    1 if kind.is_empty() => writeln!(out, "/>")?,
+                    1 => writeln!(out, ">{kind}</arc>")?,
+                    _ => writeln!(out, "><inscription><text>{weight}</text></inscription>{kind}</arc>")?,
+                }
+                number += 1;
+            }
         }
     }
     writeln!(out, "    </page>\n  </net>\n</pnml>")?;

@@ -1,15 +1,17 @@
 //! Reads GreatSPN's project files.
 
-mod constants;
+mod timing;
+
+use std::fmt::Display;
 
 use super::ReadOptions;
 use super::builder::{Builder, Flow, Ignored};
 use super::choice::Choice;
+use super::constants::Constants;
 use super::error::{ParseError, Quoted, Result};
 use super::number::point;
 use super::xml::{Element, Xml};
-use crate::net::Point;
-use constants::{Constants, Definition};
+use crate::net::{Point, Tokens};
 
 /// GreatSPN draws on a grid, on which a place is two units wide.
 const PIXELS_PER_UNIT: f32 = 20.0;
@@ -41,10 +43,7 @@ fn read_net(xml: &mut Xml, name: &str, options: ReadOptions, choice: &mut Choice
         }
         next = xml.enter()?;
     }
-    let mut net = NetReader {
-        builder: Builder::new(options),
-        constants: Constants::new(nodes.iter().filter_map(definition)),
-    };
+    let mut net = NetReader { builder: Builder::new(options), constants: constants(&nodes) };
     let mut outcome = nodes.iter().try_for_each(|node| net.add_node(node));
     while let Some(part) = next {
         if part.is("nodes") {
@@ -65,13 +64,22 @@ fn read_net(xml: &mut Xml, name: &str, options: ReadOptions, choice: &mut Choice
     Ok(())
 }
 
-fn definition(node: &Element) -> Option<(&str, Definition<'_>)> {
-    let definition = match node.name() {
-        "constant" => Definition::Expression(node.attribute("value")?),
-        "template" => Definition::Parameter,
-        _ => return None,
-    };
-    Some((node.attribute("name")?, definition))
+fn constants(nodes: &[Element]) -> Constants {
+    let mut constants = Constants::default();
+    for node in nodes {
+        match (node.name(), node.attribute("name"), node.attribute("value")) {
+            ("constant", Some(name), Some(value)) => constants.define(name, value),
+            ("template", Some(name), _) => constants.define_parameter(name),
+            _ => {}
+        }
+    }
+    constants
+}
+
+fn coloured(line: usize, evidence: impl Display) -> ParseError {
+    let cause =
+        format!("this is a coloured net: {evidence}; export it from GreatSPN as PNML, which lsga unfolds");
+    ParseError::at(line, cause)
 }
 
 fn given<'e>(element: &'e Element, name: &str) -> Option<&'e str> {
@@ -84,12 +92,19 @@ fn centre(node: &Element, width: f32) -> Option<Point> {
     Some(Point { x: corner.x + width / 2.0 * PIXELS_PER_UNIT, y: corner.y + PIXELS_PER_UNIT })
 }
 
-struct NetReader<'a> {
+struct NetReader {
     builder: Builder,
-    constants: Constants<'a>,
+    constants: Constants,
 }
 
-impl NetReader<'_> {
+impl NetReader {
+    fn count(&mut self, expression: &str, line: usize, what: impl Display) -> Result<Tokens> {
+        if expression.contains('<') && !expression.contains('#') {
+            return Err(coloured(line, format!("{what} is {}", Quoted(expression))));
+        }
+        self.constants.count(expression, line, what)
+    }
+
     fn add_node(&mut self, node: &Element) -> Result<()> {
         if !node.is("place") && !node.is("transition") {
             return Ok(());
@@ -99,17 +114,14 @@ impl NetReader<'_> {
         let owner = format_args!("{} {}", node.name(), Quoted(id));
         let kind = node.attribute("type").unwrap_or_default();
         if kind.starts_with("CONT") {
-            return Err(ParseError::beyond_pt(line, format!("{owner} is continuous")));
+            return Err(ParseError::unsupported(line, format!("{owner} is continuous")));
         }
         if let Some(domain) = given(node, "domain") {
-            return Err(ParseError::coloured(
-                line,
-                format!("{owner} has the colour domain {}", Quoted(domain)),
-            ));
+            return Err(coloured(line, format!("{owner} has the colour domain {}", Quoted(domain))));
         }
         if node.is("place") {
             let marking = given(node, "marking").unwrap_or("0");
-            let tokens = self.constants.count(marking, line, format_args!("the marking of {owner}"))?;
+            let tokens = self.count(marking, line, format_args!("the marking of {owner}"))?;
             let place = self.builder.new_place(id, line)?;
             self.builder.place_mut(place).position = centre(node, 2.0);
             return self.builder.add_tokens(place, tokens, line);
@@ -118,13 +130,16 @@ impl NetReader<'_> {
         let transition = self.builder.new_transition(id, line)?;
         self.builder.transition_mut(transition).position =
             centre(node, if kind == "IMM" { 0.3 } else { 0.9 });
+        if self.builder.has_time_unit() {
+            return self.builder.set_timing(transition, timing::timing(node, &mut self.constants)?, line);
+        }
         self.builder.ignore(Ignored::Rates);
         if kind != "IMM" {
             self.builder.ignore(Ignored::Timing);
             return Ok(());
         }
         let priority = given(node, "priority").unwrap_or("1");
-        let priority = self.constants.count(priority, line, format_args!("the priority of {owner}"))?;
+        let priority = self.count(priority, line, format_args!("the priority of {owner}"))?;
         self.builder.set_priority(transition, priority, line)
     }
 
@@ -140,9 +155,9 @@ impl NetReader<'_> {
         let (place, transition, flow) = match kind {
             "INPUT" => (tail, head, Flow::Consume),
             "OUTPUT" => (head, tail, Flow::Produce),
-            "INHIBITOR" => return Err(ParseError::special_arc(line, "inhibitor", tail, head)),
+            "INHIBITOR" => (tail, head, Flow::Inhibit),
             kind => {
-                return Err(ParseError::beyond_pt(
+                return Err(ParseError::unsupported(
                     line,
                     format!("{owner} is of the unknown kind {}", Quoted(kind)),
                 ));
@@ -150,7 +165,7 @@ impl NetReader<'_> {
         };
         let place = self.builder.declared_place(place, line)?;
         let transition = self.builder.declared_transition(transition, line)?;
-        let weight = self.constants.count(weight, line, format_args!("the weight of {owner}"))?;
+        let weight = self.count(weight, line, format_args!("the weight of {owner}"))?;
         self.builder.add_arc(transition, flow, place, weight, line)
     }
 }

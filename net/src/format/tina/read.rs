@@ -1,19 +1,20 @@
 //! Reads the `.net` format.
 
-use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use super::KEYWORDS;
-use crate::format::Loaded;
-use crate::format::SILENT;
-use crate::format::builder::{Builder, Flow, Ignored, Node};
+use super::syntax::{self, ARC_SIGNS, Interval, Name};
+use crate::format::builder::{Builder, Flow, Node};
 use crate::format::error::{ParseError, Quoted, Result, did_you_mean};
-use crate::format::number::{is_digits, scaled_count};
+use crate::format::number::is_digits;
 use crate::format::scanner::{Scanner, is_word_char};
+use crate::format::{Loaded, ReadOptions, SILENT};
 use crate::net::{PlaceId, Tokens, TransitionId};
 
-pub fn read(scanner: Scanner) -> Result<Loaded> {
+pub fn read(scanner: Scanner, options: ReadOptions) -> Result<Loaded> {
     let scanner = scanner.with_comments(&[("#", "\n")])?;
-    let mut parser = Parser { scanner, builder: Builder::default(), last_line: 0, visible_tau: None };
+    let builder = Builder::new(options);
+    let mut parser = Parser { scanner, builder, last_line: 0, visible_tau: None, intervals: BTreeMap::new() };
     while !parser.scanner.rest().is_empty() {
         parser.declaration()?;
     }
@@ -26,12 +27,6 @@ pub fn read(scanner: Scanner) -> Result<Loaded> {
     builder.finish()
 }
 
-struct Name<'a> {
-    text: Cow<'a, str>,
-    is_braced: bool,
-    line: usize,
-}
-
 /// The scanner always stands at the start of a token.
 struct Parser<'a> {
     scanner: Scanner<'a>,
@@ -39,6 +34,8 @@ struct Parser<'a> {
     /// Where the last token ended.
     last_line: usize,
     visible_tau: Option<TransitionId>,
+    /// Kept only if times count.
+    intervals: BTreeMap<TransitionId, Interval>,
 }
 
 impl<'a> Parser<'a> {
@@ -85,7 +82,7 @@ impl<'a> Parser<'a> {
         let line = self.scanner.line();
         let is_braced = self.scanner.eat("{");
         let text = match self.peek_word() {
-            _ if is_braced => self.braced(line)?,
+            _ if is_braced => syntax::braced(&mut self.scanner)?,
             // A keyword can be nothing but a name here, unless it starts a line.
             word if word.is_empty() || (self.starts_line() && !self.is_at_name()) => {
                 return Err(self.expected(wanted));
@@ -94,24 +91,6 @@ impl<'a> Parser<'a> {
         };
         self.skip()?;
         Ok(Name { text, is_braced, line })
-    }
-
-    fn braced(&mut self, line: usize) -> Result<Cow<'a, str>> {
-        let mut text = Cow::from(self.scanner.take_while(|c| !matches!(c, '{' | '}' | '\\')));
-        while self.scanner.eat("\\") {
-            let escaped = ["{", "}", "\\"].into_iter().find(|sign| self.scanner.eat(sign));
-            text.to_mut().extend([
-                escaped.unwrap_or("\\"),
-                self.scanner.take_while(|c| !matches!(c, '{' | '}' | '\\')),
-            ]);
-        }
-        if !self.scanner.eat("}") {
-            return Err(ParseError::at(
-                line,
-                "this `{` is never closed; a brace inside a name needs a `\\` before it",
-            ));
-        }
-        Ok(text)
     }
 
     fn declaration(&mut self) -> Result<()> {
@@ -138,7 +117,7 @@ impl<'a> Parser<'a> {
             "nt" => (0..3).try_for_each(|_| self.name("a note's name, 0 or 1, and its text").map(drop)),
             _ => {
                 let first = self.name("a transition")?;
-                Err(ParseError::beyond_pt(
+                Err(ParseError::unsupported(
                     line,
                     format!("`pr` gives transition {} a priority", Quoted(&first.text)),
                 ))
@@ -162,25 +141,20 @@ impl<'a> Parser<'a> {
     }
 
     fn label(&mut self, node: Node) -> Result<()> {
-        let Name { text, is_braced, .. } = self.name("a label")?;
-        match node {
-            Node::Place(place) => self.builder.set_place_name(place, &text),
-            Node::Transition(_) if text.is_empty() => {}
-            Node::Transition(t) => {
-                self.builder.transition_mut(t).label = (is_braced || text != SILENT).then(|| text.into())
-            }
-        }
+        let label = self.name("a label")?;
+        syntax::set_label(&mut self.builder, node, &label);
         Ok(())
     }
 
     fn transition_declaration(&mut self) -> Result<()> {
         let name = self.name("a transition's name")?;
-        let node = Node::Transition(self.transition(&name)?);
+        let transition = self.transition(&name)?;
+        let node = Node::Transition(transition);
         if self.eat(":")? {
             self.label(node)?;
         }
         if self.scanner.rest().starts_with(['[', ']']) {
-            self.interval()?;
+            self.interval(transition)?;
         }
         self.arcs(node)
     }
@@ -189,7 +163,19 @@ impl<'a> Parser<'a> {
         let name = self.name("a place's name")?;
         let place = self.place(&name)?;
         if self.eat(":")? {
+            if let Some(number) = self.lone_number() {
+                let id = &name.text;
+                let notice =
+                    format!("`pl {id} : {number}` gives a caption; for tokens, write `pl {id} ({number})`");
+                self.builder.notices.push(notice);
+            }
             self.label(Node::Place(place))?;
+        }
+        if let Some(number) = self.lone_number() {
+            let id = if name.is_braced { format!("{{{}}}", name.text) } else { name.text.to_string() };
+            let example = format!("pl {id} ({number})");
+            let cause = format!("a place's tokens go in round brackets: write {}", Quoted(&example));
+            return Err(ParseError::at(name.line, cause));
         }
         if self.eat("(")? {
             let tokens = self.number(format_args!("the marking of {}", Quoted(&name.text)))?;
@@ -199,6 +185,18 @@ impl<'a> Parser<'a> {
             }
         }
         self.arcs(Node::Place(place))
+    }
+
+    /// A number that is all that is left of a declaration, and so was surely meant as a marking.
+    fn lone_number(&self) -> Option<&'a str> {
+        let mut ahead = self.scanner.clone();
+        let is_spacing = |c| matches!(c, ' ' | '\t' | '=' | '[' | ']');
+        ahead.take_while(is_spacing);
+        let number = ahead.take_while(is_word_char);
+        ahead.take_while(is_spacing);
+        ahead.skip_blanks().ok()?;
+        let is_last = ahead.rest().is_empty() || KEYWORDS.contains(&ahead.peek_while(is_word_char));
+        (is_last && is_digits(number) && !self.starts_line()).then_some(number)
     }
 
     fn label_declaration(&mut self) -> Result<()> {
@@ -213,19 +211,23 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn interval(&mut self) -> Result<()> {
+    fn interval(&mut self, transition: TransitionId) -> Result<()> {
         let start = self.scanner.take(1);
         let line = self.scanner.line();
         let bounds = self.scanner.take_while(|c| !matches!(c, '[' | ']' | '\n'));
-        let bounds = bounds.split_once(',').map(|(low, high)| (low.trim(), high.trim()));
-        let is_sound = bounds.is_some_and(|(low, high)| is_digits(low) && (is_digits(high) || high == "w"));
-        if !is_sound || !(self.eat("[")? || self.eat("]")?) {
+        let is_open = [start == "]", self.scanner.rest().starts_with('[')];
+        let interval =
+            bounds.split_once(',').and_then(|(low, high)| Interval::new(low.trim(), high.trim(), is_open));
+        let is_ended = self.eat("[")? || self.eat("]")?;
+        let (Some(mut interval), true) = (interval, is_ended) else {
             return Err(ParseError::at(line, "expected a time interval such as `[2,5]` or `[0,w[`"));
+        };
+        if self.builder.has_time_unit() {
+            interval =
+                self.intervals.get(&transition).map_or(interval, |earlier| earlier.intersect(interval));
+            self.intervals.insert(transition, interval);
         }
-        if start != "[" || bounds != Some(("0", "w")) {
-            self.builder.ignore(Ignored::Timing);
-        }
-        Ok(())
+        interval.apply(transition, &mut self.builder, line)
     }
 
     fn number(&mut self, what: std::fmt::Arguments) -> Result<Tokens> {
@@ -238,11 +240,7 @@ impl<'a> Parser<'a> {
         }
         self.scanner.take(text.len() - sign);
         self.skip()?;
-        let scaled = (1..)
-            .zip(['K', 'M', 'G', 'T', 'P', 'E'])
-            .find_map(|(power, unit)| Some((text.strip_suffix(unit)?, power)));
-        let (digits, power) = scaled.unwrap_or((text, 0));
-        scaled_count(text, digits, 1000_u64.pow(power), line, what)
+        syntax::count(text, line, what)
     }
 
     fn arcs(&mut self, node: Node) -> Result<()> {
@@ -280,25 +278,12 @@ impl<'a> Parser<'a> {
             Node::Transition(transition) => (self.place(&name)?, transition, is_input),
             Node::Place(place) => (place, self.transition(&name)?, !is_input),
         };
-        let sign = ["*", "?-", "?", "!-", "!"].into_iter().find(|sign| self.scanner.eat(sign));
+        let sign = ARC_SIGNS.into_iter().find(|sign| self.scanner.eat(sign));
         let net = &self.builder.net;
-        let refuse = |kind| {
-            ParseError::special_arc(name.line, kind, &net.place(place).id, &net.transition(transition).id)
-        };
-        let flow = match sign {
-            None | Some("*") if is_to_transition => Flow::Consume,
-            None | Some("*") => Flow::Produce,
-            Some("?-") => return Err(refuse("inhibitor")),
-            Some("?") if is_to_transition => Flow::Read,
-            Some("?") => {
-                return Err(ParseError::at(
-                    name.line,
-                    "a read arc `?` must lead from a place to a transition",
-                ));
-            }
-            Some(_) => return Err(refuse("stopwatch")),
-        };
+        let ends = [net.place(place).id.as_str(), &net.transition(transition).id];
+        let flow = syntax::flow(sign, is_to_transition, ends, name.line)?;
         let weight = match sign {
+            Some(_) if flow == Flow::Reset => self.skip().map(|()| 1)?,
             Some(_) => self
                 .skip()
                 .and_then(|()| self.number(format_args!("the weight at {}", Quoted(&name.text))))?,

@@ -37,6 +37,9 @@ pub fn write(net: &Net, out: &mut dyn Write) -> io::Result<Vec<String>> {
             Some(_) => {}
         }
         write_side(out, &transition.pre)?;
+        for &(place, weight) in &transition.inhibitors {
+            write!(out, " {}?-{weight}", Name(&names.places[place.index()]))?;
+        }
         write!(out, " ->")?;
         write_side(out, &transition.post)?;
         writeln!(out)?;

@@ -1,15 +1,18 @@
-//! Assembles a net from any format: looks up ids, adds up repeated entries, and gives read arcs and
-//! capacities their P/T meaning.
+//! Assembles a net from any format, and looks up its ids.
+
+mod finish;
+mod times;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
+use std::time::Duration;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::error::{ParseError, Quoted, Result, did_you_mean, some_of};
-use super::number::{MAX_TOKENS, sum};
-use super::{Loaded, ReadOptions};
-use crate::net::{Bag, Net, Place, PlaceId, Point, Tokens, Transition, TransitionId, bag};
+use super::ReadOptions;
+use super::error::{ParseError, Quoted, Result, did_you_mean};
+use super::number::sum;
+use crate::net::{Net, Place, PlaceId, Tokens, Transition, TransitionId};
 
 const MAX_NODES: usize = 10_000_000;
 const MAX_ARCS: usize = 50_000_000;
@@ -20,6 +23,10 @@ pub(super) enum Flow {
     Produce,
     /// The tokens must be there, and stay.
     Read,
+    /// The place must hold fewer tokens than the weight.
+    Inhibit,
+    /// The place is emptied, whatever the weight.
+    Reset,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -36,9 +43,17 @@ pub(super) enum Ignored {
     Fairness,
 }
 
+/// A bound on the tokens of a place of the file, which is several places if it was unfolded.
+pub(super) struct Capacity {
+    pub id: String,
+    pub places: Vec<PlaceId>,
+    pub tokens: Tokens,
+    pub line: usize,
+}
+
 #[derive(Default)]
 pub(super) struct Builder {
-    /// Until [`Self::finish`], presets and postsets are in file order and may repeat a place.
+    /// Until [`Self::finish`], arcs are in file order and may repeat a place.
     pub net: Net,
     pub notices: Vec<String>,
     hasher: DefaultHashBuilder,
@@ -46,7 +61,9 @@ pub(super) struct Builder {
     transition_lines: Vec<usize>,
     arc_count: usize,
     reads: BTreeMap<(TransitionId, PlaceId), Tokens>,
-    capacities: BTreeMap<PlaceId, (Tokens, usize)>,
+    /// By the place of the file.
+    capacities: BTreeMap<PlaceId, Capacity>,
+    time_unit: Option<Duration>,
     first_priority: Option<(TransitionId, Tokens)>,
     ignored: BTreeSet<Ignored>,
     dropped: BTreeSet<TransitionId>,
@@ -62,7 +79,7 @@ fn spread(hash: u32) -> u64 {
 
 impl Builder {
     pub fn new(options: ReadOptions) -> Self {
-        Self { ignores_guards: options.ignore_guards, ..Self::default() }
+        Self { ignores_guards: options.ignore_guards, time_unit: options.time_unit, ..Self::default() }
     }
 
     fn hash(&self, id: &str) -> u32 {
@@ -78,6 +95,12 @@ impl Builder {
         };
         let candidates = self.index.iter_hash(spread(hash));
         candidates.filter(move |&&(other, node)| other == hash && id_of(node) == id).map(|&(_, node)| node)
+    }
+
+    /// The ids of all nodes.
+    pub fn ids(&self) -> impl Iterator<Item = &str> {
+        let places = self.net.places.iter().map(|place| place.id.as_str());
+        places.chain(self.net.transitions.iter().map(|transition| transition.id.as_str()))
     }
 
     pub fn find_place(&self, id: &str) -> Option<PlaceId> {
@@ -183,6 +206,17 @@ impl Builder {
         let side = match flow {
             Flow::Consume => &mut self.transition_mut(t).pre,
             Flow::Produce => &mut self.transition_mut(t).post,
+            Flow::Inhibit if weight == 0 => {
+                let place = Quoted(&self.net.place(p).id);
+                let cause =
+                    format!("the inhibitor arc from {place} has the weight 0, which must be at least 1");
+                return Err(ParseError::at(line, cause));
+            }
+            Flow::Inhibit => &mut self.transition_mut(t).inhibitors,
+            Flow::Reset => {
+                self.transition_mut(t).resets.push(p);
+                return Ok(());
+            }
             Flow::Read => {
                 let needed = self.reads.entry((t, p)).or_default();
                 *needed = weight.max(*needed);
@@ -197,21 +231,22 @@ impl Builder {
         Ok(())
     }
 
-    pub fn set_capacity(&mut self, place: PlaceId, capacity: Tokens, line: usize) {
-        self.capacities.insert(place, (capacity, line));
+    /// A transition's arcs so far.
+    pub fn arcs(&self, id: TransitionId) -> Vec<(Flow, PlaceId, Tokens)> {
+        let Transition { pre, post, inhibitors, resets, .. } = self.net.transition(id);
+        let mut arcs = Vec::new();
+        for (flow, side) in [(Flow::Consume, pre), (Flow::Produce, post), (Flow::Inhibit, inhibitors)] {
+            arcs.extend(side.iter().map(|&(place, weight)| (flow, place, weight)));
+        }
+        arcs.extend(resets.iter().map(|&place| (Flow::Reset, place, 1)));
+        let reads = self.reads.range((id, PlaceId(0))..=(id, PlaceId(u32::MAX)));
+        arcs.extend(reads.map(|(&(_, place), &weight)| (Flow::Read, place, weight)));
+        arcs
     }
 
-    /// Priorities mean nothing as long as they are all the same.
-    pub fn set_priority(&mut self, transition: TransitionId, priority: Tokens, line: usize) -> Result<()> {
-        let (first, expected) = *self.first_priority.get_or_insert((transition, priority));
-        if priority == expected {
-            return Ok(());
-        }
-        let [this, first] = [transition, first].map(|t| Quoted(&self.net.transition(t).id));
-        let what = format!(
-            "unequal priorities: transition {this} has priority {priority} and {first} has {expected}"
-        );
-        Err(ParseError::beyond_pt(line, what))
+    pub fn set_capacity(&mut self, place: PlaceId, tokens: Tokens, line: usize) {
+        let id = self.net.place(place).id.clone();
+        self.capacities.insert(place, Capacity { id, places: vec![place], tokens, line });
     }
 
     /// Refuses a guard, unless it is empty or just true, or the user wants guards ignored.
@@ -222,7 +257,7 @@ impl Builder {
         }
         if !self.ignores_guards {
             let what = format!("transition {} has the guard {}", Quoted(transition), Quoted(guard));
-            let mut error = ParseError::beyond_pt(line, what);
+            let mut error = ParseError::unsupported(line, what);
             error.cause.push_str(". --ignore-guards reads the control flow alone");
             return Err(error);
         }
@@ -240,117 +275,4 @@ impl Builder {
     pub fn drop_transition(&mut self, transition: TransitionId) {
         self.dropped.insert(transition);
     }
-
-    pub fn finish(mut self) -> Result<Loaded> {
-        if self.net.places.is_empty() && self.net.transitions.is_empty() {
-            return Err(ParseError::in_file("the net is empty: it has no places and no transitions"));
-        }
-        for transition in &mut self.net.transitions {
-            for side in [&mut transition.pre, &mut transition.post] {
-                *side = bag(std::mem::take(side));
-            }
-        }
-        self.turn_reads_into_loops();
-        self.check_weights()?;
-        self.add_complement_places()?;
-        self.note_ignored();
-        let mut ids = self.net.transition_ids();
-        self.net.transitions.retain(|_| ids.next().is_some_and(|id| !self.dropped.contains(&id)));
-        Ok(Loaded { net: self.net, notices: self.notices })
-    }
-
-    /// Tokens that a transition consumes also count towards those that it reads.
-    fn turn_reads_into_loops(&mut self) {
-        let reads: Vec<_> = std::mem::take(&mut self.reads).into_iter().collect();
-        let mut readers = Vec::new();
-        for arcs in reads.chunk_by(|a, b| a.0.0 == b.0.0) {
-            let transition = self.transition_mut(arcs[0].0.0);
-            let lacking = |&((_, p), needed): &((_, PlaceId), Tokens)| {
-                (p, needed.saturating_sub(weight(&transition.pre, p)))
-            };
-            let loops: Bag = arcs.iter().map(lacking).collect();
-            for side in [&mut transition.pre, &mut transition.post] {
-                *side = bag(side.iter().chain(&loops).copied());
-            }
-            readers.push(transition.id.clone());
-        }
-        if !readers.is_empty() {
-            let readers = some_of(readers.iter().map(String::as_str), 3);
-            self.notices.push(format!(
-                "each read arc became a loop that takes the tokens and puts them back: at {readers}"
-            ));
-        }
-    }
-
-    fn check_weights(&self) -> Result<()> {
-        for (transition, &line) in self.net.transitions.iter().zip(&self.transition_lines) {
-            if let Some(&(place, total)) =
-                transition.pre.iter().chain(&transition.post).find(|arc| arc.1 > MAX_TOKENS)
-            {
-                let place = Quoted(&self.net.place(place).id);
-                let transition = Quoted(&transition.id);
-                sum(total, 0, line, format_args!("the weight between {place} and {transition}"))?;
-            }
-        }
-        Ok(())
-    }
-
-    /// A complement place holds the room that is left, so the capacity bounds the marking after a firing.
-    fn add_complement_places(&mut self) -> Result<()> {
-        let mut complements = BTreeMap::new();
-        for (place, (capacity, line)) in std::mem::take(&mut self.capacities) {
-            let Place { id, tokens, position, .. } = self.net.place(place).clone();
-            let Some(room) = capacity.checked_sub(tokens) else {
-                let cause = format!(
-                    "place {} has {tokens} tokens, more than its capacity of {capacity}",
-                    Quoted(&id)
-                );
-                return Err(ParseError::at(line, cause));
-            };
-            let complement = self.new_place(&self.unused_id(&format!("{id}_free")), line)?;
-            self.place_mut(complement).tokens = room;
-            self.place_mut(complement).position = position.map(|at| Point { y: at.y + 60.0, ..at });
-            complements.insert(place, complement);
-        }
-        if complements.is_empty() {
-            return Ok(());
-        }
-        let excess = |more: &Bag, less: &Bag| -> Bag {
-            let gain = |&(p, tokens): &(PlaceId, Tokens)| {
-                Some((*complements.get(&p)?, tokens.saturating_sub(weight(less, p))))
-            };
-            bag(more.iter().filter_map(gain))
-        };
-        for transition in &mut self.net.transitions {
-            let filled = excess(&transition.post, &transition.pre);
-            let freed = excess(&transition.pre, &transition.post);
-            // Complements are the last places, so the bags stay sorted.
-            transition.pre.extend(filled);
-            transition.post.extend(freed);
-        }
-        let added = some_of(complements.values().map(|&place| self.net.place(place).id.as_str()), 3);
-        self.notices
-            .push(format!("each capacity became a complement place that holds the room left: {added}"));
-        Ok(())
-    }
-
-    fn note_ignored(&mut self) {
-        let word = |feature: &Ignored| match feature {
-            Ignored::Timing => "timing",
-            Ignored::Rates => "rates",
-            Ignored::Fairness => "fairness",
-        };
-        if !self.guarded.is_empty() {
-            let ids = some_of(self.guarded.iter().map(String::as_str), 3);
-            self.notices.push(format!("ignored: the guards of {ids}. The net may now do what they forbade"));
-        }
-        if !self.ignored.is_empty() {
-            let features = self.ignored.iter().map(word).collect::<Vec<_>>().join(", ");
-            self.notices.push(format!("ignored: {features}. Any transition that has its tokens may fire"));
-        }
-    }
-}
-
-fn weight(side: &Bag, place: PlaceId) -> Tokens {
-    side.binary_search_by_key(&place, |arc| arc.0).map_or(0, |index| side[index].1)
 }
