@@ -90,6 +90,7 @@ services:
     command: ["coordinator", "/cluster/coordinator"]
     environment:
       LSGA_DIR: "/cluster/coordinator/state"
+      LSGA_PUBLIC_URL: "http://127.0.0.1:${LSGA_UI_PORT:-7480}"
     volumes:
       - "coordinator-credentials:/cluster/coordinator/credentials:ro"
       - "coordinator-state:/cluster/coordinator/state"

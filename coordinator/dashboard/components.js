@@ -1,6 +1,7 @@
 // The nodes as boxes, with their components and links. With too many components, only the nodes.
 
-import { arrowhead, clip, curve, flash, svg, tinted } from "./dom.js";
+import { call } from "./api.js";
+import { arrowhead, byId, clip, curve, flash, html, onActivate, svg, tinted } from "./dom.js";
 import { Viewport } from "./viewport.js";
 
 /**
@@ -47,9 +48,13 @@ function arrange(components, nodeCount) {
 }
 
 export class ComponentsView {
-  /** @param {HTMLElement} element */
-  constructor(element) {
+  /**
+   * @param {HTMLElement} element
+   * @param {(problem: unknown) => void} toast
+   */
+  constructor(element, toast) {
     this.element = element;
+    this.toast = toast;
     this.viewport = new Viewport(element);
     /** @type {SVGElement[]} */
     this.machines = [];
@@ -93,6 +98,7 @@ export class ComponentsView {
       const caption = svg("text", { y: 21, class: "caption" }, clip(name, fires ? 27 : 60));
       const attributes = { class: fires ? "component fires" : "component", transform: `translate(${spots[index].x} ${spots[index].y})` };
       const group = tinted(node, svg("g", attributes, this.dots[index], caption, svg("title", {}, name)));
+      onActivate(group, () => showDetail(index, name).catch(this.toast));
       for (const kind of ["pointerenter", "pointerleave"]) {
         group.addEventListener(kind, () =>
           links.forEach((path, link) => path.classList.toggle("lit", kind === "pointerenter" && plan.links[link].includes(index))));
@@ -106,13 +112,30 @@ export class ComponentsView {
 
   /** @param {Status} status */
   update(status) {
-    this.machines.forEach((machine, node) => machine.classList.toggle("down", !status.nodes[node].connected));
-    const down = new Set(status.links.filter((link) => !link.up).map((link) => `${link.from} ${link.to}`));
-    for (const { ends, path } of this.remoteLinks) path.classList.toggle("down", down.has(ends));
+    this.machines.forEach((machine, node) => machine.classList.toggle("down", status.nodes[node].health !== "up"));
+    const healths = new Map(status.links.map(({ from, to, health }) => [`${from} ${to}`, health]));
+    for (const { ends, path } of this.remoteLinks) path.dataset.health = healths.get(ends) ?? "up";
   }
 
   /** @param {import("./api.js").Firing[]} firings */
   animate(firings) {
     for (const component of new Set(firings.map((firing) => firing.component))) flash(this.dots[component]);
   }
+}
+
+/**
+ * Opens a drawing of one component's places and transitions. As an image it can run no script.
+ * @param {number} index
+ * @param {string} name
+ */
+async function showDetail(index, name) {
+  /** @type {?string} */
+  const drawing = await call(`ui/component?index=${index}`);
+  if (drawing === null) throw new Error("This component is too large to draw here: use `lsga plan --component`.");
+  const image = html("img", "");
+  image.alt = `The places and transitions of ${name}`;
+  image.src = `data:image/svg+xml,${encodeURIComponent(drawing)}`;
+  byId("detail-name").textContent = name;
+  byId("detail-drawing").replaceChildren(image);
+  /** @type {HTMLDialogElement} */ (byId("detail")).showModal();
 }

@@ -4,6 +4,7 @@
 
 const PALETTE = ["#3b82f6", "#f97316", "#10b981", "#a855f7", "#ec4899", "#06b6d4", "#ca8a04", "#64748b"];
 const GOLDEN_ANGLE = 137.5;
+const HEADS = { arrow: "M10 2L20 6L10 10z", inhibitor: "M9 6a5 5 0 1 0 10 0a5 5 0 1 0 -10 0", reset: "M0 2L10 6L0 10zM10 2L20 6L10 10z" };
 
 /** @param {string} id */
 export function byId(id) {
@@ -76,11 +77,25 @@ export function tinted(node, element) {
   return element;
 }
 
-/** @param {string} id What `marker-end` refers to. */
-export function arrowhead(id) {
-  const box = { viewBox: "0 0 10 10", refX: 9, refY: 5, markerWidth: 8, markerHeight: 8 };
-  const head = svg("path", { d: "M0 1L10 5L0 9z", class: "arrowhead" });
+/**
+ * @param {string} id What `marker-end` refers to.
+ * @param {keyof typeof HEADS} [kind]
+ */
+export function arrowhead(id, kind = "arrow") {
+  const box = { viewBox: "0 0 20 12", refX: 19, refY: 6, markerWidth: 16, markerHeight: 9.6 };
+  const head = svg("path", { d: HEADS[kind], class: `arrowhead ${kind}` });
   return svg("defs", {}, svg("marker", { id, ...box, markerUnits: "userSpaceOnUse", orient: "auto" }, head));
+}
+
+/**
+ * Makes a shape answer to the pointer and the keyboard.
+ * @param {SVGElement} shape
+ * @param {() => void} handle
+ */
+export function onActivate(shape, handle) {
+  shape.setAttribute("tabindex", "0");
+  shape.addEventListener("click", handle);
+  shape.addEventListener("keydown", (event) => event.key === "Enter" && handle());
 }
 
 /**

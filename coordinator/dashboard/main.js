@@ -1,34 +1,47 @@
 // Polls the coordinator, and keeps the page in step with it.
 
-import { call, hasToken, rememberToken } from "./api.js";
+import { call, hasToken, isOutOfReach, rememberToken } from "./api.js";
 import { CasesView } from "./cases.js";
 import { ComponentsView } from "./components.js";
 import { brief, byId, html, onSubmit } from "./dom.js";
-import { explain } from "./explain.js";
+import { describePlace, explain } from "./explain.js";
+import { ending, outages } from "./health.js";
 import { NetView } from "./net.js";
 import { Panels } from "./panels.js";
-import { drawTimeline } from "./timeline.js";
+import { Timeline } from "./timeline.js";
+import { showNeighbours } from "./walk.js";
 
 /**
  * @typedef {import("./api.js").Status} Status
+ * @typedef {import("./api.js").View} View
  * @typedef {{id: string, panels: Panels, lastSeq: number, samples: {time: number, firings: number[]}[]}} Run
  */
 
 const POLL_MS = 200;
 const CASES_POLL_MS = 400;
+/** How often to look for a run that has gone. */
+const RETRY_MS = 1000;
 const RATE_WINDOW_MS = 4000;
 const TOAST_MS = 5000;
+/** How many earlier firings a page asks for when it opens. */
+const FIRST_FIRINGS = 1000;
 
-/** @type {import("./api.js").Transition | undefined} */
-let chosen;
 /** @type {Run | undefined} */
 let shownRun;
+/**
+ * The last view of a run that is over. It stays when the coordinator has gone.
+ * @type {View | undefined}
+ */
+let lastView;
 let isPaused = false;
 let toastTimer = 0;
+/** Counts the choices, so that a late answer about an earlier one is dropped. */
+let choices = 0;
 const notes = { net: "", part: "", components: "" };
-const netView = new NetView(byId("net"), (transition) => (chosen = transition));
+const netView = new NetView(byId("net"), walkTo);
 const casesView = new CasesView(toast);
-const componentsView = new ComponentsView(byId("components"));
+const componentsView = new ComponentsView(byId("components"), toast);
+const timeline = new Timeline();
 
 /** @param {unknown} problem */
 function toast(problem) {
@@ -52,23 +65,39 @@ function show(view) {
   showStageNote();
 }
 
+function shownStage() {
+  return byId("net").classList.contains("away") ? componentsView : netView;
+}
+
 function showStageNote() {
   const key = casesView.panel.shown?.case;
   let note = notes.net;
   if (!byId("cases").hidden) note = `${key === undefined ? "The tokens of all cases" : `The tokens of ${key}`}. Double circles are shared. ${notes.part}`;
-  byId("stage-note").textContent = byId("net").classList.contains("away") ? notes.components : note;
+  byId("stage-note").textContent = shownStage() === netView ? note : notes.components;
 }
 
-/** @param {string} [around] The transition to choose. */
-async function loadNet(around) {
+/** @param {import("./api.js").Element} element */
+function walkTo(element) {
+  netView.choose(element);
+  showNeighbours([], walkTo);
+  if (lastView) present(lastView);
+  else loadNet({ [element.kind]: element.id }).catch(toast);
+}
+
+/** @param {Record<string, string>} [choice] A `place` or a `transition`, text to `find`, or a `node`. */
+async function loadNet(choice) {
+  choices += 1;
+  const own = choices;
   /** @type {import("./api.js").Figure} */
-  const figure = await call(around === undefined ? "ui/figure" : `ui/figure?around=${encodeURIComponent(around)}`);
-  if (around !== undefined && figure.focus === null) throw new Error(`No transition matches "${around}".`);
-  chosen = figure.transitions.find(({ id }) => id === figure.focus);
-  notes.part = figure.whole ? "" : `${figure.transitions.length} of ${brief(figure.total)} transitions. Find one to see its neighbours.`;
+  const figure = await call(`ui/figure?${new URLSearchParams(choice)}`);
+  if (own !== choices) return;
+  if (choice && figure.focus === null) throw new Error("node" in choice ? "This node runs only the protocol." : `Nothing matches "${Object.values(choice)[0]}".`);
+  notes.part = figure.whole ? "" : `${figure.transitions.length} of ${brief(figure.total)} transitions. Click one with a + to walk on.`;
   notes.net = notes.part || "Coloured by node. A grey token is held by a running action.";
   show("net");
-  netView.draw(figure);
+  if (!choice || !figure.whole) netView.draw(figure);
+  netView.choose(figure.focus ?? undefined);
+  showNeighbours(figure.neighbours, walkTo);
 }
 
 /** @param {Status} status */
@@ -76,83 +105,130 @@ async function begin(status) {
   /** @type {import("./api.js").Components} */
   const plan = await call("ui/components");
   notes.components = plan.components.length > 0
-    ? "A full dot fires the net's transitions; a hollow one runs the protocol. Point at one for its links."
+    ? "A full dot fires the net's transitions; a hollow one runs the protocol. Click one to see inside."
     : "There are too many components to draw, so each node's are collapsed.";
   casesView.panel.close();
   casesView.update(status);
   componentsView.draw(plan, status);
+  timeline.begin(status.nodes.map((node) => node.name));
   await loadNet();
   byId("net-name").textContent = status.net;
   document.title = `${status.net} · lsga`;
-  shownRun = { id: status.run, panels: new Panels(status, send), lastSeq: status.firings, samples: [] };
+  const panels = new Panels(status, send, (node) => loadNet({ node: String(node) }).catch(toast));
+  shownRun = { id: status.run, panels, lastSeq: status.firings, samples: [] };
 }
 
 /**
  * @param {string} state
+ * @param {string} detail
  * @param {Status} [status]
  */
-function showState(state, status) {
+function showState(state, detail, status) {
   byId("state").dataset.state = state;
   byId("state").textContent = state === "quiescent" && status?.cases ? "waiting for cases" : state;
-  byId("held-up").textContent = status?.waiting_for ? `Waiting for ${status.waiting_for}` : "";
+  byId("banner").dataset.state = state;
+  if (byId("banner").textContent !== detail) byId("banner").textContent = detail;
   isPaused = ["pausing", "paused", "stopped"].includes(state);
   byId("pause").textContent = isPaused ? "Resume" : "Pause";
-  byId("unlock").hidden = hasToken();
+  byId("unlock").hidden = hasToken() || state === "finished";
+  const isGone = state === "unreachable" || state === "finished";
   for (const button of document.querySelectorAll("button.control")) {
-    button.toggleAttribute("disabled", !hasToken() || state === "unreachable" || (button.id === "step" && state !== "paused"));
+    button.toggleAttribute("disabled", !hasToken() || isGone || (button.id === "step" && state !== "paused"));
   }
 }
 
-async function refresh() {
-  /** @type {[Status, import("./api.js").Firing[]]} */
-  const [status, recent] = await Promise.all([call("api/status"), call("ui/recent")]);
-  if (shownRun?.id !== status.run) await begin(status);
-  if (shownRun) render(shownRun, status, recent);
+/** @param {View} view */
+function showRunState({ status, is_over }) {
+  const wrong = outages(status);
+  if (is_over) {
+    showState("finished", ending(status), status);
+  } else if (status.state === "stalled") {
+    showState("stalled", ["Nothing fires.", ...wrong].join(" "), status);
+  } else {
+    const heldUp = status.waiting_for ? [`Waiting for ${status.waiting_for}.`] : [];
+    showState(status.state === "running" && wrong.length > 0 ? "degraded" : status.state, [...heldUp, ...wrong].join(" "), status);
+  }
 }
 
 /**
+ * Firings a second, by node.
  * @param {Run} run
  * @param {Status} status
- * @param {import("./api.js").Firing[]} recent
  */
-function render(run, status, recent) {
-  const { lastSeq, panels } = run;
-  const fresh = recent.filter(({ seq }) => seq > lastSeq);
-  run.lastSeq = Math.max(lastSeq, ...fresh.map(({ seq }) => seq));
+function measureRates(run, status) {
   const now = { time: performance.now(), firings: status.nodes.map((node) => node.firings) };
   run.samples = [...run.samples.filter(({ time }) => time > now.time - RATE_WINDOW_MS), now];
-  const [then] = run.samples;
-  const rates = now.firings.map((count, node) => (Math.max(count - then.firings[node], 0) * 1000) / Math.max(now.time - then.time, POLL_MS));
+  const [then] = lastView || status.state === "stalled" ? [now] : run.samples;
+  return now.firings.map((count, node) => (Math.max(count - then.firings[node], 0) * 1000) / Math.max(now.time - then.time, POLL_MS));
+}
+
+/** @param {View} view */
+function present(view) {
+  const run = shownRun;
+  const { status, firings } = view;
+  if (run?.id !== status.run) return;
+  const fresh = firings.filter(({ seq }) => seq > run.lastSeq);
+  run.lastSeq = Math.max(run.lastSeq, ...fresh.map(({ seq }) => seq));
+  const rates = measureRates(run, status);
 
   byId("firings").textContent = status.firings.toLocaleString("en");
   byId("rate").textContent = brief(rates.reduce((sum, rate) => sum + rate, 0));
   byId("in-flight").textContent = brief(status.links.reduce((sum, link) => sum + (link.in_flight ?? 0), 0));
-  panels.update(status, rates);
+  run.panels.update(view, rates);
   casesView.update(status);
   const chosenCase = casesView.panel.shown;
-  netView.update(status, chosen, chosenCase);
+  netView.update(status, chosenCase);
   showStageNote();
   componentsView.update(status);
-  (byId("net").classList.contains("away") ? componentsView : netView).animate(fresh.filter((firing) => !chosenCase || firing.case === chosenCase.case));
-  byId("history-note").textContent = drawTimeline(byId("timeline"), recent, status.nodes.map((node) => node.name));
-  const reason = chosen && [html("strong", "", chosen.label ?? chosen.id), explain(chosen, status, fresh, chosenCase)];
-  byId("why").replaceChildren(...(reason ?? [html("span", "hint", "Click a transition in the net.")]));
-  showState(status.state, status);
+  shownStage().animate(fresh.filter((firing) => !chosenCase || firing.case === chosenCase.case));
+  timeline.update(view);
+  const { place, transition } = netView.chosen();
+  let reason = [html("span", "hint", "Click a transition or a place in the net.")];
+  if (place) reason = [html("strong", "", place.name ?? place.id), html("span", "", describePlace(place, status))];
+  if (transition) reason = [html("strong", "", transition.label ?? transition.id), html("span", "", explain(transition, status, fresh, chosenCase))];
+  byId("why").replaceChildren(...reason);
+  showRunState(view);
+}
+
+async function refresh() {
+  const wasOver = lastView !== undefined;
+  /** @type {View} */
+  const view = await call(shownRun ? "ui/view" : `ui/view?firings=${FIRST_FIRINGS}`);
+  if (shownRun?.id !== view.status.run) await begin(view.status);
+  take(view, wasOver);
+}
+
+/**
+ * @param {View} view
+ * @param {boolean} wasOver When the view was asked for. If so, a live view means that the run has resumed, and
+ *   otherwise that the last view has overtaken it.
+ */
+function take(view, wasOver) {
+  if (wasOver || view.is_over) lastView = view.is_over ? view : undefined;
+  present(lastView ?? view);
 }
 
 /** The next request waits for the last, so a slow coordinator or page is never flooded. */
 async function poll() {
   if (!document.hidden) await refresh().catch((problem) => {
-    console.warn(problem);
-    showState("unreachable");
+    if (!isOutOfReach(problem)) console.warn(problem);
+    if (!lastView) showState("unreachable", "The coordinator does not answer, so what is shown may be out of date.");
   });
-  setTimeout(poll, POLL_MS);
+  setTimeout(poll, lastView ? RETRY_MS : POLL_MS);
+}
+
+/** Also in a hidden tab, which would otherwise never learn how the run has ended. */
+async function awaitEnd() {
+  /** @type {View | null | undefined} */
+  const view = await call("ui/end").catch(() => undefined);
+  if (view) take(view, false);
+  setTimeout(awaitEnd, view === null ? 0 : RETRY_MS);
 }
 
 /** Apart from the rest, since an answer about a case may wait for a node. */
 async function pollCases() {
   // A coordinator that is away shows in the run's state, and a wrong token brings the form for it back.
-  if (!document.hidden) await casesView.refresh().catch(() => undefined);
+  if (!document.hidden && !lastView) await casesView.refresh().catch(() => undefined);
   setTimeout(pollCases, CASES_POLL_MS);
 }
 
@@ -168,7 +244,11 @@ byId("pause").addEventListener("click", () => send(isPaused ? "resume" : "pause"
 byId("step").addEventListener("click", () => send("step"));
 byId("show-net").addEventListener("click", () => show("net"));
 byId("show-components").addEventListener("click", () => show("components"));
+byId("zoom-in").addEventListener("click", () => shownStage().viewport.zoomBy(1.4));
+byId("zoom-out").addEventListener("click", () => shownStage().viewport.zoomBy(1 / 1.4));
+byId("zoom-fit").addEventListener("click", () => shownStage().viewport.reset());
 onSubmit("unlock", "token", rememberToken);
-onSubmit("search", "query", (text) => loadNet(text).catch(toast));
+onSubmit("search", "query", (find) => loadNet({ find }).catch(toast));
 poll();
+awaitEnd();
 pollCases();

@@ -1,13 +1,17 @@
 // The user's net, with its tokens.
 
 import { tokensIn } from "./api.js";
-import { arrowhead, brief, clip, curve, flash, svg, tinted } from "./dom.js";
-import { sumDecides } from "./explain.js";
+import { arrowhead, brief, clip, curve, flash, onActivate, svg, tinted } from "./dom.js";
+import { inhibiting, sumDecides } from "./explain.js";
+import { cutTest } from "./health.js";
 import { Viewport } from "./viewport.js";
 
 /**
  * @typedef {import("./api.js").Point} Point
+ * @typedef {import("./api.js").Element} Element
+ * @typedef {import("./api.js").Place} Place
  * @typedef {import("./api.js").Transition} Transition
+ * @typedef {{place: Place, transition: Transition, group: SVGElement, d: string}} Arc
  */
 
 const RADIUS = 16;
@@ -19,71 +23,123 @@ const ANIMATED_FIRINGS = 6;
 const ANIMATED_ARCS = 8;
 const MOST_WIDENING = 2;
 const TRAVEL_MS = 300;
+const TEST_BOW = 44;
 /** Where one, two, three or four tokens lie. */
 const PIPS = [[], [[0, 0]], [[-6, 0], [6, 0]], [[-6, 4], [6, 4], [0, -6]], [[-5.5, -5.5], [5.5, -5.5], [-5.5, 5.5], [5.5, 5.5]]];
 
 export class NetView {
   /**
    * @param {HTMLElement} element
-   * @param {(transition: Transition) => void} onChoose
+   * @param {(element: Element) => void} onChoose
    */
   constructor(element, onChoose) {
     this.element = element;
     this.onChoose = onChoose;
     this.viewport = new Viewport(element);
-    /** @type {{id: string, shared: boolean, tokens: SVGElement, shown: string}[]} */
-    this.places = [];
+    /** @type {Map<string, {place: Place, group: SVGElement, tokens: SVGElement, shown: string}>} */
+    this.places = new Map();
     /** @type {Map<string, {transition: Transition, group: SVGElement, body: SVGElement, paths: string[][]}>} */
     this.transitions = new Map();
+    /** @type {Arc[]} */
+    this.arcs = [];
+    /** @type {Element | undefined} */
+    this.choice = undefined;
   }
 
   /** @param {import("./api.js").Figure} figure */
   draw(figure) {
     widen([...figure.places, ...figure.transitions], this.element);
-    const arcs = svg("g", {});
     const shapes = svg("g", {});
-    this.places = figure.places.map((place) => {
+    this.places.clear();
+    for (const place of figure.places) {
       const tokens = svg("g", {});
+      const name = place.name ?? place.id;
       const ring = place.shared ? [svg("circle", { r: RADIUS + 3.5, class: "ring" })] : [];
-      const group = labelled(place, place.name ?? place.id, "place", "soft", svg("circle", { r: RADIUS }), ...ring, tokens);
+      const group = labelled(place, name, "place", "soft", svg("circle", { r: RADIUS }), ...ring, tokens);
+      onActivate(group, () => this.onChoose({ kind: "place", id: place.id, name }));
       shapes.append(tinted(place.nodes[0] ?? 0, group));
-      return { id: place.id, shared: place.shared, tokens, shown: "" };
-    });
-    this.transitions.clear();
-    for (const transition of figure.transitions) {
-      const paths = [true, false].map((isInput) => drawArcs(figure, transition, isInput, arcs));
-      const body = transitionBody(transition);
-      const kind = transition.label === null ? "transition silent" : "transition";
-      const group = tinted(transition.nodes[0] ?? 0, labelled(transition, transition.label ?? transition.id, kind, "", body));
-      group.setAttribute("tabindex", "0");
-      group.addEventListener("click", () => this.onChoose(transition));
-      group.addEventListener("keydown", (event) => event.key === "Enter" && this.onChoose(transition));
-      shapes.append(group);
-      this.transitions.set(transition.id, { transition, group, body, paths });
+      this.places.set(place.id, { place, group, tokens, shown: "" });
     }
-    this.element.replaceChildren(arrowhead("net-arrow"), arcs, shapes);
+    this.transitions.clear();
+    this.arcs = [];
+    for (const transition of figure.transitions) {
+      const sides = [true, false].map((isInput) => drawArcs(figure, transition, isInput));
+      this.arcs.push(...sides.flat(), ...drawTests(figure, transition));
+      const body = transitionBody(transition);
+      const name = transition.label ?? transition.id;
+      const kind = transition.label === null ? "transition silent" : "transition";
+      const group = tinted(transition.nodes[0] ?? 0, labelled(transition, name, kind, "", body));
+      onActivate(group, () => this.onChoose({ kind: "transition", id: transition.id, name }));
+      shapes.append(group);
+      this.transitions.set(transition.id, { transition, group, body, paths: sides.map((side) => side.map(({ d }) => d)) });
+    }
+    const arcs = svg("g", {}, ...this.arcs.map(({ group }) => group));
+    const heads = [arrowhead("net-arrow"), arrowhead("net-inhibitor", "inhibitor"), arrowhead("net-reset", "reset")];
+    this.element.replaceChildren(...heads, arcs, shapes);
     // An arc may bow out past the nodes, and needs less room round it than their captions do.
     const { x, y, width, height } = /** @type {SVGGElement} */ (arcs).getBBox();
     const bows = width > 0 ? [{ x: x + 50, y: y + 36 }, { x: x + width - 50, y: y + height - 36 }] : [];
     this.viewport.fit([...figure.places, ...figure.transitions, ...bows], { x: 70, y: 48 });
+    const { place, transition } = this.find(figure.centre ?? undefined);
+    this.viewport.makeReadable(place ?? transition ?? this.viewport.centre);
+  }
+
+  /** @param {Element | undefined} element */
+  find(element) {
+    return {
+      place: element?.kind === "place" ? this.places.get(element.id)?.place : undefined,
+      transition: element?.kind === "transition" ? this.transitions.get(element.id)?.transition : undefined,
+    };
+  }
+
+  chosen() {
+    return this.find(this.choice);
+  }
+
+  /** @param {Element | undefined} element It is marked, with its arcs, and brought into view. */
+  choose(element) {
+    this.choice = element;
+    const { place, transition } = this.chosen();
+    for (const drawn of this.places.values()) drawn.group.classList.toggle("chosen", drawn.place === place);
+    for (const drawn of this.transitions.values()) drawn.group.classList.toggle("chosen", drawn.transition === transition);
+    for (const arc of this.arcs) arc.group.classList.toggle("lit", arc.place === place || arc.transition === transition);
+    const point = place ?? transition;
+    if (point) this.viewport.reveal(point);
+  }
+
+  /** @param {import("./api.js").Status} status */
+  showOutages(status) {
+    /** @param {number} node */
+    const isOut = (node) => status.nodes[node].health !== "up";
+    /** @param {{nodes: number[]}} element */
+    const isAllOut = ({ nodes }) => nodes.length > 0 && nodes.every(isOut);
+    for (const { place, group } of this.places.values()) group.classList.toggle("out", isAllOut(place));
+    for (const { transition, group, body } of this.transitions.values()) {
+      group.classList.toggle("out", isAllOut(transition));
+      transition.nodes.forEach((node, stripe) => body.children[stripe].classList.toggle("out", isOut(node)));
+    }
+    const isCut = cutTest(status);
+    for (const { place, transition, group } of this.arcs) {
+      group.classList.toggle("cut", transition.nodes.some((one) => place.nodes.some((other) => isCut(one, other))));
+    }
   }
 
   /**
    * @param {import("./api.js").Status} status
-   * @param {Transition | undefined} chosen
    * @param {import("./api.js").Case | undefined} chosenCase Its tokens take the place of the sum over all cases.
    */
-  update(status, chosen, chosenCase) {
+  update(status, chosenCase) {
+    this.showOutages(status);
     /** @type {(place: string, isPerCase: boolean) => {tokens: number, held: number}} */
     const count = (place, isPerCase) => chosenCase && isPerCase
       ? { tokens: tokensIn(chosenCase.marking, place), held: 0 }
       : { tokens: tokensIn(status.marking, place), held: tokensIn(status.held, place) };
-    for (const place of this.places) {
-      const { tokens, held } = count(place.id, !place.shared);
-      if (place.shown === `${tokens} ${held}`) continue;
-      place.shown = `${tokens} ${held}`;
+    for (const drawn of this.places.values()) {
+      const { tokens, held } = count(drawn.place.id, !drawn.place.shared);
+      if (drawn.shown === `${tokens} ${held}`) continue;
+      drawn.shown = `${tokens} ${held}`;
       const pips = PIPS[tokens]?.map(([cx, cy], index) => svg("circle", { cx, cy, r: 4.5, class: index < held ? "token held" : "token" }));
-      place.tokens.replaceChildren(...(pips ?? [svg("text", { class: "count" }, brief(tokens))]));
+      drawn.tokens.replaceChildren(...(pips ?? [svg("text", { class: "count" }, brief(tokens))]));
     }
     for (const { transition, group } of this.transitions.values()) {
       const isWorking = chosenCase && transition.needs.some(([, , isPerCase]) => isPerCase)
@@ -93,10 +149,9 @@ export class NetView {
         const { tokens, held } = count(place, isPerCase);
         return tokens - held >= weight;
       });
-      const isEnabled = hasTokens && (chosenCase !== undefined || sumDecides(transition));
+      const isEnabled = hasTokens && inhibiting(transition, status).length === 0 && (chosenCase !== undefined || sumDecides(transition));
       group.classList.toggle("working", isWorking);
       group.classList.toggle("enabled", isEnabled);
-      group.classList.toggle("chosen", transition.id === chosen?.id);
     }
   }
 
@@ -139,7 +194,7 @@ function widen(points, element) {
 }
 
 /**
- * @param {Point} at
+ * @param {Point & {hidden: number}} at `hidden` of its neighbours are not drawn.
  * @param {string} name
  * @param {string} kind
  * @param {string} tone
@@ -147,7 +202,8 @@ function widen(points, element) {
  */
 function labelled(at, name, kind, tone, ...parts) {
   const caption = svg("text", { y: CAPTION_DROP, class: `caption ${tone}` }, clip(name, CAPTION_CHARACTERS));
-  return svg("g", { class: kind, transform: `translate(${at.x} ${at.y})` }, ...parts, caption, svg("title", {}, name));
+  const more = at.hidden > 0 ? [svg("text", { x: RADIUS + 6, y: -RADIUS - 4, class: "caption more" }, `+${brief(at.hidden)}`)] : [];
+  return svg("g", { class: kind, transform: `translate(${at.x} ${at.y})` }, ...parts, caption, ...more, svg("title", {}, name));
 }
 
 /**
@@ -164,27 +220,55 @@ function transitionBody(transition) {
 }
 
 /**
- * Draws one side's arcs into `layer`, and returns their paths.
+ * One side's arcs.
  * @param {import("./api.js").Figure} figure
  * @param {Transition} transition
  * @param {boolean} isInput
- * @param {SVGElement} layer
  */
-function drawArcs(figure, transition, isInput, layer) {
-  const [side, otherSide] = isInput ? [transition.pre, transition.post] : [transition.post, transition.pre];
-  /** @type {(direction: Point, end: Point) => number} */
-  const clearance = ({ x, y }, end) => 2 + (end === transition ? HALF_SIDE / Math.max(Math.abs(x), Math.abs(y), 0.7) : RADIUS);
+function drawArcs(figure, transition, isInput) {
+  const side = isInput ? transition.pre : transition.post;
+  const otherSide = isInput ? transition.post : transition.pre;
   return side.map(([index, weight]) => {
     const place = figure.places[index];
-    const [from, to] = isInput ? [place, transition] : [transition, place];
     // Two equal arcs in opposite directions share one line.
     const opposite = otherSide.find(([other]) => other === index);
     const bow = opposite && opposite[1] !== weight ? 14 : detour(figure, place, transition) * (isInput ? 1 : -1);
-    const { d, middle } = curve(from, to, bow, clearance);
-    layer.append(svg("path", { d, class: "arc", "marker-end": "url(#net-arrow)" }));
-    if (weight > 1) layer.append(svg("text", { ...middle, class: "caption" }, brief(weight)));
-    return d;
+    return drawArc(place, transition, { isInput, weight, bow, head: "arrow" });
   });
+}
+
+/**
+ * The inhibitor and reset arcs, each clear of the place's other arcs with this transition.
+ * @param {import("./api.js").Figure} figure
+ * @param {Transition} transition
+ */
+function drawTests(figure, transition) {
+  const { pre, post, inhibitors, resets } = transition;
+  /** @type {(index: number, weight: number, head: string, others: [number, number][], aside: number) => Arc} */
+  const draw = (index, weight, head, others, aside) => {
+    const place = figure.places[index];
+    const bow = detour(figure, place, transition) + (others.some(([other]) => other === index) ? aside : 0);
+    return drawArc(place, transition, { isInput: true, weight, bow, head });
+  };
+  return [
+    ...inhibitors.map(([index, weight]) => draw(index, weight, "inhibitor", [...pre, ...post], TEST_BOW)),
+    ...resets.map((index) => draw(index, 1, "reset", [...pre, ...post, ...inhibitors], -TEST_BOW)),
+  ];
+}
+
+/**
+ * @param {Place} place
+ * @param {Transition} transition
+ * @param {{isInput: boolean, weight: number, bow: number, head: string}} look
+ * @returns {Arc}
+ */
+function drawArc(place, transition, { isInput, weight, bow, head }) {
+  /** @type {(direction: Point, end: Point) => number} */
+  const clearance = ({ x, y }, end) => 2 + (end === transition ? HALF_SIDE / Math.max(Math.abs(x), Math.abs(y), 0.7) : RADIUS);
+  const { d, middle } = isInput ? curve(place, transition, bow, clearance) : curve(transition, place, bow, clearance);
+  const group = svg("g", { class: `arc ${head}` }, svg("path", { d, "marker-end": `url(#net-${head})` }));
+  if (weight > 1) group.append(svg("text", { ...middle, class: "caption" }, brief(weight)));
+  return { place, transition, group, d };
 }
 
 /**

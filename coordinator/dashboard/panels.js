@@ -11,8 +11,9 @@ export class Panels {
   /**
    * @param {Status} status
    * @param {Send} send
+   * @param {(node: number) => void} showNode
    */
-  constructor(status, send) {
+  constructor(status, send, showNode) {
     this.send = send;
     this.shownFailures = "";
     this.rows = status.nodes.map(({ name }, index) => {
@@ -25,7 +26,14 @@ export class Panels {
         buttons.append(control("Kill", `Kill ${name}; it restarts from its journal`, () => inject("kill", "2s")));
         if (status.nodes.length > 1) buttons.append(control("Partition", `Cut ${name} off from the other nodes for 5 s`, () => inject("partition", "5s")));
       }
-      const row = tinted(index, html("li", "", html("span", "dot"), html("span", "name", name, health), buttons, facts));
+      const link = html("a", "", name);
+      link.href = "#net";
+      link.title = `Go to ${name} in the net`;
+      link.addEventListener("click", (event) => {
+        event.preventDefault();
+        showNode(index);
+      });
+      const row = tinted(index, html("li", "", html("span", "dot"), html("span", "name", link, health), buttons, facts));
       return { row, health, facts };
     });
     this.manual = status.manual.map(({ label }) => control(label, `Fire ${label}${status.cases ? " for the case that has waited longest" : ""}`, () => send("fire", JSON.stringify({ label }))));
@@ -34,15 +42,15 @@ export class Panels {
   }
 
   /**
-   * @param {Status} status
+   * @param {import("./api.js").View} view
    * @param {number[]} rates Firings a second, by node.
    */
-  update(status, rates) {
-    const cutOff = new Set(status.links.filter((link) => !link.up).flatMap((link) => [link.from, link.to]));
+  update({ status, is_over }, rates) {
+    const cutOff = new Set(status.links.filter((link) => link.health === "cut").flatMap((link) => [link.from, link.to]));
     status.nodes.forEach((node, index) => {
       const { row, health, facts } = this.rows[index];
-      row.classList.toggle("down", !node.connected);
-      health.textContent = describeHealth(node, cutOff.has(node.name));
+      health.textContent = is_over ? "ended" : describeHealth(node, cutOff.has(node.name));
+      row.dataset.health = health.textContent;
       const restarts = node.restarts > 0 ? [`${node.restarts} restart${node.restarts === 1 ? "" : "s"}`] : [];
       facts.textContent = [`${brief(node.firings)} firings`, `${brief(rates[index])}/s`, ...restarts, ...node.running.slice(0, 1)].join(" · ");
     });
@@ -66,10 +74,10 @@ export class Panels {
 
 /**
  * @param {import("./api.js").NodeStatus} node
- * @param {boolean} hasLinkDown
+ * @param {boolean} hasCutLink
  */
-function describeHealth(node, hasLinkDown) {
-  if (!node.connected) return "down";
+function describeHealth(node, hasCutLink) {
+  if (node.health !== "up") return node.health;
   if (node.backlog_full) return "backlogged";
-  return hasLinkDown ? "up, link down" : "up";
+  return hasCutLink ? "link cut" : "up";
 }

@@ -4,6 +4,10 @@
 
 /** A small net is not blown up past this. */
 const LARGEST_FIT = 1.5;
+/** A drawing that would fit only below the first scale opens at the second. */
+const SMALLEST_READABLE = 0.52;
+const READABLE = 0.9;
+const REVEAL_MARGIN = 40;
 
 export class Viewport {
   /** @param {HTMLElement} element An `svg`. */
@@ -12,7 +16,9 @@ export class Viewport {
     this.bounds = { x: 0, y: 0, width: 1, height: 1 };
     this.centre = { x: 0, y: 0 };
     this.zoom = 1;
-    element.addEventListener("wheel", (event) => this.zoomBy(event), { passive: false });
+    this.pointer = { x: 0, y: 0 };
+    element.addEventListener("wheel", (event) => this.turnWheel(event), { passive: false });
+    element.addEventListener("pointerdown", ({ clientX, clientY }) => (this.pointer = { x: clientX, y: clientY }));
     element.addEventListener("pointermove", (event) => this.pan(event));
     element.addEventListener("dblclick", () => this.reset());
     new ResizeObserver(() => this.apply()).observe(element);
@@ -28,6 +34,29 @@ export class Viewport {
     const [x, y] = [Math.min(...xs) - margin.x, Math.min(...ys) - margin.y];
     this.bounds = { x, y, width: Math.max(...xs) + margin.x - x, height: Math.max(...ys) + margin.y - y };
     this.reset();
+  }
+
+  /** @param {Point} point Where to look, if the whole is too large to read. */
+  makeReadable(point) {
+    const scale = this.scale();
+    if (!(scale > 0 && scale < SMALLEST_READABLE)) return;
+    this.zoom *= READABLE / scale;
+    const { x, y, width, height } = this.bounds;
+    /** @type {(wanted: number, start: number, length: number, room: number) => number} */
+    const inside = (wanted, start, length, room) =>
+      room >= length ? start + length / 2 : Math.min(Math.max(wanted, start + room / 2), start + length - room / 2);
+    const { clientWidth, clientHeight } = this.element;
+    this.centre = { x: inside(point.x, x, width, clientWidth / READABLE), y: inside(point.y, y, height, clientHeight / READABLE) };
+    this.apply();
+  }
+
+  /** @param {Point} point It becomes the centre if it is out of view. */
+  reveal({ x, y }) {
+    const { clientWidth, clientHeight } = this.element;
+    /** @type {(offset: number, room: number) => boolean} */
+    const isOut = (offset, room) => Math.abs(offset) * this.scale() > room / 2 - REVEAL_MARGIN * Math.min(this.scale(), 1);
+    if (isOut(x - this.centre.x, clientWidth) || isOut(y - this.centre.y, clientHeight)) this.centre = { x, y };
+    this.apply();
   }
 
   reset() {
@@ -51,22 +80,32 @@ export class Viewport {
   }
 
   /** @param {PointerEvent} event */
-  pan(event) {
-    if (event.buttons !== 1) return;
-    this.centre.x -= event.movementX / this.scale();
-    this.centre.y -= event.movementY / this.scale();
+  pan({ buttons, clientX, clientY }) {
+    const before = this.pointer;
+    this.pointer = { x: clientX, y: clientY };
+    if (buttons !== 1) return;
+    this.centre.x -= (clientX - before.x) / this.scale();
+    this.centre.y -= (clientY - before.y) / this.scale();
     this.apply();
   }
 
-  /** @param {WheelEvent} event The point under the pointer stays where it is. */
-  zoomBy(event) {
+  /** @param {WheelEvent} event */
+  turnWheel(event) {
     event.preventDefault();
     const box = this.element.getBoundingClientRect();
+    this.zoomBy(Math.exp(-event.deltaY / 400), { x: event.clientX - box.x - box.width / 2, y: event.clientY - box.y - box.height / 2 });
+  }
+
+  /**
+   * @param {number} factor
+   * @param {Point} [still] The pixel that stays where it is, from the middle of the element.
+   */
+  zoomBy(factor, still = { x: 0, y: 0 }) {
     const before = this.scale();
-    this.zoom = Math.min(Math.max(this.zoom * Math.exp(-event.deltaY / 400), 0.5), 60);
+    this.zoom = Math.min(Math.max(this.zoom * factor, 0.5), 200);
     const shift = 1 / before - 1 / this.scale();
-    this.centre.x += (event.clientX - box.x - box.width / 2) * shift;
-    this.centre.y += (event.clientY - box.y - box.height / 2) * shift;
+    this.centre.x += still.x * shift;
+    this.centre.y += still.y * shift;
     this.apply();
   }
 }

@@ -9,6 +9,7 @@
 //! | [`supervisor`] | **The core**, with no I/O: it hears reports and gives orders |
 //! | [`handover`] | A stopped run's state as a file, and a new run's start from one |
 //! | [`simulation`] | **A shell** that drives the core and the nodes in virtual time |
+//! | [`health`] | Which nodes and links of a live run are out, and the record of its faults |
 //! | [`http`] | The API, the dashboard and the metrics, and the API's client |
 //! | [`live`] | **A shell** that drives the core with sockets, files and processes |
 //! | [`export`] | Reads a trace from anywhere, and writes it in other formats |
@@ -20,6 +21,7 @@ pub mod deploy;
 mod error;
 pub mod export;
 pub mod handover;
+pub mod health;
 pub mod http;
 pub mod live;
 pub mod run;

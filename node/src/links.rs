@@ -10,6 +10,8 @@ use crate::{Epoch, NodeId, codec};
 struct Link {
     /// The peer's life, once its greeting is accepted.
     epoch: Option<Epoch>,
+    /// Only reported.
+    is_silent: bool,
     /// Slots whose present total the peer has not been sent on this connection.
     owed: Vec<Slot>,
     is_owed: Vec<bool>,
@@ -70,6 +72,11 @@ impl Links {
 
     pub fn close(&mut self, channel: ChannelId) {
         self.links[channel.index()].epoch = None;
+        self.set_silent(channel, false);
+    }
+
+    pub fn set_silent(&mut self, channel: ChannelId, is_silent: bool) {
+        self.links[channel.index()].is_silent = is_silent;
     }
 
     fn owe(&mut self, channel: ChannelId, slot: Slot) {
@@ -124,6 +131,7 @@ impl Links {
                 let cases = stream_status(state, channel.peer);
                 ChannelStatus {
                     connected: link.epoch.is_some(),
+                    silent: link.is_silent,
                     sent: sum(channel
                         .outbound
                         .iter()
@@ -140,6 +148,7 @@ pub(crate) fn stream_status(state: &State, peer: NodeId) -> ChannelStatus {
     let stream = state.cases.streams.get(&peer);
     ChannelStatus {
         connected: true,
+        silent: false,
         sent: stream.map_or(0, |stream| stream.sent().into()),
         received: stream.map_or(0, |stream| stream.received.into()),
     }

@@ -126,6 +126,14 @@ impl<D: Disk> Node<D> {
         }
     }
 
+    /// `peer` has stopped acknowledging, or does so again. The node only tells the coordinator.
+    pub fn handle_silence(&mut self, peer: NodeId, is_silent: bool, now: WallTime) {
+        if let Some(channel) = self.spec.program.channel_to(peer) {
+            self.links.set_silent(channel, is_silent);
+            self.reporter.note_change(now, &self.spec.tuning);
+        }
+    }
+
     /// Takes one frame, and returns it if it is an order for the shell. A frame that makes no sense closes
     /// its connection and nothing else.
     pub fn handle_frame(

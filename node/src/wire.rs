@@ -297,6 +297,8 @@ pub struct Holdings {
 pub struct ChannelStatus {
     /// Whether it has a connection.
     pub connected: bool,
+    /// The peer has not acknowledged what was last sent on it.
+    pub silent: bool,
     /// Plain tokens, and items of the stream of cases.
     pub sent: Total,
     /// The same, in the other direction.

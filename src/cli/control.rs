@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use lsga_coordinator::http::messages::{FireBody, RetryBody, raw};
 use lsga_coordinator::http::{Client, ClientError, Endpoint};
-use lsga_coordinator::live::open_ended_run;
+use lsga_coordinator::live::{open_ended_run, resume_command};
 use lsga_coordinator::run::random_hex;
 use lsga_coordinator::supervisor::Supervisor;
 use lsga_net::text::{self, printable};
@@ -65,7 +65,7 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
-    /// Show a run's nodes, links, tokens in flight and marking
+    /// Show a run's nodes, links, tokens in flight and marking, or how the run in --dir has ended
     Status {
         /// Print only the dashboard's link, with the token that lets it control the run
         #[arg(long, conflicts_with = "json")]
@@ -124,7 +124,11 @@ pub fn run(command: Command) -> Outcome {
             Ok(Exit::Yes)
         }
         Command::Status { args, .. } => {
-            print_answer(&args.target.client()?.status()?, args.json)?;
+            let status = match (args.ended_run()?, &args.target.dir) {
+                (Some(run), Some(directory)) => run.ended_status(resume_command(directory)),
+                _ => args.client()?.status()?,
+            };
+            print_answer(&status, args.json)?;
             Ok(Exit::Yes)
         }
         Command::Stop(args) => report(&args.target.client()?.stop(waiting)?, args.json),

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 
 use clap::ValueEnum;
+use lsga_coordinator::live::RECOVERY_LOG_TARGET;
 use lsga_node::shell::output::Stream;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
@@ -40,6 +41,7 @@ impl LogArgs {
         // QUIC warns of each datagram that it cannot send, which in a partition is all of them.
         let filter = Targets::new()
             .with_default(level)
+            .with_target(RECOVERY_LOG_TARGET, if level == Level::WARN { Level::INFO } else { level })
             .with_target("quinn", if level >= Level::DEBUG { level } else { Level::ERROR });
         let layer = tracing_subscriber::fmt::layer().with_writer(|| Stream::Stderr).with_target(false);
         let layer = if self.log_format == Format::Json {

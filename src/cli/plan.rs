@@ -1,14 +1,17 @@
 //! `lsga plan`, and the flags that choose a plan for the other commands.
 
+use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use lsga_coordinator::deploy::{Preview, Topology};
 use lsga_coordinator::run::{MOST_SHARDS, config};
+use lsga_net::draw::Figure;
+use lsga_net::text::printable;
 use lsga_net::{Net, format};
 use lsga_node::spec::Actions;
-use lsga_planner::plan::{Plan, Restrictions, Strategy};
+use lsga_planner::plan::{ComponentId, Plan, Restrictions, Strategy};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::{NetArgs, write_output};
@@ -104,7 +107,8 @@ enum Format {
     /// The composed net, control places included
     #[value(alias = "xml")]
     Pnml,
-    /// A drawing for Graphviz, with a box round each component
+    /// A drawing for Graphviz, with a box round each component. A replicated cluster is only its components
+    /// and their links
     #[value(alias = "gv")]
     Dot,
     /// The same drawing, as an image
@@ -138,6 +142,12 @@ pub struct Args {
     /// List every cluster, component and node in the summary, however many there are
     #[arg(long)]
     all: bool,
+    /// In a drawing, show every place and transition of a replicated cluster too
+    #[arg(long)]
+    detail: bool,
+    /// Draw only this component, with the places that it posts to
+    #[arg(long, value_name = "NAME", conflicts_with = "detail")]
+    component: Option<String>,
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -156,6 +166,12 @@ pub fn run(args: Args) -> Outcome {
     if args.nodes.is_some() && !has_preview {
         return Err(Failure::new(Exit::BadInput, "the preview of --nodes is text or JSON"));
     }
+    if (args.detail || args.component.is_some()) && !matches!(format, Format::Dot | Format::Svg) {
+        return Err(Failure::new(
+            Exit::BadInput,
+            "--detail and --component are for a drawing: add --format svg or dot",
+        ));
+    }
     let net = args.net.load()?;
     let topology = args.topology.as_deref().map(Topology::read).transpose()?;
     let actions = args.config.actions(&net)?;
@@ -168,6 +184,11 @@ pub fn run(args: Args) -> Outcome {
             Some(preview.map_err(|error| Failure::new(Exit::BadInput, error))?)
         }
         _ => None,
+    };
+    let component = args.component.as_deref().map(|name| find_component(&plan, name)).transpose()?;
+    let draw = |figure: &Figure, out: &mut dyn Write| match format {
+        Format::Dot => figure.write_dot(out),
+        _ => figure.write_svg(out),
     };
     write_output(args.output.as_deref(), |out| match format {
         Format::Text => {
@@ -182,10 +203,21 @@ pub fn run(args: Args) -> Outcome {
         }
         Format::Json => plan.write_json_with(preview.as_ref(), out),
         Format::Pnml => format::write_pnml(&plan.lsga_net(), out),
-        Format::Dot => plan.figure().write_dot(out),
-        Format::Svg => plan.figure().write_svg(out),
+        Format::Dot | Format::Svg => match component {
+            Some(component) => plan.with_component_figure(component, |figure| draw(figure, out)),
+            None if args.detail => draw(&plan.figure(), out),
+            None => draw(&plan.overview(), out),
+        },
     })?;
     // The process is about to end, and freeing a large plan piece by piece takes seconds.
     std::mem::forget(plan);
     Ok(Exit::Yes)
+}
+
+fn find_component(plan: &Plan, name: &str) -> Result<ComponentId, Failure> {
+    let index = plan.components.iter().position(|component| component.name == name);
+    index.map(ComponentId::new).ok_or_else(|| {
+        let cause = format!("the plan has no component `{}`; `lsga plan --all` lists them", printable(name));
+        Failure::new(Exit::BadInput, cause)
+    })
 }

@@ -182,8 +182,16 @@ pub fn run(args: Args) -> Outcome {
     };
     let filter = Filter::new(&args.label, &args.node, &args.case, args.protocol);
     let view = |out: &mut dyn Write| {
-        Viewer { source: &source, follow: args.follow, filter: &filter, net, cases: cases.as_ref(), format }
-            .view(out)
+        Viewer {
+            source: &source,
+            follow: args.follow,
+            filter: &filter,
+            net,
+            cases: cases.as_ref(),
+            format,
+            directory: args.target.dir.as_deref(),
+        }
+        .view(out)
     };
     let verdict = match args.output.as_deref() {
         Some(path) if args.follow && path != Path::new("-") => {

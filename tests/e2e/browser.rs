@@ -26,6 +26,36 @@ fn a_person_sees_tokens_move_fires_an_action_and_kills_a_node() {
 
 #[test]
 #[ignore = "needs Chromium and Python"]
+fn a_person_sees_a_kill_a_partition_and_the_end_on_a_desk_and_on_a_phone() {
+    let sandbox = Sandbox::new();
+    let net = "pl here (1)\ntr {<script>go} here -> there\ntr back there -> here\n";
+    let ending = "pl open (1)\ntr close open -> {<b>closed</b>}\n";
+    sandbox.write("sly.net", &format!("{net}{ending}"));
+    sandbox.write("run.toml", "pace = '100ms'\n[actions.close]\nmanual = true\n");
+    let run = sandbox.start("run sly.net --config run.toml --ui 0 --json");
+    let (url, token) = endpoint(&sandbox);
+    let shown = sandbox.python("dashboard.py", &["faults", &url, &token]).json();
+    let summary = run.wait().json();
+    assert_eq!([&shown["firings"], &shown["marking"]], [&summary["firings"], &summary["marking"]]);
+}
+
+#[test]
+#[ignore = "needs Chromium and Python"]
+fn an_inhibited_transition_says_so_and_a_run_that_ends_by_itself_shows_its_last_firing() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "gate.net",
+        "pl lock (2)\npl job (1)\ntr unlock lock -> free\ntr work job lock?-2 free** -> done\n",
+    );
+    sandbox.write("run.toml", "[actions.work]\nmanual = true\n[actions.unlock]\nmanual = true\n");
+    let run = sandbox.start("run gate.net --config run.toml --ui 0 --json");
+    let (url, token) = endpoint(&sandbox);
+    sandbox.python("dashboard.py", &["inhibitor", &url, &token]);
+    assert_eq!(run.wait().json()["marking"], json!({"done": 1}));
+}
+
+#[test]
+#[ignore = "needs Chromium and Python"]
 fn a_large_net_at_full_speed_is_sampled_and_collapsed() {
     let sandbox = Sandbox::new();
     let ring: String =

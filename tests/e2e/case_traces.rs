@@ -127,7 +127,8 @@ fn the_api_filters_the_trace_and_counts_cases_without_naming_them() {
     let (url, _) = endpoint(&sandbox);
     let get = |path: &str| http(&format!("{url}/{path}"), &[], None).1;
     let recent = wait_for("the trace", || {
-        let recent: Vec<Value> = serde_json::from_str(&get("ui/recent")).unwrap();
+        let view: Value = serde_json::from_str(&get("ui/view")).unwrap();
+        let recent = view["firings"].as_array().unwrap().clone();
         (recent.len() == 7).then_some(recent)
     });
     for firing in recent.iter().filter(|firing| firing["transition"] != "take") {

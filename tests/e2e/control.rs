@@ -29,7 +29,7 @@ fn a_run_can_be_stepped_resumed_paused_and_stopped() {
     let summary = sandbox.lsga("stop --json").json();
     assert_eq!(summary, run.wait().json());
     sandbox.assert_whole("configs/ring.net", "trace", &summary);
-    sandbox.lsga("status --dir run").fails(2, "no run is going on");
+    sandbox.lsga("pause --dir run").fails(2, "no run is going on");
 }
 
 #[test]

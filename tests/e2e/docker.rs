@@ -188,7 +188,7 @@ fn fire_through_every_fault(project: &Project<'_>) {
     assert!(
         project.logged_firings("baker") > 0
             && project.logged_firings("chef") > 0
-            && project.logged_firings("coordinator") > 0
+            && project.logged_firings("coordinator") == 0
     );
     let published = &project.inspect("coordinator")["NetworkSettings"]["Ports"]["7480/tcp"];
     assert_eq!((published.as_array().unwrap().len(), &published[0]["HostIp"]), (1, &json!("127.0.0.1")));

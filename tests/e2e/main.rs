@@ -18,6 +18,7 @@ mod docs;
 mod examples;
 mod faults;
 mod handover;
+mod health;
 mod install;
 mod journals;
 mod manual;

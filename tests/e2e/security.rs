@@ -59,7 +59,7 @@ impl Scene {
                     MeshEvent::Connected(..) => frames.iter().for_each(|frame| mesh.send(EAST, frame)),
                     MeshEvent::Frame(_, frame) => heard.push(frame),
                     MeshEvent::Disconnected(_) => break,
-                    MeshEvent::Room => {}
+                    MeshEvent::Room | MeshEvent::Silence(_) => {}
                 }
             }
             heard

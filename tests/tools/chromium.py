@@ -49,7 +49,7 @@ class Browser:
         page = self.call("Target.createTarget", url="about:blank")
         self.session = {"sessionId": self.call("Target.attachToTarget", **page, flatten=True)["sessionId"]}
         self.call("Runtime.enable")
-        self.call("Emulation.setDeviceMetricsOverride", width=1400, height=860, deviceScaleFactor=1, mobile=False)
+        self.resize(1400, 860)
 
     def __enter__(self):
         return self
@@ -78,6 +78,9 @@ class Browser:
             if answer.get("id") == self.count:
                 assert "result" in answer, answer
                 return answer["result"]
+
+    def resize(self, width: int, height: int) -> None:
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
 
     def value(self, expression):
         return self.call("Runtime.evaluate", expression=expression, returnByValue=True)["result"].get("value")

@@ -93,12 +93,13 @@ volumes:
 
 fn service(name: &str, ui_port: u16) -> String {
     let command = folders::subcommand(name);
-    let ports = match name {
-        COORDINATOR => {
-            format!("    ports:\n      - \"127.0.0.1:${{LSGA_UI_PORT:-{ui_port}}}:{DEFAULT_UI_PORT}\"\n")
-        }
-        _ => String::new(),
-    };
+    let mut ports = String::new();
+    let mut public_url = String::new();
+    if name == COORDINATOR {
+        let published = format!("127.0.0.1:${{LSGA_UI_PORT:-{ui_port}}}");
+        ports = format!("    ports:\n      - \"{published}:{DEFAULT_UI_PORT}\"\n");
+        public_url = format!("\n      LSGA_PUBLIC_URL: \"http://{published}\"");
+    }
     let folder = format!("/{FOLDERS}/{name}");
     format!(
         r#"
@@ -106,7 +107,7 @@ fn service(name: &str, ui_port: u16) -> String {
     <<: *member
     command: ["{command}", "{folder}"]
     environment:
-      LSGA_DIR: "{folder}/{STATE}"
+      LSGA_DIR: "{folder}/{STATE}"{public_url}
     volumes:
       - "{name}-{CREDENTIALS}:{folder}/{CREDENTIALS}:ro"
       - "{name}-{STATE}:{folder}/{STATE}"

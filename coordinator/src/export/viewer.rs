@@ -1,6 +1,7 @@
 //! Streams a trace through its check, its filter and an export.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use lsga_net::{InputError, Net};
 use lsga_node::journal::JournalError;
@@ -15,6 +16,7 @@ use super::shiviz::Shiviz;
 use super::source::Source;
 use super::xes::Xes;
 use crate::RunError;
+use crate::health::{Incident, read_incidents};
 use crate::http::ClientError;
 
 const NO_CASE_RULES: &str = "this trace has cases, so checking it needs the shared places: give the run's \
@@ -63,6 +65,8 @@ pub struct Viewer<'a> {
     pub cases: Option<&'a CaseRules>,
     /// Without one, the trace is only checked.
     pub format: Option<Format>,
+    /// The run's directory, which has its faults. A trace has only firings.
+    pub directory: Option<&'a Path>,
 }
 
 /// What a pass has found.
@@ -80,11 +84,28 @@ impl Viewer<'_> {
     /// Writes the trace to `out`.
     pub fn view(&self, out: &mut dyn Write) -> Result<Finding, TraceError> {
         match self.format {
-            Some(Format::Perfetto) => self.stream(Perfetto::default(), out),
+            Some(Format::Perfetto) => self.stream(Perfetto::new(&|| self.incidents()), out),
             Some(Format::Shiviz) => self.stream(Shiviz::default(), out),
             Some(Format::Xes) => self.stream(Xes::default(), out),
             format => self.stream(Rows::new(format), out),
         }
+    }
+
+    /// An export is of use without them, so their absence is no error.
+    fn incidents(&self) -> Vec<Incident> {
+        let found = match (self.source, self.directory) {
+            (Source::Live { client, .. }, directory) => match (client.incidents(), directory) {
+                (Ok(reply), _) => Ok(reply.incidents),
+                (Err(_), Some(directory)) => read_incidents(directory),
+                (Err(error), None) => Err(error.to_string()),
+            },
+            (_, Some(directory)) => read_incidents(directory),
+            (_, None) => Ok(Vec::new()),
+        };
+        found.unwrap_or_else(|cause| {
+            tracing::warn!("the export shows no faults: {cause}");
+            Vec::new()
+        })
     }
 
     fn stream<E: Export>(&self, export: E, out: &mut dyn Write) -> Result<Finding, TraceError> {

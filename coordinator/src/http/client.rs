@@ -11,8 +11,8 @@ use ureq::http::{Response, StatusCode};
 
 use super::Endpoint;
 use super::messages::{
-    CancelBody, Cancelled, CaseBody, CasePage, Checked, ErrorBody, FireBody, Fired, Progress, Retried,
-    RetryBody, Scheduled, Stepped,
+    CancelBody, Cancelled, CaseBody, CasePage, Checked, ErrorBody, FireBody, Fired, Incidents, Progress,
+    Retried, RetryBody, Scheduled, Stepped,
 };
 use super::routes::CURSOR_HEADER;
 use crate::run::Submission;
@@ -131,6 +131,11 @@ impl Client {
     /// The run as it is now.
     pub fn status(&self) -> Result<RunStatus, ClientError> {
         self.parse(&self.call("status", &[], None)?)
+    }
+
+    /// The run's latest faults.
+    pub fn incidents(&self) -> Result<Incidents, ClientError> {
+        self.parse(&self.call("incidents", &[], None)?)
     }
 
     /// `from` is `start`, `kept`, `now` or a cursor.

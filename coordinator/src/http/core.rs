@@ -1,16 +1,22 @@
 //! What the routes act on. The live shell owns it, and runs their calls between its steps.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::time::Duration;
 
 use lsga_node::WallTime;
 use lsga_node::journal::FileDisk;
 use lsga_node::shell::RealClock;
 use lsga_node::transport::Mesh;
-use tokio::sync::{mpsc, oneshot};
+use serde_json::Value;
+use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::RunError;
-use crate::supervisor::{CaseResult, FireRequest, FireResult, Mode, RunState, Summary, Supervisor, Ticket};
+use crate::health::{Monitor, News};
+use crate::run::Fault;
+use crate::supervisor::{
+    CaseResult, FireRequest, FireResult, Mode, RunState, RunStatus, Summary, Supervisor, Ticket,
+};
 use crate::trace::TraceStore;
 use lsga_node::case::CaseId;
 
@@ -32,6 +38,9 @@ pub struct Core {
     /// The time that the supervisor is given.
     pub clock: RealClock,
     pub(crate) mesh: Mesh,
+    pub(crate) monitor: Monitor,
+    /// What open dashboards are to show once a local run is over.
+    pub(super) last_view: watch::Sender<Option<Value>>,
     /// When someone last read the trace, and the batch that they got to.
     pub(crate) reader: Option<(WallTime, u64)>,
     fire_replies: HashMap<Ticket, oneshot::Sender<FireResult>>,
@@ -47,8 +56,15 @@ pub struct Core {
 }
 
 impl Core {
-    pub(crate) fn new(supervisor: Supervisor<FileDisk>, store: TraceStore, mesh: Mesh) -> Self {
+    pub(crate) fn new(
+        supervisor: Supervisor<FileDisk>,
+        store: TraceStore,
+        mesh: Mesh,
+        directory: &Path,
+    ) -> Self {
         Self {
+            monitor: Monitor::open(supervisor.layout(), directory),
+            last_view: watch::Sender::default(),
             supervisor,
             store,
             clock: RealClock::start(),
@@ -63,6 +79,19 @@ impl Core {
             watchers_to_prune: 0,
             inspection_replies: HashMap::new(),
         }
+    }
+
+    /// All that an operator can see of the run.
+    pub(crate) fn status(&self) -> RunStatus {
+        self.monitor.status(&self.supervisor, &self.mesh)
+    }
+
+    /// For after each step of the supervisor, with the faults that it began. Returns what there is to tell.
+    pub(crate) fn watch(&mut self, begun: &[Fault], now: WallTime) -> Vec<News> {
+        for fault in begun {
+            self.monitor.handle_injected(self.supervisor.layout(), fault, now);
+        }
+        self.monitor.step(&self.supervisor, &mut self.mesh, now)
     }
 
     pub(crate) fn set_mode(&mut self, mode: Mode) -> Result<(), RunError> {
@@ -172,6 +201,9 @@ impl Core {
         }
         if let Some(summary) = self.supervisor.summary() {
             self.stop_replies.drain(..).for_each(|reply| drop(reply.send(summary.clone())));
+        }
+        if self.supervisor.is_over() && !self.last_view.is_closed() {
+            self.last_view.send_replace(Some(super::dashboard::view(self, None)));
         }
         if !self.pause_replies.is_empty() && self.supervisor.state() == RunState::Paused {
             self.pause_replies.drain(..).for_each(|reply| _ = reply.send(()));

@@ -28,6 +28,9 @@ pub struct Endpoint {
     pub token: Option<String>,
     #[serde(default)]
     directory: String,
+    /// Where a browser finds the run, if a container or a proxy publishes it at another address than `url`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    public_url: Option<String>,
 }
 
 impl Endpoint {
@@ -38,14 +41,31 @@ impl Endpoint {
         let (url, linked) =
             url.split_once("#token=").map_or((url.as_str(), None), |(url, token)| (url, Some(token)));
         let token = token.or(linked.map(str::to_owned));
-        Self { version: VERSION, url: url.trim_end_matches('/').to_owned(), token, directory: String::new() }
+        Self {
+            version: VERSION,
+            url: url.trim_end_matches('/').to_owned(),
+            token,
+            directory: String::new(),
+            public_url: None,
+        }
+    }
+
+    /// Port 0 asks Docker for any port, which cannot be learnt from inside the container.
+    pub(super) fn published_at(self, url: Option<String>) -> Self {
+        let url = url.filter(|url| !url.is_empty() && !url.ends_with(":0") && !url.ends_with(':'));
+        Self { public_url: url.map(|url| Self::new(url, None).url), ..self }
+    }
+
+    /// The dashboard's address, without the token.
+    pub(super) fn public_url(&self) -> &str {
+        self.public_url.as_ref().unwrap_or(&self.url)
     }
 
     /// The dashboard's address. A browser sends no fragment to the server, so the token stays out of logs.
     pub fn link(&self) -> String {
         format!(
             "{}/{}",
-            self.url,
+            self.public_url(),
             self.token.as_ref().map(|token| format!("#token={token}")).unwrap_or_default()
         )
     }

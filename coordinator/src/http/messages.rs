@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+use crate::health::Incident;
 use crate::run::Submission;
 use crate::supervisor::{CaseResult, CaseState};
 use crate::supervisor::{NamedMarking, RunState};
@@ -66,6 +67,13 @@ pub struct Stepped {
 pub struct Scheduled {
     /// The number of faults in the script.
     pub scheduled: usize,
+}
+
+/// The reply to `GET /api/incidents`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Incidents {
+    /// The run's latest faults, oldest first.
+    pub incidents: Vec<Incident>,
 }
 
 /// The reply to `POST /api/pause` and `/api/resume`, and to a stop that is held up.

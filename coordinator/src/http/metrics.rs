@@ -5,16 +5,15 @@ use std::fmt::{Display, Write};
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
-use lsga_node::journal::Disk;
 
-use crate::http::{Answer, Handle, ask};
-use crate::supervisor::{CaseCounts, CaseDurations, CaseState, LinkStatus, NodeStatus, Supervisor};
+use crate::http::{Answer, Core, Handle, ask};
+use crate::supervisor::{CaseCounts, CaseDurations, CaseState, Health, LinkStatus, NodeStatus};
 
 /// A larger net has series for its first places and transitions only.
 const MOST_SERIES: usize = 10_000;
 
 pub(super) async fn serve(State(handle): State<Handle>) -> Answer {
-    let text = ask(&handle, |core| Ok(render(&core.supervisor)));
+    let text = ask(&handle, |core| Ok(render(core)));
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text.await?).into_response())
 }
 
@@ -58,8 +57,9 @@ impl Page {
     }
 }
 
-fn render(supervisor: &Supervisor<impl Disk>) -> String {
-    let status = supervisor.status();
+fn render(core: &Core) -> String {
+    let supervisor = &core.supervisor;
+    let status = core.status();
     let net = &supervisor.layout().plan.source;
     let mut page = Page::default();
     let state = serde_json::json!(status.state);
@@ -102,7 +102,11 @@ fn render(supervisor: &Supervisor<impl Disk>) -> String {
     let nodes = |value: fn(&NodeStatus) -> u64| {
         status.nodes.iter().map(move |node| (label("node", &node.name), value(node)))
     };
-    page.family("node_up", "Whether the coordinator hears from a node.", nodes(|node| node.connected.into()));
+    page.family(
+        "node_up",
+        "Whether the coordinator hears from a node.",
+        nodes(|node| (node.health == Health::Up).into()),
+    );
     page.family("node_firings_total", "Firings on one node.", nodes(|node| node.firings));
     page.family("node_restarts_total", "Restarts of one node.", nodes(|node| node.restarts));
     page.family("node_messages_total", "Token messages that one node has sent.", nodes(|node| node.messages));
@@ -122,6 +126,11 @@ fn render(supervisor: &Supervisor<impl Disk>) -> String {
         status.links.iter().filter_map(move |link| Some((ends(link), value(link)?)))
     };
     page.family("link_up", "Whether two nodes are connected.", links(|link| Some(link.up.into())));
+    page.family(
+        "link_cut",
+        "Whether two nodes that are up do not reach each other.",
+        links(|link| Some((link.health == Health::Cut).into())),
+    );
     page.family("link_tokens_total", "Tokens that one node has sent another.", links(|link| link.sent));
     page.family(
         "link_tokens_in_flight",

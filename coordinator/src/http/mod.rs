@@ -73,7 +73,7 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// `LSGA_TOKEN` takes the place of `token`.
+    /// `LSGA_TOKEN` takes the place of `token`, and `LSGA_PUBLIC_URL` that of the address in links.
     pub fn start(
         listener: Listener,
         handle: Handle,
@@ -85,7 +85,8 @@ impl Server {
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());
         }
-        let endpoint = Endpoint::new(format!("http://{address}"), Some(token.clone()));
+        let endpoint = Endpoint::new(format!("http://{address}"), Some(token.clone()))
+            .published_at(std::env::var("LSGA_PUBLIC_URL").ok());
         let announcement = Announcement::make(&endpoint, directory)?;
         let limits = Limits::for_file_limit(descriptors::raise_limit());
         let router = server::limit_requests(
@@ -99,7 +100,7 @@ impl Server {
     }
 
     pub fn url(&self) -> &str {
-        &self.endpoint.url
+        self.endpoint.public_url()
     }
 
     pub fn link(&self) -> String {

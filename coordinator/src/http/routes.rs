@@ -13,7 +13,9 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::cases::{no_such_case, parse_data};
-use super::messages::{ErrorBody, FireBody, Fired, Progress, Retried, RetryBody, Scheduled, Stepped};
+use super::messages::{
+    ErrorBody, FireBody, Fired, Incidents, Progress, Retried, RetryBody, Scheduled, Stepped,
+};
 use crate::RunError;
 use crate::http::{Core, Handle};
 use crate::run::{Script, Stage, random_hex};
@@ -77,6 +79,7 @@ pub(super) fn router() -> Router<Handle> {
     Router::new()
         .route("/metrics", get(super::metrics::serve))
         .route("/api/status", get(status))
+        .route("/api/incidents", get(incidents))
         .route("/api/trace", get(super::trace::page))
         .route("/api/pause", post(pause))
         .route("/api/resume", post(resume))
@@ -89,7 +92,12 @@ pub(super) fn router() -> Router<Handle> {
 }
 
 async fn status(State(handle): State<Handle>) -> Answer {
-    Ok(Json(ask(&handle, |core| Ok(core.supervisor.status())).await?).into_response())
+    Ok(Json(ask(&handle, |core| Ok(core.status())).await?).into_response())
+}
+
+async fn incidents(State(handle): State<Handle>) -> Answer {
+    let incidents = ask(&handle, |core| Ok(core.monitor.incidents().to_vec())).await?;
+    Ok(Json(Incidents { incidents }).into_response())
 }
 
 async fn progress(handle: &Handle) -> Answer {

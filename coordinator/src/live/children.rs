@@ -143,8 +143,8 @@ impl Children {
         }
     }
 
-    /// An error means that the run must give up.
-    pub fn record_death(&mut self, death: Death, progress: Progress) -> Result<(), RunError> {
+    /// Returns the cause, for a person. An error means that the run must give up.
+    pub fn record_death(&mut self, death: Death, progress: Progress) -> Result<String, RunError> {
         let slot = &mut self.slots[death.node.index()];
         slot.signals = None;
         let status = death.status?;
@@ -155,7 +155,7 @@ impl Children {
             return Err(RunError::Failed(format!("node {} cannot go on: {}", slot.name, printable(cause))));
         }
         if slot.killed_on_purpose {
-            return Ok(());
+            return Ok("an injected fault killed it".into());
         }
         if slot.started.elapsed() > STABLE_UPTIME || progress.node > before.node {
             slot.crash_score = 0;
@@ -171,8 +171,7 @@ impl Children {
             );
             return Err(RunError::Failed(cause));
         }
-        tracing::warn!(node = slot.name, "died with {status}; starting it again");
-        Ok(())
+        Ok(format!("it died with {status}; starting it again"))
     }
 
     /// Returns when every child has ended.

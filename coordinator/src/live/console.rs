@@ -8,11 +8,14 @@ use lsga_node::Clock;
 use lsga_node::shell::output::Stream;
 
 use super::LiveLine;
+use crate::health::News;
 use crate::run::Layout;
 use crate::supervisor::CaseCounts;
 use crate::trace::{Chunk, Event};
 use crate::wording::{count, grouped};
 
+/// Of the line that ends an outage. It is no warning, but whoever sees the warning should see it too.
+pub const RECOVERY_LOG_TARGET: &str = "lsga::recovery";
 /// The most firings that are shown in one second.
 const SHOWN_PER_SECOND: u64 = 20;
 const BAR_WIDTH: u64 = 20;
@@ -27,7 +30,7 @@ pub enum Show {
     Firings,
     /// Standard output is taken, so there is only progress on a terminal.
     Progress,
-    /// Only notes. A deployed coordinator logs its firings instead.
+    /// Notes and progress, in the log of a deployed coordinator. Its nodes log their own firings.
     Log,
 }
 
@@ -118,7 +121,7 @@ impl Console {
             self.window = Window::after(chunk.start.firings);
         }
         self.firings = chunk.end.firings;
-        if !self.is_flooded && chunk.end.firings > chunk.start.firings {
+        if self.show == Show::Firings && !self.is_flooded && chunk.end.firings > chunk.start.firings {
             let layout = self.layout.clone();
             let last_shown = self.window.firings_before + SHOWN_PER_SECOND;
             let firings = chunk.events(&layout).filter(|event| event.fired.is_some());
@@ -126,11 +129,11 @@ impl Console {
                 self.show_firing(&event);
             }
             self.is_flooded = self.firings > last_shown;
-            if self.is_flooded && self.show == Show::Firings {
+            if self.is_flooded {
                 Stream::Stdout.print("      ...\n");
             }
         }
-        if self.is_flooded || self.show == Show::Progress {
+        if self.is_flooded || self.show != Show::Firings {
             self.show_progress();
         }
     }
@@ -159,22 +162,11 @@ impl Console {
             None => format!("{} (silent)", transition.id),
         };
         let node = self.layout.name(event.node).to_owned();
-        match self.show {
-            Show::Progress => {}
-            Show::Log => {
-                tracing::info!(transition = name, node, case = event.case, seq = event.sequence, "fired")
-            }
-            Show::Firings => {
-                self.wipe();
-                let seconds = event
-                    .clock
-                    .wall_time()
-                    .since(self.first_clock.unwrap_or_default().wall_time())
-                    .as_secs_f64();
-                let case = event.case.map(|key| format!(" for {}", printable(key))).unwrap_or_default();
-                Stream::Stdout.print(&format!("{seconds:8.3}s  {node:4} {}{case}\n", printable(&name)));
-            }
-        }
+        self.wipe();
+        let seconds =
+            event.clock.wall_time().since(self.first_clock.unwrap_or_default().wall_time()).as_secs_f64();
+        let case = event.case.map(|key| format!(" for {}", printable(key))).unwrap_or_default();
+        Stream::Stdout.print(&format!("{seconds:8.3}s  {node:4} {}{case}\n", printable(&name)));
     }
 
     fn show_progress(&mut self) {
@@ -204,6 +196,15 @@ impl Console {
             tracing::info!("{text}");
         } else {
             Stream::Stderr.print(&format!("{text}\n"));
+        }
+    }
+
+    /// Logs that an outage has begun or ended.
+    pub(crate) fn tell(&mut self, news: News) {
+        self.wipe();
+        match news {
+            News::Outage(text) => tracing::warn!("{text}"),
+            News::Recovery(text) => tracing::info!(target: RECOVERY_LOG_TARGET, "{text}"),
         }
     }
 

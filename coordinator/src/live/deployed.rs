@@ -123,7 +123,7 @@ pub async fn serve(options: Serve) -> Result<(), RunError> {
         server.url()
     ));
     tokio::spawn(health::keep_alive(options.directory, Arc::default()));
-    let mut driver = Driver::new(Core::new(supervisor, store, mesh), calls, console)?;
+    let mut driver = Driver::new(Core::new(supervisor, store, mesh, directory.path()), calls, console)?;
     let ended = driver.drive().await;
     driver.shut_down().await;
     server.stop().await;

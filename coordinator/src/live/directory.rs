@@ -182,6 +182,12 @@ pub fn open_ended_run(directory: &Path) -> Result<Option<Supervisor<FileDisk>>, 
     Ok(Some(supervisor))
 }
 
+/// The command that goes on with the run in `directory`. Only a local run has its nodes' journals there.
+pub fn resume_command(directory: &Path) -> String {
+    let command = if directory.join(NODES).exists() { "run" } else { "coordinator FOLDER" };
+    format!("lsga {command} --dir {}", directory.display())
+}
+
 pub(super) fn read_layout(plan_file: &Path, setup: Setup, setup_file: &Path) -> Result<Layout, InputError> {
     let plan = Plan::from_json(&text::read_text(plan_file)?, &plan_file.display().to_string())?;
     Layout::new(plan, setup).map_err(|cause| InputError::new(setup_file.display(), None, cause))

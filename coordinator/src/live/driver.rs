@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lsga_node::transport::MeshEvent;
 use lsga_node::wire::{Network, Order, ShellOrder};
-use lsga_node::{NodeId, WallTime, codec};
+use lsga_node::{NodeId, WallTime, codec, earliest};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc;
 
@@ -73,7 +73,9 @@ impl Driver {
                 _ if self.interrupts > u32::from(self.children.is_some()) => return Ok(None),
                 _ => {}
             }
-            let due = self.core.supervisor.next_due(now).into_iter().chain(self.next_state_check).min();
+            let Core { supervisor, monitor, .. } = &self.core;
+            let due =
+                earliest([supervisor.next_due(now), monitor.next_due(supervisor), self.next_state_check]);
             // Lets QUIC and the API have their turn, and more inputs gather for one step.
             tokio::task::yield_now().await;
             std::future::poll_fn(|cx| match self.take_inputs(cx) {
@@ -103,6 +105,7 @@ impl Driver {
             }
             self.console.take(chunk);
         }
+        self.core.watch(&output.begun_faults, now).into_iter().for_each(|news| self.console.tell(news));
         self.core.send_replies(now)?;
         if let Some(counts) = self.core.supervisor.case_counts() {
             self.console.take_cases(counts, self.core.supervisor.unfed_cases());
@@ -195,7 +198,7 @@ impl Driver {
                 }
                 MeshEvent::Frame(node, frame) => supervisor.handle_frame(node, &frame, clock.now(), mesh)?,
                 MeshEvent::Disconnected(node) => supervisor.handle_disconnected(node),
-                MeshEvent::Room => {}
+                MeshEvent::Room | MeshEvent::Silence(_) => {}
             }
         }
         while let Some(death) = self.children.as_mut().and_then(|children| children.poll_death(cx)) {
@@ -207,7 +210,10 @@ impl Driver {
             self.addresses[node.index()] = None;
             let run = supervisor.layout().nodes().map(|node| supervisor.events_of(node)).sum();
             let progress = Progress { node: supervisor.events_of(node), run };
-            self.children.as_mut().map(|children| children.record_death(death, progress)).transpose()?;
+            if let Some(children) = &mut self.children {
+                let cause = children.record_death(death, progress)?;
+                self.core.monitor.handle_death(supervisor.layout(), node, &cause, self.core.clock.now());
+            }
             self.revive(node)?;
         }
         // Each call sees the step that follows the one before, except that submissions share a commit.

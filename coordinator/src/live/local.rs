@@ -131,7 +131,7 @@ pub async fn run_local(run: LocalRun) -> Result<Summary, RunError> {
     if listen.is_public {
         console.note(&format!("Dashboard: {}", server.link()));
     }
-    let mut driver = Driver::new(Core::new(supervisor, store, mesh), calls, console)?;
+    let mut driver = Driver::new(Core::new(supervisor, store, mesh, directory.path()), calls, console)?;
     driver.trace_file = trace_file;
     driver.children = Some(Children::start(node_command, launches)?);
     let mut ended = driver.drive().await;

@@ -46,6 +46,7 @@ pub(crate) struct Experiment {
     pending: Vec<Pending>,
     active: Vec<Active>,
     pub injections: Vec<Injection>,
+    pub begun: Vec<Fault>,
     /// Every member must be told its link faults again.
     pub links_changed: bool,
     pub observer: Observer,
@@ -78,6 +79,7 @@ impl Experiment {
                 false
             }
         });
+        self.begun.extend(starting.iter().cloned());
         for fault in starting {
             match fault.kind {
                 FaultKind::Network { .. } => self.links_changed = true,

@@ -12,6 +12,7 @@ mod member;
 mod requests;
 mod sessions;
 mod status;
+mod status_text;
 mod summary;
 
 use std::sync::Arc;
@@ -33,7 +34,7 @@ use member::{Member, send_order};
 use requests::Requests;
 pub use requests::{FIRE_PATIENCE, FireRequest, FireResult, Ticket};
 use serde::{Deserialize, Serialize};
-pub use status::{LinkStatus, ManualStatus, NodeStatus, RunState, RunStatus};
+pub use status::{Health, LinkStatus, ManualStatus, NodeStatus, RunState, RunStatus};
 pub use summary::{FailedAction, NamedMarking, Outcome, Summary};
 pub(crate) use summary::{name_bag, name_marking};
 
@@ -85,6 +86,8 @@ pub struct Output {
     /// Must be stored before the next step.
     pub chunk: Option<Chunk>,
     pub(crate) injections: Vec<Injection>,
+    /// The faults that have begun since the last step.
+    pub(crate) begun_faults: Vec<crate::run::Fault>,
     /// New faults for the coordinator's own socket.
     pub link_faults: Option<Vec<LinkFault>>,
     /// The nodes that have greeted since the last step. A local run tells them where their peers listen.
@@ -373,6 +376,7 @@ impl<D: Disk> Supervisor<D> {
             }
         }
         output.injections = self.advance_faults(now);
+        output.begun_faults = std::mem::take(&mut self.experiment.begun);
         if std::mem::take(&mut self.experiment.links_changed) {
             for (node, member) in self.layout.nodes().zip(&mut self.members) {
                 member.set_link_faults(node, self.experiment.link_faults(node, now), false, network);

@@ -1,20 +1,16 @@
 //! A run as `lsga status` and `/api/status` show it.
 
-use std::fmt;
-
-use lsga_net::text::printable;
 use lsga_node::NodeId;
 use lsga_node::journal::Disk;
 use serde::{Deserialize, Serialize};
 
 use super::CaseCounts;
+use super::ending::Flow;
 use super::{FailedAction, FaultReport, NamedMarking, Outcome, name_marking};
 use super::{Mode, Supervisor};
-use crate::wording::{self, count, grouped, some_of};
 
 /// Of one transition at one node. Only failed cases can make them more.
 const LISTED_ACTIONS: u64 = 4096;
-const SHOWN_LINKS: usize = 24;
 
 /// How a run stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,6 +20,8 @@ pub enum RunState {
     Starting,
     /// Something can fire, or is on its way.
     Running,
+    /// A node or a link is out, and the nodes in reach fire nothing and have no action under way.
+    Stalled,
     /// Only a manual action can move the run on.
     Waiting,
     /// Only failed actions or stuck cases are left.
@@ -38,6 +36,35 @@ pub enum RunState {
     Stopping,
     /// A stop is complete.
     Stopped,
+    /// The run is not going on, and was read from its directory.
+    Ended,
+}
+
+/// How a node or a link is doing.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Health {
+    /// It answers.
+    #[default]
+    Up,
+    /// It has a connection, on which nothing is acknowledged.
+    Silent,
+    /// It has no connection.
+    Down,
+    /// A link has stayed silent or down, though both of its nodes are up.
+    Cut,
+}
+
+impl Health {
+    /// As JSON has it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Up => "up",
+            Self::Silent => "silent",
+            Self::Down => "down",
+            Self::Cut => "cut",
+        }
+    }
 }
 
 /// One node in a [`RunStatus`].
@@ -47,6 +74,9 @@ pub struct NodeStatus {
     pub name: String,
     /// Whether it reports to the coordinator now.
     pub connected: bool,
+    /// Shows a node that is dead or frozen well before its connection ends.
+    #[serde(default)]
+    pub health: Health,
     /// How many it runs.
     pub components: usize,
     /// Of the user's transitions.
@@ -70,6 +100,9 @@ pub struct LinkStatus {
     pub to: String,
     /// Whether both ends have a connection.
     pub up: bool,
+    /// Shows a link that carries nothing well before its connection ends.
+    #[serde(default)]
+    pub health: Health,
     /// Tokens since the run began. These two are null while an end is out of reach.
     pub sent: Option<u64>,
     /// Sent less received, unless an end is out of reach.
@@ -94,8 +127,14 @@ pub struct RunStatus {
     pub run: String,
     /// How it stands.
     pub state: RunState,
-    /// What holds up a start, a pause or a stop.
+    /// What holds up a start, a pause, a stop or a stalled run.
     pub waiting_for: Option<String>,
+    /// Why it ended, once it has drained. Of a run that was read from its directory, only `quiescent` is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<Outcome>,
+    /// The command that goes on with a run that has ended.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resume: Option<String>,
     /// As far as the nodes have reported, like the marking.
     pub firings: u64,
     /// Steps that fire none of the user's transitions.
@@ -123,7 +162,63 @@ pub struct RunStatus {
     pub cases: Option<CaseCounts>,
 }
 
+impl Flow {
+    fn ends(&self) -> [NodeId; 2] {
+        [self.from.min(self.to), self.from.max(self.to)]
+    }
+
+    fn health(&self) -> Health {
+        if !self.is_up() {
+            Health::Down
+        } else if [self.sender, self.receiver].iter().flatten().any(|end| end.silent) {
+            Health::Silent
+        } else {
+            Health::Up
+        }
+    }
+}
+
 impl<D: Disk> Supervisor<D> {
+    /// Whether `node` has reported on its present connection.
+    pub(crate) fn is_reporting(&self, node: NodeId) -> bool {
+        self.members[node.index()].status().is_some()
+    }
+
+    /// Whether a local run has drained, so that its process is about to end.
+    pub(crate) fn is_over(&self) -> bool {
+        self.summary.is_some() && !self.rules.deployed
+    }
+
+    /// As the nodes last reported them, running actions included.
+    pub(crate) fn firings_begun(&self) -> u64 {
+        self.members.iter().fold(0, |sum, member| sum.wrapping_add(member.begun))
+    }
+
+    /// For each link of a [`RunStatus`], its two nodes, the lower first.
+    pub(crate) fn link_ends(&self) -> impl Iterator<Item = [NodeId; 2]> {
+        self.flows().map(|flow| flow.ends())
+    }
+
+    /// The links that are not up, as far as their own ends can tell.
+    pub(crate) fn troubled_links(&self) -> impl Iterator<Item = ([NodeId; 2], Health)> {
+        self.flows().map(|flow| (flow.ends(), flow.health())).filter(|&(_, health)| health != Health::Up)
+    }
+
+    /// The status of a run that was read from its directory. `resume` is the command that goes on with it.
+    pub fn ended_status(&self, resume: String) -> RunStatus {
+        let status = self.status();
+        let marking = self.marking();
+        let is_dead = status.cases.is_none()
+            && !self.layout.plan.source.transitions.iter().any(|transition| transition.is_enabled(&marking));
+        RunStatus {
+            state: RunState::Ended,
+            waiting_for: None,
+            outcome: is_dead.then_some(Outcome::Quiescent),
+            resume: Some(resume),
+            ..status
+        }
+    }
+
     /// How the run stands.
     pub fn state(&self) -> RunState {
         let is_waiting = || self.is_at_rest() && self.statuses().all(|(_, status)| !status.barred);
@@ -140,7 +235,7 @@ impl<D: Disk> Supervisor<D> {
         }
     }
 
-    /// All that an operator can see of the run.
+    /// What the nodes' reports say of the run. Silent nodes, cut links and a stall are the `health` module's to add.
     pub fn status(&self) -> RunStatus {
         let layout = &self.layout;
         let merged = &self.ledger.state;
@@ -152,6 +247,7 @@ impl<D: Disk> Supervisor<D> {
             .map(|((node, member), stream)| NodeStatus {
                 name: layout.name(node).to_owned(),
                 connected: member.status().is_some(),
+                health: if member.status().is_some() { Health::Up } else { Health::Down },
                 components: 0,
                 firings: member.status().map_or(stream.firings, |s| s.begun.saturating_sub(s.held())),
                 restarts: member.restarts,
@@ -174,6 +270,7 @@ impl<D: Disk> Supervisor<D> {
             from: layout.name(flow.from).to_owned(),
             to: layout.name(flow.to).to_owned(),
             up: flow.is_up(),
+            health: flow.health(),
             sent: flow.sender.map(|end| small(end.sent)),
             in_flight: flow
                 .sender
@@ -190,6 +287,8 @@ impl<D: Disk> Supervisor<D> {
             state,
             waiting_for: matches!(state, RunState::Starting | RunState::Pausing | RunState::Stopping)
                 .then(|| self.waiting_for()),
+            outcome: self.summary.as_ref().map(|summary| summary.outcome),
+            resume: None,
             firings: live.counts.iter().fold(0, |sum: u64, &count| sum.saturating_add(count)),
             protocol_steps: live.protocol_steps,
             marking: name_marking(net, &live.marking),
@@ -202,106 +301,6 @@ impl<D: Disk> Supervisor<D> {
             faults_allowed: layout.setup.allow_faults,
             active_faults: self.experiment.active_faults().map(|fault| fault.describe(layout)).collect(),
             experiment: self.experiment.observer.report(layout, &merged.tally),
-        }
-    }
-}
-
-impl RunState {
-    /// For a person, with the way on.
-    pub fn describe(self, has_cases: bool) -> &'static str {
-        match self {
-            Self::Blocked if has_cases => "blocked: its open cases cannot go on (`lsga cases KEY` says why)",
-            Self::Quiescent if has_cases => "waiting for cases (`lsga submit`)",
-            Self::Starting => "starting",
-            Self::Running => "running",
-            Self::Waiting => "waiting for a manual action (`lsga fire LABEL`)",
-            Self::Blocked => "blocked: only failed actions remain (`lsga retry`)",
-            Self::Quiescent => "quiescent: nothing more can fire",
-            Self::Pausing => "pausing",
-            Self::Paused => "paused",
-            Self::Stopping => "stopping",
-            Self::Stopped => "stopped",
-        }
-    }
-}
-
-impl fmt::Display for RunStatus {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let state = self.state.describe(self.cases.is_some());
-        writeln!(f, "{}, after {}: {state}", printable(&self.net), count(self.firings, "firing"))?;
-        if let Some(cause) = &self.waiting_for {
-            writeln!(f, "Waiting for {}", printable(cause))?;
-        }
-        if let Some(counts) = self.cases {
-            writeln!(f, "{counts}")?;
-        }
-        writeln!(f, "Marking: {}", wording::marking(&self.marking, 40))?;
-        if !self.held.is_empty() {
-            writeln!(f, "Held by running actions: {}", wording::marking(&self.held, 40))?;
-        }
-        let width = self.nodes.iter().map(|node| node.name.len()).max().unwrap_or_default().max(4);
-        writeln!(
-            f,
-            "\n{:width$}  {:11}  {:>10}  {:>13}  {:>8}  running",
-            "node", "health", "components", "firings", "restarts"
-        )?;
-        for node in &self.nodes {
-            let health = if !node.connected {
-                "unreachable"
-            } else if node.backlog_full {
-                "backlogged"
-            } else {
-                "up"
-            };
-            let (name, firings) = (printable(&node.name), grouped(node.firings));
-            let running = some_of(node.running.iter().map(String::as_str), 4);
-            let row = format!(
-                "{name:width$}  {health:11}  {:>10}  {firings:>13}  {:>8}  {running}",
-                node.components, node.restarts
-            );
-            writeln!(f, "{}", row.trim_end())?;
-        }
-        if self.nodes.iter().any(|node| node.backlog_full) {
-            writeln!(
-                f,
-                "A backlogged node fires nothing: the run keeps its whole trace, which waits for every node."
-            )?;
-        }
-        self.write_links(f, width * 2 + 4)?;
-        if !self.manual.is_empty() {
-            let action = |manual: &ManualStatus| {
-                format!("{}{}", manual.label, if manual.enabled { "" } else { " (not enabled)" })
-            };
-            writeln!(f, "\nManual actions: {}", some_of(self.manual.iter().map(action), 20))?;
-        }
-        for action in &self.failed {
-            writeln!(f, "{}: {action}", if action.given_up { "Failed" } else { "Retrying" })?;
-        }
-        self.experiment.iter().try_for_each(|report| write!(f, "\n{report}"))
-    }
-}
-
-impl RunStatus {
-    /// Those in trouble come first, since the list may be cut.
-    fn write_links(&self, f: &mut fmt::Formatter<'_>, width: usize) -> fmt::Result {
-        let mut links: Vec<&LinkStatus> = self.links.iter().collect();
-        links.sort_by_key(|link| link.up);
-        if !links.is_empty() {
-            writeln!(f, "\n{:width$}  {:5}  {:>13}  {:>9}", "link", "state", "tokens sent", "in flight")?;
-        }
-        for link in links.iter().take(SHOWN_LINKS) {
-            let [sent, in_flight] =
-                [link.sent, link.in_flight].map(|tokens| tokens.map_or("unknown".into(), grouped));
-            let ends = format!("{} -> {}", printable(&link.from), printable(&link.to));
-            writeln!(
-                f,
-                "{ends:width$}  {:5}  {sent:>13}  {in_flight:>9}",
-                if link.up { "up" } else { "down" }
-            )?;
-        }
-        match links.len().saturating_sub(SHOWN_LINKS) {
-            0 => Ok(()),
-            more => writeln!(f, "and {more} more; --json lists all"),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::scene::editor_centres;
 use super::sketch::{
-    FRAME_FILL, FRAME_INK, HIGHLIGHT_FILL, HIGHLIGHT_INK, INK, Node, Shape, Sketch, TRANSITION_FILL,
+    FRAME_FILL, FRAME_INK, HIGHLIGHT_FILL, HIGHLIGHT_INK, Head, INK, Node, Shape, Sketch, TRANSITION_FILL,
 };
 use crate::text::printable;
 
@@ -49,6 +49,8 @@ pub fn write(sketch: &Sketch, out: &mut dyn Write) -> io::Result<()> {
         let attributes = [
             (link.weight > 1).then(|| format!("label=\"{}\"", link.weight)),
             link.is_loop.then(|| "dir=both".to_owned()),
+            (link.head == Head::Circle).then(|| "arrowhead=odot".to_owned()),
+            (link.head == Head::DoubleArrow).then(|| "arrowhead=normalnormal".to_owned()),
             sketch.is_highlighted(link).then(highlight),
         ];
         match attributes.into_iter().flatten().collect::<Vec<_>>().join(", ").as_str() {
@@ -67,6 +69,13 @@ fn attributes(node: &Node) -> String {
         Shape::Place(tokens) => (format!(r#"shape=ellipse, label={name} + "\n{tokens} ●""#), "white"),
         Shape::Visible => (format!("shape=box, label={name}"), TRANSITION_FILL),
         Shape::Silent => (format!("shape=box, width=0.14, label=\"\", xlabel={name}"), INK),
+        Shape::Group { is_visible } => {
+            let lines: Vec<String> = node.lines().iter().map(|line| quoted(line)).collect();
+            let label = lines.join(r#" + "\n" + "#);
+            let label = if label.is_empty() { name } else { label };
+            let fill = if is_visible { TRANSITION_FILL } else { "white" };
+            (format!("shape=box, style=\"rounded,filled\", label={label}"), fill)
+        }
     };
     let fill = if node.is_highlighted && node.shape != Shape::Silent { HIGHLIGHT_FILL } else { fill };
     let border = if node.is_highlighted { format!(", {}", highlight()) } else { String::new() };

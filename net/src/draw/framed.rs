@@ -17,6 +17,8 @@ const PADDING: f32 = 12.0;
 struct Group {
     blocks: Vec<Block>,
     edges: Vec<Edge>,
+    /// It holds collapsed groups, whose links form many cycles.
+    is_dense: bool,
     /// The edge between a block and its port, which all its outside arcs in one direction share.
     port_edges: HashMap<(usize, Role), usize>,
 }
@@ -40,7 +42,8 @@ impl Group {
 
     /// Lays the group out round the origin, and returns the block that it makes.
     fn arrange(&self, title: Option<&str>) -> (Placed, Block) {
-        let mut placed = layered::arrange(&self.blocks, &self.edges, Style::Interior);
+        let style = if self.is_dense { Style::Dense } else { Style::Interior };
+        let mut placed = layered::arrange(&self.blocks, &self.edges, style);
         let title_width = title.map_or(0.0, |title| 1.12 * text_width(&printable(title)));
         let width = placed.width.max(title_width) + 2.0 * PADDING;
         let height = placed.height + TITLE_HEIGHT + PADDING;
@@ -65,6 +68,7 @@ pub fn arrange(sketch: &Sketch) -> Scene {
         nodes.iter().enumerate().for_each(|(index, &node)| group_of[node] = (group, index));
         groups.push(Group {
             blocks: nodes.iter().map(|&node| block(&sketch.nodes[node])).collect(),
+            is_dense: nodes.iter().any(|&node| sketch.nodes[node].is_group()),
             ..Group::default()
         });
     }

@@ -1,5 +1,6 @@
 //! Drawings of nets, as SVG and as Graphviz DOT.
 
+mod collapse;
 mod dot;
 mod framed;
 mod layered;
@@ -47,6 +48,9 @@ pub struct Figure<'a> {
     pub net: &'a Net,
     /// Boxes never overlap, so a figure that has any does not use the editor's coordinates.
     pub boxes: Vec<Frame>,
+    /// Each of these is drawn as one small box with its title, and its arcs as links. The box lies in the
+    /// frame of its first member.
+    pub collapsed: Vec<Frame>,
     /// The places to draw in the highlight colour.
     pub highlighted_places: Vec<PlaceId>,
     /// The transitions to draw in the highlight colour.
@@ -61,6 +65,7 @@ impl<'a> Figure<'a> {
         Self {
             net,
             boxes: Vec::new(),
+            collapsed: Vec::new(),
             highlighted_places: Vec::new(),
             highlighted_transitions: Vec::new(),
             marking: None,
@@ -69,7 +74,9 @@ impl<'a> Figure<'a> {
 
     /// Where [`Self::write_svg`] puts each node.
     pub fn layout(&self) -> Layout {
-        let mut places = Scene::of(&Sketch::of(self)).centres;
+        let sketch = Sketch::of(self);
+        let centres = Scene::of(&sketch).centres;
+        let mut places: Vec<Point> = sketch.node_of.iter().map(|&node| centres[node]).collect();
         Layout { transitions: places.split_off(self.net.places.len()), places }
     }
 

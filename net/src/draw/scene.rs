@@ -42,6 +42,10 @@ impl Scene {
 }
 
 pub fn block(node: &Node) -> Block {
+    if node.is_group() {
+        let (half_width, half_height) = node.half_size();
+        return Block { width: 2.0 * half_width, height: 2.0 * half_height, role: Role::Inner };
+    }
     let role = if node.is_marked() { Role::Start } else { Role::Inner };
     Block { width: text_width(&node.caption()).max(2.0 * RADIUS), height: NODE_HEIGHT, role }
 }

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use super::scene::{RADIUS, Rect, Scene, distance};
 use super::sketch::{
-    FRAME_FILL, FRAME_INK, HIGHLIGHT_FILL, HIGHLIGHT_INK, INK, Link, Node, Shape, Sketch, TRANSITION_FILL,
-    text_width,
+    FRAME_FILL, FRAME_INK, HIGHLIGHT_FILL, HIGHLIGHT_INK, Head, INK, LINE_HEIGHT, Link, Node, Shape, Sketch,
+    TRANSITION_FILL, text_width,
 };
 use crate::net::{Point, Tokens};
 use crate::text::{printable, xml_escape};
@@ -37,6 +37,7 @@ pub fn write(sketch: &Sketch, scene: &Scene, out: &mut dyn Write) -> io::Result<
         write!(out, r#" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto-start-reverse">"#)?;
         writeln!(out, r#"<path d="M0 0L10 4L0 8z" fill="{ink}"/></marker>"#)?;
     }
+    write_special_heads(sketch, out)?;
     writeln!(out, "</defs>\n<rect x=\"{x:.0}\" y=\"{y:.0}\" {size} fill=\"white\"/>")?;
     for (title, &Rect { corner: Point { x, y }, width, height }) in
         sketch.frame_titles.iter().zip(&scene.frames)
@@ -63,12 +64,37 @@ pub fn write(sketch: &Sketch, scene: &Scene, out: &mut dyn Write) -> io::Result<
     writeln!(out, "</svg>")
 }
 
+/// The heads of inhibitor and reset arcs, if there are any.
+fn write_special_heads(sketch: &Sketch, out: &mut dyn Write) -> io::Result<()> {
+    if sketch.links.iter().all(|link| link.head == Head::Arrow) {
+        return Ok(());
+    }
+    for ink in [ARC_INK, REMOTE_INK, HIGHLIGHT_INK] {
+        let circle =
+            format!(r#"<circle cx="13" cy="5" r="4" fill="white" stroke="{ink}" stroke-width="1.4"/>"#);
+        let double = format!(r#"<path d="M0 1L9 5L0 9zM9 1L18 5L9 9z" fill="{ink}"/>"#);
+        for (name, shape) in [("inhibitor", circle), ("reset", double)] {
+            write!(
+                out,
+                r#"<marker id="{name}{}" refX="17" refY="5" markerWidth="18" markerHeight="10""#,
+                &ink[1..]
+            )?;
+            writeln!(out, r#" markerUnits="userSpaceOnUse" orient="auto">{shape}</marker>"#)?;
+        }
+    }
+    Ok(())
+}
+
 fn text(raw: &str) -> String {
     xml_escape(&printable(raw)).into_owned()
 }
 
 fn bounds(sketch: &Sketch, scene: &Scene) -> Rect {
     let nodes = sketch.nodes.iter().zip(&scene.centres).flat_map(|(node, &Point { x, y })| {
+        if node.is_group() {
+            let (w, h) = node.half_size();
+            return [Point { x: x - w, y: y - h }, Point { x: x + w, y: y + h }];
+        }
         let reach = RADIUS.max(text_width(&node.caption()) / 2.0);
         [Point { x: x - reach, y: y - RADIUS }, Point { x: x + reach, y: y + RADIUS + 18.0 }]
     });
@@ -83,17 +109,13 @@ fn bounds(sketch: &Sketch, scene: &Scene) -> Rect {
     Rect { corner, width: right - corner.x + MARGIN, height: bottom - corner.y + MARGIN }
 }
 
-/// Half the width and height of a transition.
-fn half_size(shape: Shape) -> (f32, f32) {
-    (if shape == Shape::Silent { 5.0 } else { 13.0 }, 13.0)
-}
-
 fn write_node(node: &Node, Point { x, y }: Point, out: &mut dyn Write) -> io::Result<()> {
     let (ink, thickness) = if node.is_highlighted { (HIGHLIGHT_INK, 2.5) } else { (INK, 1.3) };
     let (class, fill) = match node.shape {
         Shape::Place(_) => ("place", "white"),
         Shape::Visible => ("transition", TRANSITION_FILL),
         Shape::Silent => ("transition silent", ink),
+        Shape::Group { is_visible } => ("group", if is_visible { TRANSITION_FILL } else { "white" }),
     };
     let fill = if node.is_highlighted && node.shape != Shape::Silent { HIGHLIGHT_FILL } else { fill };
     let paint = format!(r#"fill="{fill}" stroke="{ink}" stroke-width="{thickness}""#);
@@ -104,8 +126,22 @@ fn write_node(node: &Node, Point { x, y }: Point, out: &mut dyn Write) -> io::Re
         write!(out, r#"<circle r="{RADIUS}" {paint}/>"#)?;
         write_tokens(tokens, out)?;
     } else {
-        let (w, h) = half_size(node.shape);
-        write!(out, r#"<rect x="-{w}" y="-{h}" width="{}" height="{}" rx="2" {paint}/>"#, 2.0 * w, 2.0 * h)?;
+        let (w, h) = node.half_size();
+        let rx = if node.is_group() { 8 } else { 2 };
+        write!(
+            out,
+            r#"<rect x="-{w}" y="-{h}" width="{}" height="{}" rx="{rx}" {paint}/>"#,
+            2.0 * w,
+            2.0 * h
+        )?;
+    }
+    if node.is_group() {
+        let lines = node.lines();
+        for (index, line) in lines.iter().enumerate() {
+            let y = (index as f32 + 0.8 - lines.len() as f32 / 2.0) * LINE_HEIGHT;
+            write!(out, r#"<text y="{y:.1}">{}</text>"#, xml_escape(line))?;
+        }
+        return writeln!(out, "</g>");
     }
     let ink = if node.shape == Shape::Silent && !node.is_highlighted { ARC_INK } else { ink };
     write_caption(&xml_escape(&node.caption()), Point { x: 0.0, y: RADIUS + 13.0 }, ink, out)?;
@@ -150,12 +186,12 @@ fn write_link(
     let to = &sketch.nodes[link.to];
     let mut points =
         without_straight_bends([&[scene.centres[link.from]], bends, &[scene.centres[link.to]]].concat());
-    if link.has_opposite && points.len() == 2 {
-        points.insert(1, beside(points[0], points[1], 0.5, 14.0));
+    if link.bow != 0.0 && points.len() == 2 {
+        points.insert(1, beside(points[0], points[1], 0.5, link.bow));
     }
     let last = points.len() - 1;
-    let start = rim(from.shape, points[0], points[1]);
-    let end = rim(to.shape, points[last], points[last - 1]);
+    let start = rim(from, points[0], points[1]);
+    let end = rim(to, points[last], points[last - 1]);
     points[0] = start;
     points[last] = end;
 
@@ -179,7 +215,12 @@ fn write_link(
     if link.is_loop {
         write!(out, r#" marker-start="url(#head{})""#, &ink[1..])?;
     }
-    write!(out, r#" marker-end="url(#head{})"/>"#, &ink[1..])?;
+    let head = match link.head {
+        Head::Arrow => "head",
+        Head::Circle => "inhibitor",
+        Head::DoubleArrow => "reset",
+    };
+    write!(out, r#" marker-end="url(#{head}{})"/>"#, &ink[1..])?;
     if link.weight > 1 {
         let middle = (last - 1) / 2;
         let at =
@@ -216,10 +257,10 @@ fn beside(a: Point, b: Point, share: f32, offset: f32) -> Point {
 }
 
 /// Where a line from the centre leaves the shape.
-fn rim(shape: Shape, centre: Point, towards: Point) -> Point {
-    let (w, h) = half_size(shape);
+fn rim(node: &Node, centre: Point, towards: Point) -> Point {
+    let (w, h) = node.half_size();
     let overshoot = ((towards.x - centre.x).abs() / w).max((towards.y - centre.y).abs() / h);
-    let reach = if matches!(shape, Shape::Place(_)) {
+    let reach = if matches!(node.shape, Shape::Place(_)) {
         RADIUS
     } else {
         distance(centre, towards) / overshoot.max(0.01)

@@ -175,3 +175,45 @@ fn names_stay_text() {
     assert_eq!(text.matches(r#"</text><script/>"&amp;\N\u{1}"#).count(), 6);
     assert_eq!(dot(&figure).matches(r#""</text><script/>\"&amp;amp;\\N\\u{1}""#).count(), 6);
 }
+
+#[test]
+fn inhibitor_and_reset_arcs_have_heads_of_their_own_and_keep_clear_of_other_arcs() {
+    let mut net = net("tr t p -> q");
+    assert!(!svg(&Figure::new(&net)).contains("inhibitor"));
+    net.transitions[0].inhibitors = vec![(PlaceId(0), 3)];
+    net.transitions[0].resets = vec![PlaceId(0)];
+    let dot = dot(&Figure::new(&net));
+    assert!(dot.contains(r#"n0 -> n2 [label="3", arrowhead=odot];"#), "{dot}");
+    assert!(dot.contains("n0 -> n2 [arrowhead=normalnormal];"), "{dot}");
+
+    let svg = svg(&Figure::new(&net));
+    assert!(
+        ["url(#inhibitor", "url(#reset", ">3<"].iter().all(|part| svg.matches(part).count() == 1),
+        "{svg}"
+    );
+    let paths = svg.split(r#"class="arc" d=""#).skip(1).filter_map(|rest| rest.split('"').next());
+    assert_eq!(paths.collect::<std::collections::BTreeSet<_>>().len(), 4);
+}
+
+#[test]
+fn collapsed_groups_are_one_node_each_and_stay_apart() {
+    for_seeds(100, |rng| {
+        let net = random_net(rng, 12, 12);
+        let group = |index: usize| Frame {
+            title: format!("<g>({index})"),
+            places: vec![PlaceId::new(index)],
+            transitions: vec![TransitionId::new(index)],
+        };
+        let all = Frame {
+            places: net.place_ids().collect(),
+            transitions: net.transition_ids().collect(),
+            ..Frame::default()
+        };
+        let figure = Figure { boxes: vec![all], collapsed: (0..9).map(group).collect(), ..Figure::new(&net) };
+        let layout = figure.layout();
+        assert_eq!(layout.places[..9], layout.transitions[..9]);
+        assert_apart([&layout.places[..], &layout.transitions[9..]].concat());
+        let svg = svg(&figure);
+        assert!(svg.matches(r#"class="group""#).count() == 9 && !svg.contains("NaN") && !svg.contains("<g>"));
+    });
+}

@@ -184,6 +184,7 @@ impl Shell {
                         self.obey(order);
                     }
                 }
+                MeshEvent::Silence(peer) => self.node.handle_silence(peer, self.mesh.is_silent(peer), now),
                 MeshEvent::Room => {}
             }
         }
@@ -226,13 +227,23 @@ impl Shell {
             self.log_second = second;
             self.logged_firings = 0;
         }
+        let mut next_case = None;
         for step in self.node.last_steps() {
+            let case = next_case.take();
+            if let Step::Case { key, .. } = step {
+                next_case = Some(key);
+            }
             if self.logged_firings == LOGGED_FIRINGS_PER_SECOND {
                 return;
             }
             let (Step::Fire(transition) | Step::Finish { transition, .. }) = step else { continue };
             if let Kind::User { id, label } = &self.spec.program.transitions[transition.index()].kind {
-                tracing::info!(transition = label.as_ref().unwrap_or(id), node = self.spec.name, "fired");
+                tracing::info!(
+                    transition = label.as_ref().unwrap_or(id),
+                    node = self.spec.name,
+                    case,
+                    "fired"
+                );
                 self.logged_firings += 1;
             }
         }

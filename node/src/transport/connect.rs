@@ -70,10 +70,20 @@ pub(super) async fn accept(endpoint: Endpoint, members: Arc<[NodeId]>, inbox: In
         tokio::spawn(async move {
             if let Ok(Err(ConnectionError::TransportError(error))) = timeout(HANDSHAKE_LIFE, handshake).await
             {
-                tracing::info!(%address, "refused a connection: {error}");
+                if is_stray_packet(error.code, &error.reason) {
+                    tracing::debug!(%address, "dropped a packet of a dial that was given up");
+                } else {
+                    tracing::info!(%address, "refused a connection: {error}");
+                }
             }
         });
     }
+}
+
+/// A late packet of an abandoned dial looks like a new dial, whose keys then do not fit. Those keys are
+/// public, so quinn's words for this say nothing of anyone's certificate.
+fn is_stray_packet(code: TransportErrorCode, reason: &str) -> bool {
+    code == TransportErrorCode::PROTOCOL_VIOLATION && reason == "authentication failed"
 }
 
 enum DialError {

@@ -11,6 +11,8 @@ use crate::NodeId;
 pub(super) enum Input {
     Established(Box<Established>),
     Readable(NodeId),
+    /// The peer has fallen silent, or answers again.
+    Silence(NodeId),
 }
 
 #[derive(Default)]
@@ -41,19 +43,20 @@ impl Inbox {
         input.map_or(Poll::Pending, Poll::Ready)
     }
 
-    /// Waking it says that `peer`'s stream is readable.
-    pub fn waker_for(&self, peer: NodeId) -> Waker {
-        Arc::new(PeerWaker { inbox: self.clone(), peer }).into()
+    /// Waking it pushes that `input` about `peer`.
+    pub fn waker_for(&self, peer: NodeId, input: fn(NodeId) -> Input) -> Waker {
+        Arc::new(PeerWaker { inbox: self.clone(), peer, input }).into()
     }
 }
 
 struct PeerWaker {
     inbox: Inbox,
     peer: NodeId,
+    input: fn(NodeId) -> Input,
 }
 
 impl Wake for PeerWaker {
     fn wake(self: Arc<Self>) {
-        self.inbox.push(Input::Readable(self.peer));
+        self.inbox.push((self.input)(self.peer));
     }
 }

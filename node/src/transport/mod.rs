@@ -26,8 +26,8 @@ use stream::{Ending, FrameReader, FrameWriter};
 pub(crate) use tls::crypto_provider;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
-pub use watchdog::SILENCE_LIMIT;
 use watchdog::Watchdog;
+pub use watchdog::{SILENCE_LIMIT, SILENCE_NOTICE};
 
 use crate::NodeId;
 use crate::credentials::Credentials;
@@ -68,6 +68,8 @@ pub enum MeshEvent {
     Disconnected(NodeId),
     /// A connection that had no room has some again.
     Room,
+    /// [`Mesh::is_silent`] has changed for this peer.
+    Silence(NodeId),
 }
 
 struct Link {
@@ -175,6 +177,7 @@ impl Mesh {
             let event = match ready!(self.inbox.poll_pop(cx)) {
                 Input::Established(established) => self.adopt(*established),
                 Input::Readable(peer) => self.read(peer),
+                Input::Silence(peer) => Some(MeshEvent::Silence(peer)),
             };
             if let Some(event) = event {
                 return Poll::Ready(event);
@@ -185,6 +188,18 @@ impl Mesh {
     /// Waits for the next event.
     pub async fn event(&mut self) -> MeshEvent {
         std::future::poll_fn(|cx| self.poll_event(cx)).await
+    }
+
+    /// Whether `peer` has a connection, and has not acknowledged what was last sent on it.
+    pub fn is_silent(&self, peer: NodeId) -> bool {
+        self.link(peer).is_some_and(|link| link.watchdog.is_silent())
+    }
+
+    /// Gives `peer` something to acknowledge: an empty frame, which its mesh drops.
+    pub fn send_heartbeat(&mut self, peer: NodeId) {
+        if self.has_room(peer) {
+            self.send(peer, &[]);
+        }
     }
 
     fn link(&self, peer: NodeId) -> Option<&Link> {
@@ -198,7 +213,7 @@ impl Mesh {
             Ok(frame) => {
                 // It may have more, but the other peers get their turn first.
                 self.inbox.push(Input::Readable(id));
-                return Some(MeshEvent::Frame(id, frame));
+                return (!frame.is_empty()).then_some(MeshEvent::Frame(id, frame));
             }
             Err(Ending::Lost(cause)) => tracing::info!(node = self.name, peer = name, "link down: {cause}"),
             Err(Ending::RefusedByPeer(reason)) => {
@@ -230,9 +245,10 @@ impl Mesh {
         self.unlink(id, CLOSED, "replaced");
         self.faults.learn(address, id);
         let peer = self.peers.get_mut(&id)?;
-        let reader = FrameReader::new(receive, self.inbox.waker_for(id), self.frame_bytes);
-        let (writer, watchdog) =
-            (FrameWriter::new(send), Watchdog::start(connection.clone(), peer.target.clone()));
+        let reader = FrameReader::new(receive, self.inbox.waker_for(id, Input::Readable), self.frame_bytes);
+        let writer = FrameWriter::new(send);
+        let on_silence = self.inbox.waker_for(id, Input::Silence);
+        let watchdog = Watchdog::start(connection.clone(), peer.target.clone(), on_silence);
         peer.link = Some(Link { dialled, since: Instant::now(), connection, reader, writer, watchdog });
         self.inbox.push(Input::Readable(id));
         peer.target.send_modify(|target| (target.linked, target.dial_now) = (true, true));
@@ -268,7 +284,7 @@ impl Network for Mesh {
     fn send(&mut self, to: NodeId, frame: &[u8]) {
         let Some(link) = self.peers.get_mut(&to).and_then(|peer| peer.link.as_mut()) else { return };
         link.writer.write(frame);
-        link.watchdog.note_send();
+        link.watchdog.note_send(frame.is_empty());
         if !link.writer.is_flushed() && !self.unflushed.contains(&to) {
             self.unflushed.push(to);
         }

@@ -18,7 +18,7 @@ use crate::credentials::certified_name;
 const PROTOCOL: &str = "lsga/2";
 /// The earlier one is offered only so that the handshake ends, and both sides can be told what is wrong.
 pub(super) const OFFERED_PROTOCOLS: [&str; 2] = [PROTOCOL, "lsga/1"];
-/// These two only find a dead peer on an idle link. The watchdog sees to a link that is in use.
+/// These two only find a dead peer on an idle link. The watchdog sees to one that has frames or heartbeats.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(12);
 /// QUIC hands the kernel up to ten datagrams at once, which must stay below 64 KiB.

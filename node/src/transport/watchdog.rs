@@ -2,38 +2,59 @@
 //!
 //! QUIC waits twice as long before each resend, so by itself it takes about as long to notice the end of a
 //! partition as the partition lasted. Frequent keep-alives would mend that, but keep an idle cluster busy.
-//! This looks only after something was sent. If the link is silent, it has a new one dialled beside it.
+//! This looks only after something was sent. If the link is silent, it says so, and has a new one dialled
+//! beside it. A heartbeat that goes unanswered is only reported, so that watching changes nothing.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::Waker;
 use std::time::Duration;
 
 use quinn::Connection;
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinHandle;
-use tokio::time::{Instant, sleep};
+use tokio::time::sleep;
 
 use super::CLOSED;
 use super::connect::Target;
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(250);
+/// After this long without an acknowledgement, and a few round trips, a peer is reported as silent.
+pub const SILENCE_NOTICE: Duration = Duration::from_millis(750);
 /// After this much silence, and a few round trips, the link counts as down.
 pub const SILENCE_LIMIT: Duration = Duration::from_secs(3);
 const ROUND_TRIPS: u32 = 4;
 
+#[derive(Default)]
+struct Shared {
+    sent: Notify,
+    /// More than heartbeats was sent.
+    has_frames: AtomicBool,
+    is_silent: AtomicBool,
+}
+
 /// Ends when it is dropped.
 pub(super) struct Watchdog {
-    sent: Arc<Notify>,
+    shared: Arc<Shared>,
     task: JoinHandle<()>,
 }
 
 impl Watchdog {
-    pub fn start(connection: Connection, target: watch::Sender<Target>) -> Self {
-        let sent = Arc::new(Notify::new());
-        Self { task: tokio::spawn(watch_over(connection, target, sent.clone())), sent }
+    /// Wakes `on_change` whenever [`Watchdog::is_silent`] changes.
+    pub fn start(connection: Connection, target: watch::Sender<Target>, on_change: Waker) -> Self {
+        let shared = Arc::<Shared>::default();
+        Self { task: tokio::spawn(watch_over(connection, target, shared.clone(), on_change)), shared }
     }
 
-    pub fn note_send(&self) {
-        self.sent.notify_one();
+    pub fn note_send(&self, is_heartbeat: bool) {
+        if !is_heartbeat {
+            self.shared.has_frames.store(true, Ordering::Relaxed);
+        }
+        self.shared.sent.notify_one();
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.shared.is_silent.load(Ordering::Relaxed)
     }
 }
 
@@ -43,31 +64,53 @@ impl Drop for Watchdog {
     }
 }
 
-async fn watch_over(connection: Connection, target: watch::Sender<Target>, sent: Arc<Notify>) {
-    let counts = || {
-        let stats = connection.stats();
-        (stats.frame_tx.stream + stats.frame_tx.ping, stats.frame_rx.acks)
-    };
-    let mut silent_since: Option<Instant> = None;
+/// How many whole looks fit into `duration`.
+fn looks_in(duration: Duration) -> u128 {
+    duration.as_millis() / LOOK_INTERVAL.as_millis()
+}
+
+/// It counts looks and reads no clock, so that a pause of this process is not held against the peer.
+async fn watch_over(
+    connection: Connection,
+    target: watch::Sender<Target>,
+    shared: Arc<Shared>,
+    on_change: Waker,
+) {
     loop {
-        sent.notified().await;
-        // Whatever is lost is sent again within an interval, so one without sending means that all arrived.
-        let mut is_active = true;
-        while is_active {
-            let before = counts();
-            sleep(LOOK_INTERVAL + connection.rtt() * ROUND_TRIPS).await;
-            let (has_sent, has_heard) = (counts().0 > before.0, counts().1 > before.1);
+        shared.sent.notified().await;
+        let mut is_in_use = false;
+        let mut unanswered = 0;
+        let mut unanswered_in_use = 0;
+        let mut quiet = 0;
+        let mut before = connection.stats();
+        // Whatever is lost is sent again within this many looks, so as many without sending mean that all arrived.
+        let mut resend_looks = 1;
+        while quiet < resend_looks {
+            sleep(LOOK_INTERVAL).await;
+            let stats = connection.stats();
+            let has_sent =
+                stats.frame_tx.stream + stats.frame_tx.ping > before.frame_tx.stream + before.frame_tx.ping;
+            let has_heard = stats.frame_rx.acks > before.frame_rx.acks;
+            before = stats;
+            resend_looks = 1 + looks_in(stats.path.rtt * ROUND_TRIPS);
+            is_in_use |= shared.has_frames.swap(false, Ordering::Relaxed);
             if has_heard {
-                silent_since = None;
-            } else if has_sent {
-                silent_since.get_or_insert_with(Instant::now);
+                unanswered = 0;
+                unanswered_in_use = 0;
+            } else if has_sent || unanswered > 0 {
+                unanswered += 1;
+                unanswered_in_use += u128::from(is_in_use);
             }
-            is_active = has_sent || has_heard || silent_since.is_some();
-            let silence = silent_since.map_or(Duration::ZERO, |since| since.elapsed());
-            if silence > SILENCE_LIMIT {
+            quiet = if has_heard || unanswered > 0 { 0 } else { quiet + 1 };
+
+            let is_silent = unanswered >= looks_in(SILENCE_NOTICE + stats.path.rtt * 2);
+            if shared.is_silent.swap(is_silent, Ordering::Relaxed) != is_silent {
+                on_change.wake_by_ref();
+            }
+            if unanswered_in_use >= looks_in(SILENCE_LIMIT) + resend_looks {
                 return connection.close(CLOSED, b"silent");
             }
-            let is_trusted = silence < LOOK_INTERVAL;
+            let is_trusted = unanswered_in_use < 2 * resend_looks;
             target.send_if_modified(|target| std::mem::replace(&mut target.linked, is_trusted) != is_trusted);
         }
     }

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use lsga_planner::plan::ComponentId;
 use serde_json::{Value, json};
 
 use crate::run::Layout;
 
 const MOST_COMPONENTS: usize = 160;
 const MOST_LINKS: usize = 1500;
+const MOST_DETAILED_ARCS: usize = 3000;
 
 pub(super) fn describe(layout: &Layout) -> Value {
     let plan = &layout.plan;
@@ -28,4 +30,20 @@ pub(super) fn describe(layout: &Layout) -> Value {
             .map(|((component, node), fires)| json!({ "name": component.name, "node": node, "fires": fires }))
             .collect();
     json!({ "components": components, "links": links.iter().take(MOST_LINKS).collect::<Vec<_>>() })
+}
+
+/// One component's places and transitions as an SVG image, or null if it is too large or not there.
+pub(super) fn detail(layout: &Layout, index: usize) -> Value {
+    if index >= layout.plan.components.len() {
+        return Value::Null;
+    }
+    layout.plan.with_component_figure(ComponentId::new(index), |figure| {
+        let mut svg = Vec::new();
+        if figure.net.arc_count() + figure.net.places.len() > MOST_DETAILED_ARCS
+            || figure.write_svg(&mut svg).is_err()
+        {
+            return Value::Null;
+        }
+        String::from_utf8_lossy(&svg).into()
+    })
 }

@@ -1,132 +1,159 @@
-//! The user's net with positions and nodes, or the part of a large one that lies round a transition.
+//! The user's net with positions and nodes, or the part of a large one that lies round the chosen element.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 
-use lsga_net::{Bag, Net, PlaceId, Transition, TransitionId, draw};
+use lsga_net::{Bag, Net, PlaceId, TransitionId, draw};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::part::{self, Element, Part};
 use crate::run::Layout;
 use crate::run::config::failure_branch;
 
-const WHOLE_ARCS: usize = 1200;
-const WHOLE_ELEMENTS: usize = 500;
-const PART_TRANSITIONS: usize = 24;
-/// Of a transition with more arcs, a part shows the first ones.
-const PART_ARCS_PER_SIDE: usize = 12;
+const WHOLE_ARCS: usize = 600;
+const WHOLE_ELEMENTS: usize = 200;
+/// Of each kind of arc.
+const LISTED_NEIGHBOURS: usize = 30;
 
-pub(super) fn describe(layout: &Layout, around: Option<&str>) -> Value {
+/// What to choose: by its id, by some text, or as the first transition of the node with this number.
+#[derive(Deserialize)]
+pub(super) struct Choice {
+    place: Option<String>,
+    transition: Option<String>,
+    find: Option<String>,
+    node: Option<usize>,
+}
+
+impl Choice {
+    fn element(&self, layout: &Layout) -> Option<Element> {
+        let net = &layout.plan.source;
+        if let Some(id) = &self.place {
+            net.place_ids().find(|&place| net.place(place).id == *id).map(Element::Place)
+        } else if let Some(id) = &self.transition {
+            net.transition_ids()
+                .find(|&transition| net.transition(transition).id == *id)
+                .map(Element::Transition)
+        } else if let Some(node) = self.node {
+            let mut steps = layout.shares.get(node)?.transitions.iter();
+            steps.find_map(|&step| layout.users_transition(step)).map(Element::Transition)
+        } else {
+            part::find(net, self.find.as_deref()?)
+        }
+    }
+}
+
+pub(super) fn describe(layout: &Layout, choice: &Choice) -> Value {
     let plan = &layout.plan;
-    let net = &layout.plan.source;
+    let net = &plan.source;
     let is_whole =
         net.arc_count() <= WHOLE_ARCS && net.places.len() + net.transitions.len() <= WHOLE_ELEMENTS;
-    let focus = around.and_then(|text| find(net, text));
-    let transitions: Vec<TransitionId> = match focus.or(net.transition_ids().next()) {
-        Some(centre) if !is_whole => neighbourhood(net, centre),
-        _ => net.transition_ids().collect(),
+    let focus = choice.element(layout);
+    let start = net.place_ids().find(|&place| net.place(place).tokens > 0).map(Element::Place);
+    let first =
+        net.transition_ids().map(Element::Transition).chain(net.place_ids().map(Element::Place)).next();
+    let centre = focus.or(start).or(first);
+    let touching = part::transitions_by_place(net);
+    let part = match centre {
+        Some(centre) if !is_whole => Part::round(net, &touching, centre),
+        _ => Part::whole(net),
     };
-    let (part, places) = cut(net, &transitions, is_whole);
-    let positions = draw::layout(&part);
+    let positions = draw::layout(&part.net);
     let firing = plan.components_firing();
+    let node_of = |component: usize| layout.setup.node_of_component[component];
+    let nodes_of = |id: TransitionId| -> BTreeSet<usize> {
+        firing[id.index()].iter().map(|component| node_of(component.index())).collect()
+    };
     let actions = &layout.setup.actions;
     let failure_branches: BTreeSet<_> =
         net.transition_ids().filter_map(|id| failure_branch(actions, net, id)).collect();
-    let mut holders = vec![BTreeSet::new(); places.len()];
-    let transitions: Vec<Value> = (transitions.iter().zip(&part.transitions).zip(&positions.transitions))
-        .map(|((&id, shown), at)| {
-            let components = &firing[id.index()];
-            let nodes: BTreeSet<usize> = components.iter().map(|id| layout.setup.node_of_component[id.index()]).collect();
-            for (place, _) in &shown.pre {
-                holders[place.index()].extend(&nodes);
-            }
-            let needs: Vec<_> = net.transition(id).pre.iter().map(|&(place, weight)| (&net.place(place).id, weight, layout.is_per_case(place))).collect();
-            let action = shown.label.as_ref().and_then(|label| actions.by_label.get(label));
-            json!({
-                "id": shown.id, "label": shown.label, "x": at.x, "y": at.y, "pre": shown.pre, "post": shown.post,
-                "needs": needs, "nodes": nodes, "components": components,
-                "guarded": action.is_some_and(|action| action.when.is_some()),
-                "timed": action.is_some_and(|action| action.after.is_some()),
-                "on_failure": failure_branches.contains(&id),
-            })
-        })
-        .collect();
-    let places: Vec<Value> = (places.iter().zip(&part.places).zip(&positions.places).zip(holders))
-        .map(|(((id, place), at), mut nodes): (_, BTreeSet<usize>)| {
-            if nodes.is_empty() {
-                nodes.extend(
-                    plan.decodings[id.index()]
-                        .iter()
-                        .flatten()
-                        .map(|&(copy, _)| layout.node_of_place(copy).index())
-                        .take(1),
-                );
-            }
-            json!({
-                "id": place.id, "name": place.name, "x": at.x, "y": at.y, "nodes": nodes,
-                "shared": layout.cases.is_some() && !layout.is_per_case(*id),
-            })
-        })
-        .collect();
+    let named = |arcs: &Bag| -> Vec<Value> {
+        arcs.iter()
+            .map(|&(place, weight)| json!([net.place(place).id, weight, layout.is_per_case(place)]))
+            .collect()
+    };
+
+    let mut holders = vec![BTreeSet::new(); part.places.len()];
+    let mut shown_neighbours = vec![0; part.places.len()];
+    let mut transitions = Vec::new();
+    for ((&id, shown), at) in part.transitions.iter().zip(&part.net.transitions).zip(&positions.transitions) {
+        let transition = net.transition(id);
+        let nodes = nodes_of(id);
+        shown.pre.iter().for_each(|(place, _)| holders[place.index()].extend(nodes.iter().copied()));
+        let places = part::places_at(shown);
+        places.iter().for_each(|place| shown_neighbours[place.index()] += 1);
+        let action = transition.label.as_ref().and_then(|label| actions.by_label.get(label));
+        transitions.push(json!({
+            "id": shown.id, "label": shown.label, "x": at.x, "y": at.y, "nodes": nodes,
+            "pre": shown.pre, "post": shown.post, "inhibitors": shown.inhibitors, "resets": shown.resets,
+            "needs": named(&transition.pre), "barred_by": named(&transition.inhibitors),
+            "hidden": part::places_at(transition).len() - places.len(),
+            "guarded": action.is_some_and(|action| action.when.is_some()),
+            "timed": transition.timing.is_some() || action.is_some_and(|action| action.after.is_some()),
+            "on_failure": failure_branches.contains(&id),
+        }));
+    }
+    let mut places = Vec::new();
+    for (index, (&id, mut nodes)) in part.places.iter().zip(holders).enumerate() {
+        if nodes.is_empty() {
+            let copy = plan.decodings[id.index()].iter().flatten().next();
+            nodes.extend(copy.map(|&(copy, _)| layout.node_of_place(copy).index()));
+        }
+        let at = positions.places[index];
+        places.push(json!({
+            "id": net.place(id).id, "name": net.place(id).name, "x": at.x, "y": at.y, "nodes": nodes,
+            "shared": layout.cases.is_some() && !layout.is_per_case(id),
+            "hidden": touching[id.index()].len() - shown_neighbours[index],
+        }));
+    }
     json!({
-        "whole": is_whole, "total": net.transitions.len(), "focus": focus.map(|id| &net.transition(id).id),
-        "places": places, "transitions": transitions,
+        "whole": is_whole, "total": net.transitions.len(), "places": places, "transitions": transitions,
+        "centre": centre.map(|centre| name(net, centre)),
+        "focus": focus.map(|focus| name(net, focus)),
+        "neighbours": focus.map(|focus| neighbours(net, &touching, focus)).unwrap_or_default(),
     })
 }
 
-/// By id, by label, or else by a piece of either.
-fn find(net: &Net, text: &str) -> Option<TransitionId> {
-    let first =
-        |test: &dyn Fn(&Transition) -> bool| net.transition_ids().find(|&id| test(net.transition(id)));
-    first(&|t| t.id == text).or_else(|| first(&|t| t.label.as_deref() == Some(text))).or_else(|| {
-        first(&|t| t.id.contains(text) || t.label.as_ref().is_some_and(|label| label.contains(text)))
-    })
+fn name(net: &Net, element: Element) -> Value {
+    let (kind, id, caption) = match element {
+        Element::Place(id) => ("place", &net.place(id).id, &net.place(id).name),
+        Element::Transition(id) => ("transition", &net.transition(id).id, &net.transition(id).label),
+    };
+    json!({ "kind": kind, "id": id, "name": caption.as_ref().unwrap_or(id) })
 }
 
-fn neighbourhood(net: &Net, centre: TransitionId) -> Vec<TransitionId> {
-    /// So that one busy place does not fill the figure.
-    const PER_PLACE: usize = 3;
-    let consumers = net.consumers();
-    let producers = net.producers();
-    let mut found = BTreeSet::from([centre]);
-    let mut queue = VecDeque::from([centre]);
-    while let Some(transition) = queue.pop_front().map(|id| net.transition(id)) {
-        for (place, _) in transition
-            .pre
-            .iter()
-            .take(PART_ARCS_PER_SIDE)
-            .chain(transition.post.iter().take(PART_ARCS_PER_SIDE))
-        {
-            for &next in
-                [&consumers, &producers].iter().flat_map(|side| side[place.index()].iter().take(PER_PLACE))
-            {
-                if found.len() < PART_TRANSITIONS && found.insert(next) {
-                    queue.push_back(next);
+/// Where one can walk to from `focus`, by the kind of arc.
+fn neighbours(net: &Net, touching: &[Vec<TransitionId>], focus: Element) -> Vec<Value> {
+    let places_by_kind = |id: TransitionId| -> [Vec<PlaceId>; 4] {
+        let transition = net.transition(id);
+        let places = |arcs: &Bag| arcs.iter().map(|&(place, _)| place).collect();
+        [
+            places(&transition.pre),
+            places(&transition.post),
+            places(&transition.inhibitors),
+            transition.resets.clone(),
+        ]
+    };
+    let mut lists: [Vec<Element>; 4] = Default::default();
+    let titles = match focus {
+        Element::Transition(id) => {
+            lists = places_by_kind(id).map(|places| places.into_iter().map(Element::Place).collect());
+            ["Takes from", "Gives to", "Inhibited by", "Empties"]
+        }
+        Element::Place(place) => {
+            for &id in &touching[place.index()] {
+                for (list, places) in lists.iter_mut().zip(places_by_kind(id)) {
+                    if places.contains(&place) {
+                        list.push(Element::Transition(id));
+                    }
                 }
             }
+            ["Taken by", "Filled by", "Inhibits", "Emptied by"]
         }
-    }
-    found.into_iter().collect()
-}
-
-/// The subnet of these transitions, and which of the net's places it has.
-fn cut(net: &Net, transitions: &[TransitionId], is_whole: bool) -> (Net, Vec<PlaceId>) {
-    if is_whole {
-        return (net.clone(), net.place_ids().collect());
-    }
-    let mut part = Net::default();
-    let mut places = Vec::new();
-    let mut indices = BTreeMap::new();
-    for transition in transitions.iter().map(|&id| net.transition(id)) {
-        let [pre, post]: [Bag; 2] = [&transition.pre, &transition.post].map(|side| {
-            let shown = side.iter().take(PART_ARCS_PER_SIDE).map(|&(place, weight)| {
-                let index = *indices.entry(place).or_insert_with(|| {
-                    places.push(place);
-                    part.add_place(&net.place(place).id, 0)
-                });
-                (index, weight)
-            });
-            shown.collect()
-        });
-        part.add_transition(&transition.id, transition.label.clone(), pre, post);
-    }
-    (part, places)
+    };
+    let describe = |(title, list): (&str, Vec<Element>)| {
+        let listed: Vec<Value> =
+            list.iter().take(LISTED_NEIGHBOURS).map(|&element| name(net, element)).collect();
+        json!({ "title": title, "more": list.len() - listed.len(), "elements": listed })
+    };
+    titles.into_iter().zip(lists).filter(|(_, list)| !list.is_empty()).map(describe).collect()
 }

@@ -5,7 +5,10 @@
 mod components;
 mod figure;
 mod history;
+mod part;
 mod recent;
+
+use std::time::Duration;
 
 use axum::extract::{Query, State};
 use axum::http::header;
@@ -13,12 +16,20 @@ use axum::response::IntoResponse;
 use axum::routing::get;
 use axum::{Json, Router};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
 use crate::RunError;
-use crate::http::{Answer, Handle, ask};
+use crate::http::routes::ApiError;
+use crate::http::{Answer, Core, Handle, ask};
 use crate::run::Layout;
+
+const USUAL_FIRINGS: u64 = 48;
+/// A page that has just opened asks for more, to scroll back through.
+const MOST_FIRINGS: u64 = 1000;
+const SHOWN_INCIDENTS: usize = 100;
+/// A page that waits for the end of the run asks again after this long.
+const END_WAIT: Duration = Duration::from_secs(20);
 
 macro_rules! assets {
     ($($name:literal),* $(,)?) => {
@@ -37,7 +48,10 @@ pub(super) fn router() -> Router<Handle> {
         "net.js",
         "components.js",
         "timeline.js",
+        "track.js",
         "panels.js",
+        "walk.js",
+        "health.js",
         "explain.js",
         "json.js",
         "cases.js",
@@ -48,7 +62,9 @@ pub(super) fn router() -> Router<Handle> {
         .route("/ui/figure", get(figure))
         .route("/ui/components", get(components))
         .route("/ui/history", get(history::page))
-        .route("/ui/recent", get(recent));
+        .route("/ui/component", get(component))
+        .route("/ui/view", get(present_view))
+        .route("/ui/end", get(last_view));
     for (path, text) in files.into_iter().chain([page]) {
         let kind = match path.rsplit('.').next() {
             Some("js") => "text/javascript; charset=utf-8",
@@ -74,19 +90,50 @@ async fn draw(handle: &Handle, drawing: impl FnOnce(&Layout) -> Value + Send + '
     Ok(Json(drawn.map_err(|error| RunError::Failed(error.to_string()))?).into_response())
 }
 
-#[derive(Deserialize)]
-struct FigureQuery {
-    around: Option<String>,
-}
-
-async fn figure(State(handle): State<Handle>, Query(query): Query<FigureQuery>) -> Answer {
-    draw(&handle, move |layout| figure::describe(layout, query.around.as_deref())).await
+async fn figure(State(handle): State<Handle>, Query(choice): Query<figure::Choice>) -> Answer {
+    draw(&handle, move |layout| figure::describe(layout, &choice)).await
 }
 
 async fn components(State(handle): State<Handle>) -> Answer {
     draw(&handle, components::describe).await
 }
 
-async fn recent(State(handle): State<Handle>) -> Answer {
-    Ok(Json(ask(&handle, |core| Ok(recent::describe(core))).await?).into_response())
+#[derive(Deserialize)]
+struct ComponentQuery {
+    index: usize,
+}
+
+async fn component(State(handle): State<Handle>, Query(query): Query<ComponentQuery>) -> Answer {
+    draw(&handle, move |layout| components::detail(layout, query.index)).await
+}
+
+/// All that changes as the run goes, at one moment, with so many of the latest `firings`.
+pub(super) fn view(core: &Core, firings: Option<u64>) -> Value {
+    let incidents = core.monitor.incidents();
+    json!({
+        "status": core.status(),
+        "is_over": core.supervisor.is_over(),
+        "firings": recent::describe(core, firings.unwrap_or(USUAL_FIRINGS).min(MOST_FIRINGS)),
+        "incidents": incidents[incidents.len().saturating_sub(SHOWN_INCIDENTS)..],
+    })
+}
+
+#[derive(Deserialize)]
+struct ViewQuery {
+    firings: Option<u64>,
+}
+
+async fn present_view(State(handle): State<Handle>, Query(query): Query<ViewQuery>) -> Answer {
+    Ok(Json(ask(&handle, move |core| Ok(view(core, query.firings))).await?).into_response())
+}
+
+/// A local run's process ends with the run, sooner than the page's next look. So the page keeps this request
+/// waiting, and gets the last view, or null if the run goes on.
+async fn last_view(State(handle): State<Handle>) -> Answer {
+    let mut last = ask(&handle, |core| Ok(core.last_view.subscribe())).await?;
+    let view = match tokio::time::timeout(END_WAIT, last.wait_for(Option::is_some)).await {
+        Ok(view) => view.map_err(|_| ApiError::over())?.clone(),
+        Err(_) => None,
+    };
+    Ok(Json(view).into_response())
 }

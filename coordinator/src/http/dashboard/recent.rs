@@ -7,8 +7,6 @@ use crate::http::Core;
 use crate::run::Layout;
 use crate::trace::{Change, Event, Provenance};
 
-const FIRINGS: u64 = 48;
-
 /// What a firing or a cancellation does to the user's net.
 pub(super) struct Effect<'a> {
     pub case: Option<&'a str>,
@@ -35,9 +33,9 @@ impl<'a> Effect<'a> {
     }
 }
 
-pub(super) fn describe(core: &Core) -> Value {
+pub(super) fn describe(core: &Core, count: u64) -> Value {
     let layout = core.supervisor.layout();
-    let before = core.store.end().firings.saturating_sub(FIRINGS);
+    let before = core.store.end().firings.saturating_sub(count);
     let chunks = core.store.recent().filter(|chunk| chunk.end.firings > before);
     let is_late_firing =
         |change: &Change<'_>| matches!(change, Change::Event(event) if event.sequence > before);

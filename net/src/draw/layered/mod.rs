@@ -52,6 +52,8 @@ pub enum Style {
     Net,
     /// All parts share their columns.
     Interior,
+    /// The same, in as few columns as it takes, though many edges then lead back.
+    Dense,
     /// Parts are packed, and every edge leaves a block on the right and enters one on the left.
     Boxes,
 }
@@ -74,7 +76,7 @@ impl Placed {
 }
 
 pub fn arrange(blocks: &[Block], edges: &[Edge], style: Style) -> Placed {
-    if style == Style::Interior {
+    if matches!(style, Style::Interior | Style::Dense) {
         return arrange_part(blocks, edges, style);
     }
     let parts = connected_parts(blocks.len(), edges);
@@ -115,7 +117,9 @@ pub fn arrange(blocks: &[Block], edges: &[Edge], style: Style) -> Placed {
 }
 
 fn arrange_part(blocks: &[Block], edges: &[Edge], style: Style) -> Placed {
-    let mut columns = Columns::new(blocks, edges, &rank::ranks(blocks, edges), style);
+    let ranks =
+        if style == Style::Dense { rank::by_distance(blocks, edges) } else { rank::ranks(blocks, edges) };
+    let mut columns = Columns::new(blocks, edges, &ranks, style);
     columns.untangle();
     columns.align();
     route::finish(&columns, blocks.len(), edges, style)

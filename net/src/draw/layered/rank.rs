@@ -1,5 +1,7 @@
 //! Chooses each block's column. The two ends of an edge never share one.
 
+use std::collections::VecDeque;
+
 use super::{Block, Edge, Role};
 
 pub fn ranks(blocks: &[Block], edges: &[Edge]) -> Vec<usize> {
@@ -26,13 +28,47 @@ pub fn ranks(blocks: &[Block], edges: &[Edge]) -> Vec<usize> {
             ranks[block] = later[block].iter().map(|&other| ranks[other] - 1).min().unwrap_or(ranks[block]);
         }
     }
+    put_exits_last(blocks, &mut ranks);
+    ranks
+}
+
+/// Puts each block as near to the entries as its neighbours allow. Where cycles abound, the longest paths
+/// that [`ranks`] follows would give almost every block a column of its own.
+pub fn by_distance(blocks: &[Block], edges: &[Edge]) -> Vec<usize> {
+    let mut successors = vec![Vec::new(); blocks.len()];
+    let mut neighbours = vec![Vec::new(); blocks.len()];
+    for &Edge { from, to, .. } in edges {
+        successors[from].push(to);
+        neighbours[from].push(to);
+        neighbours[to].push(from);
+    }
+    let mut ranks: Vec<Option<usize>> = vec![None; blocks.len()];
+    let entries = (0..blocks.len()).filter(|&block| blocks[block].role == Role::Entry);
+    let mut queue: VecDeque<(usize, usize)> = entries.map(|block| (block, 0)).collect();
+    let mut unreached = (0..blocks.len()).map(|block| (block, 1));
+    while let Some((block, distance)) = queue.pop_front().or_else(|| unreached.next()) {
+        if ranks[block].is_some() {
+            continue;
+        }
+        let mut rank = distance;
+        while neighbours[block].iter().any(|&other| ranks[other] == Some(rank)) {
+            rank += 1;
+        }
+        ranks[block] = Some(rank);
+        queue.extend(successors[block].iter().map(|&next| (next, distance + 1)));
+    }
+    let mut ranks: Vec<usize> = ranks.into_iter().flatten().collect();
+    put_exits_last(blocks, &mut ranks);
+    ranks
+}
+
+fn put_exits_last(blocks: &[Block], ranks: &mut [usize]) {
     let (exits, others): (Vec<_>, Vec<_>) =
         (0..blocks.len()).partition(|&block| blocks[block].role == Role::Exit);
     let last = others.iter().map(|&block| ranks[block] + 1).max().unwrap_or(0);
     for block in exits {
         ranks[block] = last;
     }
-    ranks
 }
 
 /// The blocks in an order that most edges follow: the reverse postorder of a depth-first search, in
