@@ -210,16 +210,34 @@ fn text_for_people_has_captions_and_json_has_ids() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "drawn.pnml",
-        "<pnml><net id='n'><place id='p1'><initialMarking>2</initialMarking></place>
+        "<pnml><net id='noID'><place id='p1'><initialMarking>2</initialMarking></place>
          <place id='p16'><name><text>shipped</text></name></place>
-         <transition id='noID'><name><text>ship</text></name></transition>
-         <arc source='p1' target='noID'/><arc source='noID' target='p16'/></net></pnml>",
+         <transition id='t7'><name><text>ship</text></name></transition>
+         <arc source='p1' target='t7'/><arc source='t7' target='p16'/></net></pnml>",
     );
     for command in ["check", "plan", "explore"] {
         let text = sandbox.lsga(&format!("{command} drawn.pnml")).stdout;
-        assert!(text.contains("ship [noID]"), "{command}: {text}");
+        assert!(text.starts_with("drawn: ") && text.contains("ship [t7]"), "{command}: {text}");
     }
     let text = sandbox.lsga("simulate drawn.pnml").ok().stdout;
     assert!(text.contains("Final marking: shipped [p16] (2)"), "{text}");
     assert_eq!(answer(&sandbox, "simulate drawn.pnml", 0)["marking"], json!({"p16": 2}));
+}
+
+#[test]
+fn inhibitor_arcs_are_counted_explored_planned_and_verified() {
+    let sandbox = Sandbox::new();
+    sandbox.write("queue.net", "tr arrive queue?-3 -> queue\ntr serve queue ->\n");
+    let report = answer(&sandbox, "check queue.net --always queue<=3", 0);
+    assert_eq!(["arcs", "inhibitor_arcs", "reset_arcs"].map(|count| &report[count]), [3, 1, 0]);
+    assert_eq!(report["verdict"], "outside-theorem");
+    assert_eq!(answer(&sandbox, "explore queue.net", 0)["states"], 4);
+    let plan = answer(&sandbox, "plan queue.net --strategy busy-wait", 0);
+    assert_eq!(plan["plan"]["components"], json!([{"name": "arrive|serve"}]));
+    sandbox.lsga("plan queue.net -o plan.pnml").ok();
+    assert_eq!(
+        answer(&sandbox, "verify queue.net plan.pnml --equivalence interleaving", 0)["equivalent"],
+        true
+    );
+    assert_eq!(answer(&sandbox, "verify queue.net", 1)["equivalent"], false);
 }

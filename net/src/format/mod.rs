@@ -154,7 +154,8 @@ fn read(source: text::Source, file: &str, options: ReadOptions) -> Result<Loaded
         recognise::read_text(Scanner::new(&text, first_line), file, options)
     };
     let mut loaded = result.map_err(|error| InputError::new(file, error.line, error.cause))?;
-    if loaded.net.name.is_empty() {
+    // WoPeD gives every net the id `noID`.
+    if matches!(loaded.net.name.as_str(), "" | "noID") {
         let file_name = Path::new(file).file_name().unwrap_or_default().to_string_lossy();
         loaded.net.name = file_name.split('.').next().unwrap_or_default().to_owned();
     }

@@ -47,8 +47,8 @@ impl Report {
 
     fn describe_properties(&self, f: &mut Formatter) -> fmt::Result {
         let rows = [
-            ("plain", Some(self.plain), "Has each transition a label of its own?"),
-            ("one-safe", self.one_safe, "Has each place always one token at most?"),
+            ("plain", Some(self.plain), "Does each transition have a label of its own?"),
+            ("one-safe", self.one_safe, "Does each place always hold one token at most?"),
             (
                 "structural conflict net",
                 self.structural_conflict,
