@@ -4,12 +4,13 @@ use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use lsga_net::text::{printable, suggest};
+use lsga_net::text::{self, printable, suggest};
 
 use super::exit::{Exit, Failure, Outcome};
 
-/// A net's path may be this, and the name of an example.
+/// The path of a net or a fault script may be this, and the name of an example.
 const PREFIX: &str = "example:";
+const FAULTS: &str = "faults/";
 
 macro_rules! embedded {
     ($($name:literal),* $(,)?) => {
@@ -51,9 +52,10 @@ pub struct Args {
     output: Option<PathBuf>,
 }
 
-/// A net goes by its name without the extension.
+/// A net or a fault script goes by its name alone.
 fn short_name(file: &str) -> &str {
-    file.strip_suffix(".net").unwrap_or(file)
+    let script = || file.strip_prefix(FAULTS)?.strip_suffix(".toml");
+    file.strip_suffix(".net").or_else(script).unwrap_or(file)
 }
 
 fn find(name: &str) -> Result<(&'static str, &'static str), Failure> {
@@ -65,10 +67,32 @@ fn find(name: &str) -> Result<(&'static str, &'static str), Failure> {
 }
 
 /// The file name and text of the example that `path` names, if it names one.
-pub fn named_by(path: &Path) -> Result<Option<(&'static str, &'static str)>, Failure> {
+fn named_by(path: &Path) -> Result<Option<(&'static str, &'static str)>, Failure> {
     match path.to_str().and_then(|path| path.strip_prefix(PREFIX)) {
         Some(name) if !path.exists() => find(name).map(Some),
         _ => Ok(None),
+    }
+}
+
+fn wrong_kind(file: &str, kind: &str) -> Failure {
+    let message = format!("the example {} is not {kind}; `lsga examples` lists them", short_name(file));
+    Failure::new(Exit::BadInput, message)
+}
+
+/// The file name and text of the example net that `path` names, if it names one.
+pub fn net_named_by(path: &Path) -> Result<Option<(&'static str, &'static str)>, Failure> {
+    match named_by(path)? {
+        Some((file, _)) if !file.ends_with(".net") => Err(wrong_kind(file, "a net")),
+        example => Ok(example),
+    }
+}
+
+/// The text of a fault script, from the examples or else from a file.
+pub fn read_fault_script(path: &Path) -> Result<String, Failure> {
+    match named_by(path)? {
+        Some((file, text)) if file.starts_with(FAULTS) => Ok(text.to_owned()),
+        Some((file, _)) => Err(wrong_kind(file, "a fault script")),
+        None => Ok(text::read_text(path)?),
     }
 }
 
@@ -95,7 +119,8 @@ pub fn run(args: Args) -> Outcome {
         }
         writeln!(
             out,
-            "\nRun a net with `lsga run {PREFIX}NAME`. Print a file with `lsga examples NAME`, or get all with -o DIR."
+            "\nRun a net with `lsga run {PREFIX}NAME`, and add faults with `--faults {PREFIX}NAME`.\n\
+             Print a file with `lsga examples NAME`, or get all with -o DIR."
         )?;
     }
     Ok(Exit::Yes)

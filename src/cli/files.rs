@@ -59,7 +59,7 @@ impl ReadArgs {
             time_unit,
             encoding: self.encoding,
         };
-        let loaded = match super::examples::named_by(path)? {
+        let loaded = match super::examples::net_named_by(path)? {
             Some((file, text)) => options.read_bytes(text.as_bytes(), file)?,
             None => options.read_file(path)?,
         };

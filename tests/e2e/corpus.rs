@@ -69,12 +69,50 @@ fn every_editors_file_runs_or_is_refused() {
     assert!(rows.len() >= 33);
     for row in rows {
         let net = corpus.join(row.split('\t').next().unwrap());
-        if row.contains("outside P/T") || row.starts_with("editors/snoopy") {
+        if row.contains("priorities: outside")
+            || row.starts_with("editors/snoopy")
+            || row.starts_with("editors/renew")
+        {
             sandbox.spawn(sandbox.command(LSGA).arg("run").arg(&net)).wait().fails(2, net.to_str().unwrap());
         } else {
             let summary = run(&sandbox, "run", &net, "--nodes 3 --firings 200");
             sandbox.assert_whole(net.to_str().unwrap(), "trace", &summary);
         }
+    }
+}
+
+/// The nets with colours, inhibitor or reset arcs, or in a less common format, each with its states and edges.
+fn further_nets() -> Vec<(PathBuf, Option<[u64; 2]>)> {
+    let folder = shared().join("corpus/more");
+    let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
+    let mut nets = vec![(shared().join("corpus/mcc/Philosophers-COL-000005.pnml"), Some([243, 945]))];
+    for row in table.lines().skip(1) {
+        let cells: Vec<&str> = row.split('\t').collect();
+        let figures = cells[6].parse().ok().map(|states| [states, cells[7].parse().unwrap()]);
+        nets.push((folder.join(cells[0]), figures));
+    }
+    assert!(nets.len() >= 35);
+    nets
+}
+
+#[test]
+#[ignore = "needs the shared corpus"]
+fn further_nets_have_their_states_and_edges() {
+    let sandbox = Sandbox::new();
+    for (net, figures) in further_nets() {
+        let Some(figures) = figures else { continue };
+        let answer = Ended::of(sandbox.command(LSGA).arg("explore").arg(&net).arg("--json")).json();
+        assert_eq!([&answer["states"], &answer["edges"]], figures, "{net:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the shared corpus"]
+fn further_nets_run_on_three_nodes() {
+    let sandbox = Sandbox::new();
+    for (net, _) in further_nets() {
+        let summary = run(&sandbox, "run", &net, "--nodes 3 --firings 100");
+        sandbox.assert_whole(net.to_str().unwrap(), "trace", &summary);
     }
 }
 

@@ -18,6 +18,10 @@ impl<'a> Choice<'a> {
         Self { wanted, titles: Vec::new(), best: None, is_tied: false }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.titles.is_empty()
+    }
+
     pub fn offer(&mut self, id: &str, name: &str, finish: impl FnOnce() -> Result<Loaded>) {
         let number = (self.titles.len() + 1).to_string();
         let keys = [id, name, &number];

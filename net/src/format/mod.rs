@@ -9,11 +9,13 @@ mod foreign;
 mod lola;
 mod names;
 mod number;
+mod pneditor;
 mod pnml;
 mod pnpro;
 mod recognise;
 mod scanner;
 mod tina;
+mod unfold;
 mod xml;
 
 use std::io;

@@ -6,7 +6,7 @@ use super::choice::Choice;
 use super::error::{ParseError, Quoted, Result};
 use super::scanner::{Scanner, is_word_char};
 use super::xml::{Element, Xml};
-use super::{Loaded, ReadOptions, apt, foreign, lola, pnml, pnpro, tina};
+use super::{Loaded, ReadOptions, apt, foreign, lola, pneditor, pnml, pnpro, tina};
 
 const KNOWN_FORMATS: &str =
     "lsga reads PNML, Tina .net and .ndr, LoLA, APT, GreatSPN PNPRO, TAPAAL, PNEditor and Petriflow";
@@ -20,6 +20,7 @@ pub(super) fn read_xml(mut xml: Xml, options: ReadOptions) -> Result<Loaded> {
     let mut choice = Choice::new(options.net);
     match root.name().to_ascii_lowercase().as_str() {
         "pnml" | "net" => pnml::read(&mut xml, &root, options, &mut choice)?,
+        "document" | "process" => pneditor::read(&mut xml, &root, options, &mut choice)?,
         "project" => pnpro::read(&mut xml, options, &mut choice)?,
         _ => return Err(not_a_net(&root)),
     }

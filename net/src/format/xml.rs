@@ -16,7 +16,7 @@ const MAX_DEPTH: usize = 256;
 const MAX_ITEM_BYTES: u64 = 32 << 20;
 const MAX_ATTRIBUTES: usize = 256;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Element {
     /// The name, then each attribute's name and value, parted by NULs, which no document can hold.
     /// A large net has millions of elements, and this takes one allocation for each.
@@ -30,6 +30,20 @@ pub(super) struct Element {
 }
 
 impl Element {
+    pub fn new(name: &str, line: usize) -> Self {
+        Self { tag: name.to_owned(), name_len: name.len(), line, ..Self::default() }
+    }
+
+    pub fn set_attribute(&mut self, name: &str, value: &str) {
+        let mut tag = self.name().to_owned();
+        let others = self.attributes().filter(|(key, _)| !key.eq_ignore_ascii_case(name));
+        for (key, value) in others.chain([(name, value)]) {
+            tag.extend(["\0", key, "\0", value]);
+        }
+        self.tag = tag;
+        self.attribute_bits |= name_bit(name);
+    }
+
     /// Without any namespace prefix.
     pub fn name(&self) -> &str {
         &self.tag[..self.name_len]

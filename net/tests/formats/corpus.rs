@@ -1,10 +1,10 @@
 //! Real files from other editors give their published figures, or are refused by name.
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use lsga_net::Net;
 use lsga_net::format::{Format, read_file};
+use lsga_net::{Net, Transition};
 
 use crate::{outline, written};
 
@@ -28,6 +28,7 @@ fn search(net: &Net) -> [String; 3] {
         for transition in net.transitions.iter().filter(|transition| transition.is_enabled(&marking)) {
             let mut next = marking.clone();
             transition.pre.iter().for_each(|&(place, weight)| next[place.index()] -= weight);
+            transition.resets.iter().for_each(|place| next[place.index()] = 0);
             transition.post.iter().for_each(|&(place, weight)| next[place.index()] += weight);
             edges += 1;
             if !seen.contains(&next) {
@@ -40,7 +41,7 @@ fn search(net: &Net) -> [String; 3] {
     [seen.len().to_string(), edges.to_string(), deadlock.to_string()]
 }
 
-/// The words of which a refusal must have one, if the file is not a P/T net in a format that is read.
+/// The words of which a refusal must have one, if the file is not a net that is read.
 fn reasons_to_refuse(file: &str, note: &str) -> Vec<&'static str> {
     let natives = [("renew/", "Renew"), ("snoopy/", "Snoopy")];
     if let Some((_, tool)) =
@@ -48,26 +49,35 @@ fn reasons_to_refuse(file: &str, note: &str) -> Vec<&'static str> {
     {
         return vec![tool];
     }
-    let is_outside = note.contains("outside P/T") || note.contains("coloured");
-    ["inhibitor", "reset", "priorit", "coloured"]
-        .into_iter()
-        .filter(|word| is_outside && note.contains(word))
-        .collect()
+    if note.contains("outside P/T") && note.contains("priorit") { vec!["priorit"] } else { Vec::new() }
 }
 
 #[test]
 #[ignore = "needs the shared corpus"]
 fn every_file_gives_its_figures_or_is_refused_by_name() {
-    let table = std::fs::read_to_string(folder().join("expected.tsv")).unwrap();
+    let [searched, refused] = check_table(&folder());
+    assert!(searched > 0 && refused > 0);
+}
+
+#[test]
+#[ignore = "needs the shared corpus"]
+fn drawings_modules_and_nets_with_colours_or_special_arcs_give_their_figures() {
+    let [searched, refused] = check_table(&folder().join("more"));
+    assert!(searched >= 30 && refused == 0);
+}
+
+/// Returns how many nets were searched, and how many refused.
+fn check_table(folder: &Path) -> [usize; 2] {
+    let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     let (header, rows) = table.split_once('\n').unwrap();
-    let mut read = 0;
     let mut searched = 0;
     let mut refused = 0;
     for row in rows.lines() {
         let row: HashMap<_, _> = header.split('\t').zip(row.split('\t')).collect();
-        let file = row["file"];
-        let result = read_file(&folder().join(file), None);
-        let reasons = reasons_to_refuse(file, row["note"]);
+        let cell = |column: &str| row.get(column).copied().unwrap_or_default();
+        let file = cell("file");
+        let result = read_file(&folder.join(file), None);
+        let reasons = reasons_to_refuse(file, cell("note"));
         if !reasons.is_empty() {
             let error = result.expect_err(file);
             assert!(error.line.is_some() && reasons.iter().any(|word| error.cause.contains(word)), "{error}");
@@ -75,23 +85,30 @@ fn every_file_gives_its_figures_or_is_refused_by_name() {
             continue;
         }
         let net = result.unwrap().net;
-        let mut figures = vec![
-            ("places", net.places.len().to_string()),
-            ("transitions", net.transitions.len().to_string()),
-            ("arcs", net.arc_count().to_string()),
-            ("tokens", net.initial_marking().iter().sum::<u64>().to_string()),
-            ("silent", net.transitions.iter().filter(|t| t.label.is_none()).count().to_string()),
-        ];
-        if row["states"].parse().is_ok_and(|states: u64| states <= MAX_STATES) {
+        let total =
+            |count: fn(&Transition) -> usize| net.transitions.iter().map(count).sum::<usize>().to_string();
+        let mut figures = vec![("tokens", net.initial_marking().iter().sum::<u64>().to_string())];
+        // The table counts a coloured net's nodes before they are unfolded.
+        if !cell("note").contains("coloured") {
+            figures.extend([
+                ("places", net.places.len().to_string()),
+                ("transitions", net.transitions.len().to_string()),
+                ("arcs", net.arc_count().to_string()),
+                ("silent", total(|t| t.label.is_none().into())),
+                ("inhibitor", total(|t| t.inhibitors.len())),
+                ("reset", total(|t| t.resets.len())),
+            ]);
+        }
+        if cell("states").parse().is_ok_and(|states: u64| states <= MAX_STATES) {
             figures.extend(["states", "edges", "deadlock"].into_iter().zip(search(&net)));
             searched += 1;
         }
-        for (column, figure) in figures.into_iter().filter(|(column, _)| !row[column].is_empty()) {
-            assert_eq!(figure, row[column], "{column} of {file}");
+        for (column, figure) in figures.into_iter().filter(|(column, _)| !cell(column).is_empty()) {
+            assert_eq!(figure, cell(column), "{column} of {file}");
         }
-        assert!(outline(&crate::net(written(&net, Format::Tina).0)) == outline(&net), "{file}");
-        read += 1;
+        if Format::Tina.check(&net).is_ok() {
+            assert!(outline(&crate::net(written(&net, Format::Tina).0)) == outline(&net), "{file}");
+        }
     }
-    println!("{read} read, {searched} of them searched, {refused} refused");
-    assert!(searched > 0 && refused > 0);
+    [searched, refused]
 }

@@ -2,6 +2,8 @@
 
 use lsga_net::text::{decode, line_at, open_lines, parse_toml, read_text, suggest, xml_escape};
 
+use lsga_net::format::ReadOptions;
+
 use crate::{assert_refused, gzip, net, pnml, sample, samples};
 
 /// The same text in each Unicode encoding, with and without a mark, with each line end, and gzipped.
@@ -120,4 +122,28 @@ fn small_text_tools() {
     assert_eq!(suggest("Timeuot", ["time", "timeout"]), Some("timeout"));
     assert_eq!(suggest("colour", ["time", "timeout"]), None);
     assert_eq!(xml_escape("<a b=\"'\">&\n\u{1}"), "&lt;a b=&quot;&#39;&quot;&gt;&amp;&#10;\u{fffd}");
+}
+
+#[test]
+fn a_nets_encoding_can_be_named() {
+    let place = |bytes: &[u8], name: &str| {
+        let options = ReadOptions { encoding: Some(name.parse().unwrap()), ..ReadOptions::default() };
+        options.read_bytes(bytes, "input").map(|loaded| loaded.net.places[0].id.clone())
+    };
+    assert_refused(b"pl caf\xe9", Some(1), "--encoding latin1");
+    assert_eq!(place(b"pl caf\xe9", "Latin-1").unwrap(), "café");
+    assert_eq!(place(&crate::gzip(b"pl \x93\xfa"), "cp932").unwrap(), "日");
+    assert_eq!(
+        place(b"<?xml version='1.0' encoding='UTF-8'?><net><place id='\xe8'/></net>", "cp1250").unwrap(),
+        "č"
+    );
+    assert_eq!(place("\u{feff}pl café".as_bytes(), "latin1").unwrap(), "café", "a byte-order mark wins");
+    assert!(
+        place(b"pl a\npl \x93", "shift_jis")
+            .unwrap_err()
+            .to_string()
+            .starts_with("input:2: this line is not Shift_JIS")
+    );
+    assert!("klingon".parse::<lsga_net::text::Encoding>().is_err());
+    assert!(!lsga_net::text::decode(b"caf\xe9", "run.toml").unwrap_err().cause.contains("--encoding"));
 }

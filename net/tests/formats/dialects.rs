@@ -40,6 +40,51 @@ fn tina_lists_may_go_on_over_lines() {
 }
 
 #[test]
+fn tinas_drawing() {
+    let expected = [
+        "orders=2000 prêt à cuire=0 oven=1",
+        "take: orders*1 -> prêt à cuire*2",
+        "7 [bake {hot}]: prêt à cuire*2 oven*1 -> oven*1",
+        "tidy [(silent)]: orders<3 ->",
+    ];
+    assert_sample("kitchen.ndr", &expected, &["read arc", "timing"]);
+    let drawing = net(sample("kitchen.ndr"));
+    assert_eq!((drawing.name.as_str(), drawing.places[1].name.as_deref()), ("Küche", Some("on the\ntray")));
+    assert_eq!(drawing.transitions[2].position, Some(Point { x: 360.0, y: 140.0 }));
+    assert!(read("p 1 2 p 0 n").unwrap().notices[0].contains("truncated"));
+}
+
+#[test]
+fn pneditor_with_a_subnet() {
+    let expected = ["1=3 2=1", "3 [fermer la cuisine à clé]: 2<2 1! ->", "5: 1*2 2*1 -> 2*1"];
+    assert_sample("kitchen.pflow", &expected, &["data fields", "static places as `shared`: `2`", "read arc"]);
+    let net = net(sample("kitchen.pflow"));
+    assert_eq!((net.name.as_str(), net.places[0].name.as_deref()), ("Küche", Some("orders")));
+    assert_eq!(net.places[0].position, Some(Point { x: -40.0, y: 20.0 }));
+}
+
+#[test]
+fn tapaals_components_are_joined_by_their_shared_nodes() {
+    let expected = [
+        "Depot.idle=1 van=2 Café.idle=0",
+        "Depot.work [work]: -> van*3",
+        "close: Depot.idle*1 van<2 -> Café.idle*1",
+        "Café.work [work]: van*1 ->",
+    ];
+    assert_sample("post.tapn", &expected, &[]);
+    let alone = read_bytes(sample("post.tapn").as_bytes(), "input", Some("Depot")).unwrap();
+    assert_eq!(outline(&alone.net), ["idle=1 van=2", "work: -> van*3", "close: idle*1 ->"]);
+    assert!(alone.notices[0].contains("read alone"));
+}
+
+#[test]
+fn a_net_in_a_module_counts_unless_there_is_one_outside() {
+    let module = "<module><net id='m'><place id='inner'/></net><finalmarkings/></module>";
+    assert_eq!(outline(&net(format!("<pnml>{module}</pnml>"))), ["inner=0"]);
+    assert_eq!(outline(&net(format!("<pnml>{module}<net><place id='outer'/></net></pnml>"))), ["outer=0"]);
+}
+
+#[test]
 fn lola() {
     let expected = [
         "orders=3 prêt=0 oven=1 7=0",

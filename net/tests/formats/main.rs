@@ -1,5 +1,7 @@
 //! Reading, writing and drawing nets.
 
+mod arcs;
+mod colours;
 mod corpus;
 mod decoding;
 mod dialects;
@@ -9,6 +11,7 @@ mod limits;
 mod properties;
 mod records;
 mod refusals;
+mod times;
 mod writing;
 
 use std::path::PathBuf;
@@ -50,13 +53,17 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 }
 
 /// The places with their tokens, then a line for each transition. It relies on no writer under test.
+/// An inhibitor arc is `p<2`, and a reset arc `p!`.
 fn outline(net: &Net) -> Vec<String> {
     let side = |bag: &Bag| bag.iter().map(|&(p, n)| format!(" {}*{n}", net.place(p).id)).collect::<String>();
     let places: Vec<_> = net.places.iter().map(|place| format!("{}={}", place.id, place.tokens)).collect();
     let transitions = net.transitions.iter().map(|t| {
         let label = t.label.as_deref().unwrap_or("(silent)");
         let label = if label == t.id { String::new() } else { format!(" [{label}]") };
-        format!("{}{label}:{} ->{}", t.id, side(&t.pre), side(&t.post))
+        let inhibitors = t.inhibitors.iter().map(|&(p, n)| format!(" {}<{n}", net.place(p).id));
+        let tests: String =
+            inhibitors.chain(t.resets.iter().map(|&p| format!(" {}!", net.place(p).id))).collect();
+        format!("{}{label}:{}{tests} ->{}", t.id, side(&t.pre), side(&t.post))
     });
     [places.join(" ")].into_iter().chain(transitions).collect()
 }

@@ -53,6 +53,20 @@ fn random_net(rng: &mut Rng, pieces: &[&str]) -> Net {
     net
 }
 
+/// Adds inhibitor arcs, and reset arcs if they are wanted.
+fn with_tests(rng: &mut Rng, mut net: Net, has_resets: bool) -> Net {
+    for place in net.place_ids() {
+        for transition in &mut net.transitions {
+            match rng.u8(..8) {
+                0 => transition.inhibitors.push((place, rng.u64(1..4))),
+                1 if has_resets => transition.resets.push(place),
+                _ => {}
+            }
+        }
+    }
+    net
+}
+
 fn without_labels(mut net: Net) -> Net {
     net.transitions.iter_mut().for_each(|transition| transition.label = Some(transition.id.clone()));
     net
@@ -73,7 +87,41 @@ fn with_place_ids_of(text: &str, mut net: Net) -> Net {
 fn tina_holds_any_net() {
     for_seeds(1000, |rng| {
         let net = random_net(rng, AWKWARD);
+        let net = with_tests(rng, net, false);
         assert_reads_as(&written(&net, Format::Tina).0, &net);
+    });
+}
+
+#[test]
+fn a_drawing_may_spell_any_name_and_curve_any_edge() {
+    let braced = |kind: &str, name: &str| {
+        format!("{{{kind}{}}}", name.replace('\\', r"\\").replace('{', r"\{").replace('}', r"\}"))
+    };
+    for_seeds(500, |rng| {
+        let net = random_net(rng, AWKWARD);
+        let mut net = with_tests(rng, net, false);
+        let mut text = String::new();
+        for place in &net.places {
+            text += &format!("p 1.5 2 {} {} nw\n", braced("p", &place.id), place.tokens);
+        }
+        for t in &net.transitions {
+            let id = braced("t", &t.id);
+            let label = t.label.as_ref().map_or("tau".to_owned(), |label| braced("", label));
+            text += &format!("t 3 4 {id} e 0 w n {label} s\n");
+            for (side, sign, is_input) in
+                [(&t.pre, "", true), (&t.inhibitors, "?-", true), (&t.post, "", false)]
+            {
+                for &(place, weight) in side {
+                    let place = braced("p", &net.place(place).id);
+                    let [source, target] = if is_input { [&place, &id] } else { [&id, &place] };
+                    let curve = rng.choice(["", "0.5 60"]).unwrap();
+                    text += &format!("e {source} {curve} {target} {curve} {sign}{weight} n\n");
+                }
+            }
+        }
+        net.places.iter_mut().for_each(|place| place.id.insert(0, 'p'));
+        net.transitions.iter_mut().for_each(|transition| transition.id.insert(0, 't'));
+        assert_reads_as(&text, &net);
     });
 }
 
@@ -84,7 +132,8 @@ fn pnml_holds_any_net_under_valid_ids_and_says_when_it_renames_a_node() {
             && id.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c))
     };
     for_seeds(1000, |rng| {
-        let mut net = random_net(rng, AWKWARD);
+        let net = random_net(rng, AWKWARD);
+        let mut net = with_tests(rng, net, true);
         let (text, notices) = written(&net, Format::Pnml);
         let again = crate::net(&text);
         let mut renamed = false;
@@ -186,8 +235,12 @@ fn a_damaged_file_gives_a_sound_net_or_an_error_within_the_file() {
                 let piece = original[from..].iter().copied().take(rng.usize(..12));
                 bytes.splice(at..bytes.len().min(at + rng.usize(..12)), piece);
             }
-            match read(&bytes) {
-                Ok(loaded) => assert_reads_as(&written(&loaded.net, Format::Tina).0, &loaded.net),
+            match if rng.bool() { read(&bytes) } else { crate::times::timed(&bytes) } {
+                Ok(mut loaded) => {
+                    // Tina holds any name, but no reset arc.
+                    loaded.net.transitions.iter_mut().for_each(|transition| transition.resets.clear());
+                    assert_reads_as(&written(&loaded.net, Format::Tina).0, &loaded.net);
+                }
                 Err(error) => {
                     assert!(error.line <= Some(bytes.split(|&byte| byte == b'\n').count()), "{error}")
                 }

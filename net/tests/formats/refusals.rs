@@ -19,31 +19,21 @@ fn assert_change_refused(name: &str, old: &str, new: &str, words: &str) {
 }
 
 #[test]
-fn inhibitor_and_reset_arcs_in_every_spelling() {
-    for kind in ["inhibitor", "reset"] {
-        for arc in [
-            format!("<arc source='p' target='t' type='{kind}'/>"),
-            format!("<arc source='p' target='t'><type value='{kind}'/></arc>"),
-            format!("<arc source='p' target='t'><type><text>{kind}</text></type></arc>"),
-            format!("<arc source='p' target='t'><arctype><text> {kind} </text></arctype></arc>"),
-            format!("<arc source='p' target='t'><toolspecific tool='x'><{kind}/></toolspecific></arc>"),
-            format!("<{kind}Arc source='p' target='t'/>"),
-        ] {
-            assert_refused(with_nodes(&arc), Some(3), &format!(" {kind} arc"));
-        }
-    }
-    assert_refused(with_nodes("<arc source='p' target='t' type='tapnInhibitor'/>"), Some(3), "inhibitor");
-    assert_refused("pl p\ntr t p?-1 ->", Some(2), "from `p` to `t` is an inhibitor arc");
-    assert_refused("pl p -> t?-1", Some(1), "inhibitor");
-    assert_change_refused("kitchen.pnpro", r#"INPUT" tail="ready"#, r#"INHIBITOR" tail="ready"#, "inhibitor");
-    assert_change_refused("kitchen.apt", "{2*ready}", "{} [inhibitor=\"oven\"]", "inhibitor");
-}
-
-#[test]
 fn arcs_of_other_kinds() {
     assert_refused(with_nodes("<arc source='p' target='t' type='equal'/>"), Some(3), "unknown kind `equal`");
     assert_refused(with_nodes("<link source='p' target='t'/>"), Some(3), "unknown kind `link`");
     assert_refused("tr t p!1 ->", Some(1), "stopwatch");
+    assert_refused(with_nodes("<arc source='p' target='t' type='timedInhibitor'/>"), Some(3), "nonstandard");
+    assert_refused(with_nodes("<resetArc source='p' target='t' type='read'/>"), Some(3), "two kinds");
+    assert_change_refused("kitchen.apt", "{2*ready}", "{} [inhibitor=\"oven\"]", "inhibitor");
+    assert_change_refused("kitchen.ndr", "?1", "!-1", "stopwatch");
+    assert_change_refused("kitchen.pflow", "<type>read</type>", "<type>variable</type>", "from a variable");
+    assert_change_refused(
+        "kitchen.pflow",
+        "<type>read</type>",
+        "<reference>dish</reference>",
+        "from a variable",
+    );
 }
 
 #[test]
@@ -66,8 +56,7 @@ fn unequal_priorities() {
 #[test]
 fn colours_guards_and_data() {
     assert_change_refused("pages.pnml", "grammar/ptnet", "grammar/symmetricnet", "coloured");
-    assert_change_refused("pipe.pnml", "Default,2", "Red,2", "coloured");
-    assert_change_refused("tapaal.pnml", "3'dot", "2'dot", "coloured");
+    assert_change_refused("tapaal.pnml", "3'dot", "2'dot", "no <structure>");
     assert_change_refused("kitchen.pnpro", r#"name="ready""#, r#"name="ready" domain="Dish""#, "coloured");
     assert_change_refused("kitchen.pnpro", "True", "#ready == 2", "guard");
     assert_refused(with_nodes("<arc source='p' target='t'><hlinscription/></arc>"), Some(3), "coloured");
@@ -139,6 +128,13 @@ fn broken_structure() {
     assert_change_refused("kitchen.lola", "CONSUME orders", "CONSUME ordres", "did you mean `orders`?");
     assert_change_refused("kitchen.lola", "TRANSITION idle", "TRANSITION take", "duplicate id");
     assert_change_refused("kitchen.apt", "tidy: ", "mop: ", "no transition `mop`");
+    assert_change_refused("kitchen.ndr", "e oven 7", "e owen 7", "did you mean `oven`?");
+    assert_change_refused("kitchen.ndr", "e oven 7 ?1", "e take 7 1", "priority");
+    assert_change_refused("kitchen.ndr", "oven 1 w", "take 1 w", "duplicate id");
+    assert_change_refused("kitchen.ndr", "oven 1 w", "oven 1", "expected a line of the form");
+    assert_change_refused("kitchen.ndr", "take 0 w", "take 0 x", "expected the times");
+    assert_change_refused("kitchen.pflow", "<sourceId>6</sourceId>", "", "has no <sourceId>");
+    assert_change_refused("kitchen.pflow", "<roles>", "<roles><place><tokens/></place>", "does not know");
 }
 
 #[test]
@@ -148,7 +144,11 @@ fn slips_in_a_typed_net() {
     assert_refused("tr a p → q", Some(1), "expected `->`");
     assert_refused("tr a p -> q, r", Some(1), "found `,`");
     assert_refused("tr a p -> net q", Some(1), "keyword");
-    assert_refused("pl p 1", Some(1), "expected `->`");
+    for slip in ["pl orders 5", "pl orders = 5 # many\ntr t orders ->", "pl orders [5]"] {
+        assert_refused(slip, Some(1), "write `pl orders (5)`");
+    }
+    assert!(read("pl orders : 5").unwrap().notices[0].contains("write `pl orders (5)`"));
+    assert_eq!(read("pl orders 5 -> 6").unwrap().net.transitions.len(), 2);
     assert_refused("tr {a p -> q\ntr {b} q ->", Some(1), "never closed");
 }
 
@@ -168,12 +168,26 @@ fn other_tools_files_are_named() {
     assert_refused("<?xml version='1.0'?>\n<Snoopy version='2'/>", Some(2), "Snoopy");
     assert_refused("<pnml><net type='urn:x/yawl'><place id='p'/></net></pnml>", Some(1), "YAWL");
     assert_refused(".type LTS\n.states s", Some(1), "transition system");
-    assert_refused("<pnml><shared-place name='pool'/><net id='a'/></pnml>", Some(1), "TAPAAL");
+    for (text, words) in [
+        ("|0|\n|\nf 0 2 0 1 0 0 0", "GreatSPN's older .net/.def format; import it"),
+        ("<workspaceElements/>", "CPN Tools"),
+        ("<b:definitions xmlns:b='http://www.omg.org/spec/BPMN/20100524/MODEL'/>", "BPMN diagram; convert"),
+        ("<net xmlns='http://pdv.cs.tu-berlin.de/TimeNET/schema/eDSPN'/>", "TimeNET"),
+        ("<TPN name='x'/>", "Roméo"),
+        ("place \"start\" init 1;", "Woflan"),
+        ("spn [cell] {", "ANDL"),
+        (".model adder\n.graph", "Petrify"),
+        ("{ \"places\": [] }", "JSON"),
+        ("<document><chapter/></document>", "not a net"),
+    ] {
+        let error = lsga_net::format::read_bytes(text.as_bytes(), "model.net", None).unwrap_err();
+        assert!(error.cause.contains(words) && error.line == Some(1), "{error}");
+    }
 }
 
 #[test]
 fn every_truncation_of_xml_and_gzip() {
-    for name in ["pages.pnml", "kitchen.pnpro"] {
+    for name in ["pages.pnml", "kitchen.pnpro", "kitchen.pflow"] {
         let text = sample(name);
         for bytes in [text.trim_end().as_bytes(), &gzip(text.as_bytes())] {
             for length in 0..bytes.len() {

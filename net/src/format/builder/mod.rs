@@ -44,11 +44,19 @@ pub(super) enum Ignored {
 }
 
 /// A bound on the tokens of a place of the file, which is several places if it was unfolded.
+#[derive(Clone)]
 pub(super) struct Capacity {
     pub id: String,
     pub places: Vec<PlaceId>,
     pub tokens: Tokens,
     pub line: usize,
+}
+
+/// The nodes of a coloured net, before they are unfolded.
+pub(super) struct Skeleton {
+    pub net: Net,
+    pub capacities: BTreeMap<PlaceId, Capacity>,
+    pub dropped: BTreeSet<TransitionId>,
 }
 
 #[derive(Default)]
@@ -247,6 +255,28 @@ impl Builder {
     pub fn set_capacity(&mut self, place: PlaceId, tokens: Tokens, line: usize) {
         let id = self.net.place(place).id.clone();
         self.capacities.insert(place, Capacity { id, places: vec![place], tokens, line });
+    }
+
+    pub fn set_shared_capacity(&mut self, original: PlaceId, capacity: Capacity) {
+        self.capacities.insert(original, capacity);
+    }
+
+    pub fn transition_line(&self, transition: TransitionId) -> usize {
+        self.transition_lines[transition.index()]
+    }
+
+    /// Removes all nodes and arcs. What was noted of the file stays.
+    pub fn take_skeleton(&mut self) -> Skeleton {
+        self.index.clear();
+        self.transition_lines.clear();
+        self.reads.clear();
+        self.arc_count = 0;
+        self.first_priority = None;
+        Skeleton {
+            net: std::mem::take(&mut self.net),
+            capacities: std::mem::take(&mut self.capacities),
+            dropped: std::mem::take(&mut self.dropped),
+        }
     }
 
     /// Refuses a guard, unless it is empty or just true, or the user wants guards ignored.

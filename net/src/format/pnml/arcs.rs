@@ -1,13 +1,10 @@
 //! The kinds and weights of arcs.
 
-use super::labels::{
-    Colours, check_spelling, check_uncoloured, content, is_among, is_colour_list, label, numeric_label,
-    tool_data,
-};
+use super::colours::{Amount, Colours, check_labels, is_colour_list, read_list};
+use super::labels::{check_spelling, content, is_among, label, numeric_label, tool_data};
 use crate::format::builder::Builder;
 use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::xml::Element;
-use crate::net::Tokens;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -22,7 +19,7 @@ pub enum Kind {
 #[derive(Debug, Clone, Copy)]
 pub struct Arc {
     pub kind: Kind,
-    pub weight: Tokens,
+    pub weight: Amount,
     pub line: usize,
 }
 
@@ -53,7 +50,7 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
             }
         }
     }
-    check_uncoloured(element, owner)?;
+    check_labels(element, &["hlinscription"], owner)?;
     check_spelling(element, "inscription")?;
 
     let mut inscription = numeric_label(element, &["inscription"], owner)?;
@@ -65,17 +62,23 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
     {
         builder.unsupported_time(element.line, format_args!("{owner} has an interval of token ages"))?;
     }
-    let weight = match numeric_label(element, &["weight", "multiplicity"], owner)?.or(inscription) {
-        None => 1,
-        Some(_) if kind == Kind::Reset => 1,
-        Some((text, line)) => match colours.count(text, line, format_args!("the weight of {owner}"))? {
-            0 if !is_colour_list(text) => {
-                return Err(ParseError::at(
-                    line,
-                    format!("the weight of {owner} is 0, and must be at least 1"),
-                ));
+    // TAPAAL gives an arc's kind in its tag, and its inhibitor arcs count tokens of any colour.
+    let is_colour_blind =
+        kind == Kind::Inhibitor && (element.attribute("type").is_some() || !element.is("arc"));
+    let term = if is_colour_blind { None } else { colours.term(element, "hlinscription") };
+    let what = format_args!("the weight of {owner}");
+    let weight = match (term, numeric_label(element, &["weight", "multiplicity"], owner)?.or(inscription)) {
+        _ if kind == Kind::Reset => Amount::Plain(1),
+        (Some(term), _) => term,
+        (None, None) => Amount::Plain(1),
+        // So do PIPE's, whose list may be all zeros.
+        (None, Some((text, line))) if kind == Kind::Inhibitor && is_colour_list(text) => {
+            Amount::Plain(read_list(text, line, what)?.1.max(1))
+        }
+        (None, Some((text, line))) => match colours.count(text, line, what)? {
+            Amount::Plain(0) => {
+                return Err(ParseError::at(line, format!("{what} is 0, and must be at least 1")));
             }
-            0 if kind == Kind::Inhibitor => 1,
             weight => weight,
         },
     };

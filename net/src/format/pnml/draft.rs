@@ -3,23 +3,22 @@
 use hashbrown::HashMap;
 
 use super::arcs::{self, Arc, Kind};
+use super::colours::{Amount, Colours, InscribedArc, check_labels, condition_label, sort_label};
 use super::guards::guards;
-use super::labels::{
-    Colours, check_spelling, check_uncoloured, is_among, is_silent, label, numeric_label, position, tool_data,
-};
+use super::labels::{check_spelling, is_among, is_silent, label, numeric_label, position, tool_data};
 use super::pages::{Border, Pages};
 use super::timing::{TIMED_TYPES, Times};
+use super::xor;
 use crate::format::builder::{Builder, Flow, Node};
-use crate::format::error::{ParseError, Quoted, Result, did_you_mean, some_of};
+use crate::format::error::{ParseError, Quoted, Result, did_you_mean};
 use crate::format::number::count;
 use crate::format::xml::Element;
 use crate::format::{Loaded, ReadOptions};
-use crate::net::{TransitionId, bag};
+use crate::net::TransitionId;
 
 /// The types that editors give to nodes that behave as in a P/T net.
 const PLAIN_PLACES: [&str; 5] = ["place", "normal", "discrete", "channel", "dot"];
 const PLAIN_TRANSITIONS: [&str; 5] = ["transition", "normal", "discrete", "and", "immediate"];
-const MAX_XOR_PAIRS: usize = 1024;
 
 struct Reference {
     id: String,
@@ -38,8 +37,8 @@ pub struct Draft {
     reference_index: HashMap<String, usize>,
     /// Arcs whose source or target had not been seen.
     waiting_arcs: Vec<(Box<str>, Box<str>, Arc)>,
-    /// Yasper's XOR transitions, with their lines.
-    choices: Vec<(TransitionId, usize)>,
+    /// Yasper's XOR transitions.
+    choices: Vec<TransitionId>,
     times: Times,
 }
 
@@ -48,13 +47,45 @@ impl Draft {
         Self { builder: Builder::new(options), ..Self::default() }
     }
 
-    pub fn add_place(&mut self, element: &Element) -> Result<()> {
+    /// Whether this child of a net or a page is one for [`Self::add`].
+    pub fn is_part(element: &Element) -> bool {
+        is_among(
+            element.name(),
+            &["place", "transition", "arc", "referencePlace", "referenceTransition", "declaration"],
+        ) || arcs::is_arc(element)
+            || (element.is("definition") && element.attribute("expression").is_some())
+    }
+
+    pub fn add(&mut self, part: &Element) -> Result<()> {
+        if part.is("place") {
+            self.add_place(part)
+        } else if part.is("transition") {
+            self.add_transition(part)
+        } else if part.is("referencePlace") || part.is("referenceTransition") {
+            self.add_reference(part)
+        } else if part.is("declaration") {
+            self.colours.declarations.push(part.clone());
+            Ok(())
+        } else if part.is("definition") {
+            self.add_definition(part);
+            Ok(())
+        } else {
+            self.add_arc(part)
+        }
+    }
+
+    pub fn is_symmetric(&self) -> bool {
+        self.colours.is_symmetric()
+    }
+
+    fn add_place(&mut self, element: &Element) -> Result<()> {
         let id = element.required("id")?;
         let line = element.line;
         let owner = format_args!("place {}", Quoted(id));
-        check_uncoloured(element, owner)?;
+        check_labels(element, &["type", "hlinitialMarking"], owner)?;
         check_spelling(element, "initialMarking")?;
         if let Some((kind, line)) = label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_PLACES))
+            && sort_label(element).is_none()
         {
             return Err(ParseError::unsupported(
                 line,
@@ -72,13 +103,15 @@ impl Draft {
         self.pages.note_place(place);
         self.builder.set_place_name(place, label(element, "name").map_or("", |(name, _)| name));
         self.builder.place_mut(place).position = position(element);
-        self.builder.place_mut(place).tokens =
-            match numeric_label(element, &["initialMarking", "marking"], owner)? {
-                Some((text, line)) => {
-                    self.colours.count(text, line, format_args!("the marking of {owner}"))?
-                }
-                None => 0,
-            };
+        let term = self.colours.term(element, "hlinitialMarking");
+        let marking = match (term, numeric_label(element, &["initialMarking", "marking"], owner)?) {
+            (Some(term), _) => term,
+            (None, Some((text, line))) => {
+                self.colours.count(text, line, format_args!("the marking of {owner}"))?
+            }
+            (None, None) => Amount::Plain(0),
+        };
+        self.colours.add_place(place, element, marking);
         let capacity = numeric_label(element, &["capacity"], owner)?;
         if let Some((text, line)) =
             capacity.or_else(|| tool_data(element).find_map(|data| label(data, "capacity")))
@@ -96,17 +129,20 @@ impl Draft {
         Ok(())
     }
 
-    pub fn add_transition(&mut self, element: &Element) -> Result<()> {
+    fn add_transition(&mut self, element: &Element) -> Result<()> {
         let id = element.required("id")?;
         let line = element.line;
         let owner = format_args!("transition {}", Quoted(id));
-        check_uncoloured(element, owner)?;
+        check_labels(element, &[], owner)?;
         for guard in guards(element) {
             self.builder.check_guard(id, guard.text, guard.line)?;
         }
         self.check_unused(id, line)?;
         let transition = self.builder.new_transition(id, line)?;
         self.pages.note_transition();
+        if let Some(condition) = condition_label(element) {
+            self.colours.add_condition(transition, condition);
+        }
         let node = self.builder.transition_mut(transition);
         node.position = position(element);
         if is_silent(element) {
@@ -116,7 +152,7 @@ impl Draft {
         }
         match label(element, "type").filter(|(kind, _)| !is_among(kind, &PLAIN_TRANSITIONS)) {
             None => {}
-            Some((kind, _)) if is_among(kind, &["xor"]) => self.choices.push((transition, line)),
+            Some((kind, _)) if is_among(kind, &["xor"]) => self.choices.push(transition),
             Some((kind, _)) if is_among(kind, &TIMED_TYPES) => {}
             Some((kind, line)) => {
                 return Err(ParseError::unsupported(
@@ -129,14 +165,13 @@ impl Draft {
     }
 
     /// One of PIPE's rate parameters.
-    pub fn add_definition(&mut self, element: &Element) -> Result<()> {
+    fn add_definition(&mut self, element: &Element) {
         for name in ["id", "name"].into_iter().filter_map(|key| element.attribute(key)) {
             self.times.constants.define(name, element.attribute("expression").unwrap_or_default());
         }
-        Ok(())
     }
 
-    pub fn add_reference(&mut self, element: &Element) -> Result<()> {
+    fn add_reference(&mut self, element: &Element) -> Result<()> {
         let id = element.required("id")?.to_owned();
         let target = element.required("ref")?.to_owned();
         let line = element.line;
@@ -152,7 +187,7 @@ impl Draft {
         Ok(())
     }
 
-    pub fn add_arc(&mut self, element: &Element) -> Result<()> {
+    fn add_arc(&mut self, element: &Element) -> Result<()> {
         let arc = arcs::read(element, &mut self.colours, &mut self.builder)?;
         let source = element.required("source")?;
         let target = element.required("target")?;
@@ -210,7 +245,14 @@ impl Draft {
             Kind::Reset => &[Flow::Reset],
             Kind::Double => &[Flow::Consume, Flow::Produce],
         };
-        flows.iter().try_for_each(|&flow| self.builder.add_arc(transition, flow, place, weight, line))?;
+        for &flow in flows {
+            match weight {
+                Amount::Plain(weight) => self.builder.add_arc(transition, flow, place, weight, line)?,
+                Amount::Coloured(_) => {
+                    self.colours.add_arc(InscribedArc { transition, flow, place, weight, line })
+                }
+            }
+        }
         Ok(true)
     }
 
@@ -225,7 +267,17 @@ impl Draft {
             }
         }
         self.pages.flatten(&mut self.builder)?;
-        self.expand_choices()?;
+        if let Some(&choice) = self.choices.first()
+            && self.colours.are_used()
+        {
+            let what = format!(
+                "{} is an XOR transition in a coloured net",
+                Quoted(&self.builder.net.transition(choice).id)
+            );
+            return Err(ParseError::unsupported(self.builder.transition_line(choice), what));
+        }
+        self.colours.finish(&mut self.builder)?;
+        xor::expand(&self.choices, &mut self.builder)?;
         self.builder.finish()
     }
 
@@ -268,54 +320,6 @@ impl Draft {
                 }
                 reference.node = Some(node);
             }
-        }
-        Ok(())
-    }
-
-    /// An XOR transition takes from one of its inputs and gives to one of its outputs.
-    fn expand_choices(&mut self) -> Result<()> {
-        let mut expanded = Vec::new();
-        for &(choice, line) in &self.choices {
-            let original = self.builder.net.transition(choice).clone();
-            let [inputs, outputs] = [&original.pre, &original.post].map(|side| bag(side.iter().copied()));
-            if inputs.is_empty() || outputs.is_empty() {
-                let what = format!("the XOR transition {} lacks an input or an output", Quoted(&original.id));
-                return Err(ParseError::at(line, what));
-            }
-            let pairs = inputs.len().saturating_mul(outputs.len());
-            if pairs == 1 {
-                continue;
-            }
-            if pairs > MAX_XOR_PAIRS {
-                let id = Quoted(&original.id);
-                return Err(ParseError::at(
-                    line,
-                    format!("the XOR transition {id} has more than {MAX_XOR_PAIRS} ways to fire"),
-                ));
-            }
-            let mut tests = self.builder.arcs(choice);
-            tests.retain(|(flow, ..)| !matches!(flow, Flow::Consume | Flow::Produce));
-            let ways = inputs.iter().flat_map(|input| outputs.iter().map(move |output| (input, output)));
-            for (number, (input, output)) in (1..).zip(ways) {
-                let id = self.builder.unused_id(&format!("{}_{number}", original.id));
-                let way = self.builder.new_transition(&id, line)?;
-                self.builder.transition_mut(way).label.clone_from(&original.label);
-                self.builder.transition_mut(way).position = original.position;
-                self.builder.transition_mut(way).timing = original.timing;
-                for &(flow, place, weight) in &tests {
-                    self.builder.add_arc(way, flow, place, weight, line)?;
-                }
-                self.builder.add_arc(way, Flow::Consume, input.0, input.1, line)?;
-                self.builder.add_arc(way, Flow::Produce, output.0, output.1, line)?;
-            }
-            self.builder.drop_transition(choice);
-            expanded.push(original.id);
-        }
-        if !expanded.is_empty() {
-            let ids = some_of(expanded.iter().map(String::as_str), 3);
-            self.builder
-                .notices
-                .push(format!("each XOR became a transition for each pair of an input and an output: {ids}"));
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! Finds a transition's guards, wherever an editor put them.
 
+use super::colours::condition_label;
 use super::labels::{content, is_among};
 use crate::format::xml::Element;
 
@@ -13,6 +14,7 @@ pub struct Guard<'e> {
 }
 
 /// The guards in a transition's labels and attributes, and at any depth of its `<toolspecific>` data.
+/// A condition that is a term is left out, since unfolding the net may honour it.
 pub fn guards(transition: &Element) -> Vec<Guard<'_>> {
     let mut found = Vec::new();
     collect(transition, false, &mut found);
@@ -29,7 +31,8 @@ fn collect<'e>(element: &'e Element, is_tool_data: bool, found: &mut Vec<Guard<'
     for text in GUARD_NAMES.iter().filter_map(|name| element.attribute(name)) {
         found.push(Guard { text, line: element.line });
     }
-    for child in &element.children {
+    let term = if is_tool_data { None } else { condition_label(element) };
+    for child in element.children.iter().filter(|&child| term.is_none_or(|term| !std::ptr::eq(term, child))) {
         if is_guard(child) {
             let line = child.child("text").unwrap_or(child).line;
             found.extend(expressions(child).into_iter().map(|text| Guard { text, line }));
@@ -40,7 +43,7 @@ fn collect<'e>(element: &'e Element, is_tool_data: bool, found: &mut Vec<Guard<'
 }
 
 /// What a guard says: its own text, or else that of each of its parts. An empty guard says nothing.
-fn expressions(guard: &Element) -> Vec<&str> {
+pub fn expressions(guard: &Element) -> Vec<&str> {
     let text = content(guard);
     if !text.is_empty() {
         return vec![text];

@@ -2,11 +2,10 @@
 
 use std::fmt::Display;
 
-use super::guards::is_guard;
-use crate::format::error::{ParseError, Quoted, Result};
-use crate::format::number::{count, point, sum};
+use crate::format::error::{ParseError, Result};
+use crate::format::number::point;
 use crate::format::xml::Element;
-use crate::net::{Point, Tokens};
+use crate::net::Point;
 
 /// The standard puts a label's content in `<text>`, PIPE in `<value>`, and others in an attribute or bare.
 pub fn content(label: &Element) -> &str {
@@ -100,65 +99,4 @@ pub fn is_silent(transition: &Element) -> bool {
             || tool_data(transition).any(|data| is_true(label(data, name)))
     };
     tool_data(transition).any(is_marked) || says_so("invisible") || says_so("silent")
-}
-
-/// Refuses a node with any label of a high-level net, except those with which TAPAAL says again, in
-/// black `dot` tokens, what its own attributes say.
-pub fn check_uncoloured(node: &Element, owner: impl Display) -> Result<()> {
-    let plain = node.attribute("initialMarking").or_else(|| node.attribute("weight"));
-    let repeats_plain = |label: &Element| {
-        let text = content(label).trim_matches(['(', ')']);
-        plain.is_some() && (text.strip_suffix("'dot") == plain || (label.is("type") && text == "dot"))
-    };
-    let is_high_level = |label: &&Element| {
-        label.is("hlinitialMarking") || label.is("hlinscription") || label.child("structure").is_some()
-    };
-    let is_judged_elsewhere =
-        |label: &Element| label.is("toolspecific") || (node.is("transition") && is_guard(label));
-    let mut labels =
-        node.children.iter().filter(|label| !is_judged_elsewhere(label) && !repeats_plain(label));
-    match labels.find(is_high_level) {
-        Some(label) => {
-            Err(ParseError::coloured(label.line, format!("{owner} has a high-level <{}>", label.name())))
-        }
-        None => Ok(()),
-    }
-}
-
-/// PIPE lists a count for each token colour, as in `Default,1,Red,0`. A net that uses one is a P/T net.
-#[derive(Default)]
-pub struct Colours {
-    used: Option<String>,
-}
-
-impl Colours {
-    pub fn count(&mut self, text: &str, line: usize, what: impl Display) -> Result<Tokens> {
-        if !is_colour_list(text) {
-            return count(text, line, what);
-        }
-        let mut fields = text.split(',').map(str::trim);
-        let mut total = 0;
-        while let Some(colour) = fields.next() {
-            let tokens = count(fields.next().unwrap_or(text), line, &what)?;
-            if tokens == 0 {
-                continue;
-            }
-            let used = self.used.get_or_insert_with(|| colour.to_owned());
-            if used != colour {
-                let colour = Quoted(colour);
-                let used = Quoted(used);
-                return Err(ParseError::coloured(
-                    line,
-                    format!("{what} uses the token colour {colour} besides {used}"),
-                ));
-            }
-            total = sum(total, tokens, line, &what)?;
-        }
-        Ok(total)
-    }
-}
-
-/// A colour has a letter in its name, which tells the list from `1,000`.
-pub fn is_colour_list(text: &str) -> bool {
-    text.split_once(',').is_some_and(|(colour, _)| colour.contains(char::is_alphabetic))
 }
