@@ -8,7 +8,7 @@ use lsga_coordinator::http::{Client, ClientError, Endpoint};
 use lsga_coordinator::live::{open_ended_run, resume_command};
 use lsga_coordinator::run::random_hex;
 use lsga_coordinator::supervisor::Supervisor;
-use lsga_net::text::{self, printable};
+use lsga_net::text::printable;
 use lsga_node::case::Data;
 use lsga_node::journal::FileDisk;
 use serde::Serialize;
@@ -109,7 +109,7 @@ pub enum Command {
     Stop(Args),
     /// Start a fault script in a run that allows faults
     Inject {
-        /// The script, in TOML, or - for standard input
+        /// The script, in TOML, - for standard input, or example:NAME
         script: PathBuf,
         #[command(flatten)]
         args: Args,
@@ -167,7 +167,7 @@ pub fn run(command: Command) -> Outcome {
             false => args.say(Exit::No, "No transition is ready to fire."),
         },
         Command::Inject { script, args } => {
-            let text = text::read_text(&script)?;
+            let text = super::examples::read_fault_script(&script)?;
             let count = args.call(|client| client.inject(&text, &script.display().to_string()))?.scheduled;
             args.say(Exit::Yes, format!("Faults scheduled: {count}. `lsga status` reports on them."))
         }

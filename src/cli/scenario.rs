@@ -68,7 +68,7 @@ pub struct ScenarioArgs {
     /// Write every firing to this file, as JSON Lines
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
-    /// Inject the faults of this TOML script
+    /// Inject the faults of this TOML script, or of example:NAME
     #[arg(long, value_name = "FILE")]
     faults: Option<PathBuf>,
     /// Inject faults that are drawn from the seed
@@ -201,7 +201,10 @@ impl ScenarioArgs {
 
     pub fn faults(&self, layout: &Layout, stage: Stage) -> Result<Faults, Failure> {
         Ok(match &self.faults {
-            Some(path) => Faults::Script(Script::read(path, layout, stage)?),
+            Some(path) => {
+                let text = super::examples::read_fault_script(path)?;
+                Faults::Script(Script::parse(&text, &path.display().to_string(), layout, stage)?)
+            }
             None if self.chaos => Faults::Chaos,
             None => Faults::None,
         })

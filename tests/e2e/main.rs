@@ -24,6 +24,7 @@ mod journals;
 mod manual;
 mod members;
 mod moving;
+mod net_formats;
 mod outputs;
 mod posts;
 mod processes;

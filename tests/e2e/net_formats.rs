@@ -8,7 +8,9 @@ fn a_legacy_file_is_read_once_its_encoding_is_named() {
     std::fs::write(sandbox.path("old.ndr"), b"p 10 10 {th\xe9} 2 n\nh old\n").unwrap();
     sandbox.lsga("convert old.ndr").fails(2, "--encoding");
     sandbox.lsga("convert old.ndr --encoding latin-99").fails(2, "no encoding is called");
-    assert!(sandbox.lsga("convert old.ndr --encoding latin1 --format net").ok().stdout.contains("pl {thé} (2)"));
+    assert!(
+        sandbox.lsga("convert old.ndr --encoding latin1 --format net").ok().stdout.contains("pl {thé} (2)")
+    );
 }
 
 #[test]

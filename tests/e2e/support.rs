@@ -265,6 +265,7 @@ impl Sandbox {
                 index + 1
             );
             transition.pre.iter().for_each(|&(place, weight)| marking[place.index()] -= weight);
+            transition.resets.iter().for_each(|place| marking[place.index()] = 0);
             transition.post.iter().for_each(|&(place, weight)| marking[place.index()] += weight);
         }
         assert!(lines.is_sorted_by_key(|line| line["time"].as_str().unwrap().to_owned()));
