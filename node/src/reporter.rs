@@ -11,8 +11,10 @@ use crate::{Clock, WallTime};
 /// How many full reports may go unacknowledged. By withholding acknowledgements, the coordinator
 /// bounds its own spool.
 const WINDOW_REPORTS: u64 = 8;
-/// A coordinator that has acknowledged something this recently is slow rather than away.
-const ACK_PATIENCE: Duration = Duration::from_millis(100);
+/// A coordinator is slow rather than away while its next acknowledgement is within the node's patience, which
+/// follows the latest intervals between these bounds.
+const LEAST_PATIENCE: Duration = Duration::from_millis(100);
+const MOST_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The state of one connection to the coordinator.
 #[derive(Debug, Default)]
@@ -23,6 +25,8 @@ pub(crate) struct Reporter {
     next: Option<u64>,
     due: Option<WallTime>,
     last_ack: Option<WallTime>,
+    /// The longest of the latest intervals between acknowledgements, leaving out outages and idle times.
+    slow_interval: Duration,
     /// How much of the backlog is left from an outage, and so is no reason to hold firing.
     arrears: u64,
 }
@@ -79,10 +83,18 @@ impl Reporter {
 
     /// `backlog` has just released `bytes`.
     pub fn note_ack(&mut self, bytes: u64, backlog: &Backlog, now: WallTime) {
-        let was_away = self.last_ack.replace(now).is_none_or(|last| now > last + ACK_PATIENCE);
+        let interval = self.last_ack.replace(now).map_or(Duration::MAX, |last| now.since(last));
+        let was_away = interval > self.patience();
+        if interval < MOST_PATIENCE {
+            self.slow_interval = interval.max(self.slow_interval * 7 / 8);
+        }
         // Half of what the coordinator takes goes to the arrears, so firing slows down and does not stop.
         let arrears = if was_away { u64::MAX } else { self.arrears.saturating_sub(bytes / 2) };
         self.arrears = arrears.min(backlog.held_bytes());
+    }
+
+    fn patience(&self) -> Duration {
+        (self.slow_interval * 3).clamp(LEAST_PATIENCE, MOST_PATIENCE)
     }
 
     /// Until when firing waits for the next acknowledgement. Running far ahead of a coordinator that is
@@ -90,7 +102,7 @@ impl Reporter {
     pub fn holds_firing_until(&self, backlog: &Backlog, tuning: &Tuning) -> WallTime {
         let is_ahead = backlog.held_bytes() > self.arrears + tuning.report_bytes * WINDOW_REPORTS;
         match self.last_ack {
-            Some(time) if is_ahead => time + ACK_PATIENCE,
+            Some(time) if is_ahead => time + self.patience(),
             _ => WallTime::MIN,
         }
     }
@@ -102,4 +114,31 @@ impl Reporter {
 
 fn window_is_open(next: u64, backlog: &Backlog, tuning: &Tuning) -> bool {
     next.saturating_sub(backlog.start()) < tuning.report_bytes * WINDOW_REPORTS
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How long firing waits after acknowledgements at these times, while the backlog doubles between them.
+    fn wait_after(acks_ms: &[u64]) -> Duration {
+        let tuning = Tuning { report_bytes: 1, ..Tuning::default() };
+        let mut reporter = Reporter::default();
+        let mut backlog = Backlog::starting_at(0);
+        let mut now = WallTime::MIN;
+        for &time in acks_ms {
+            now = WallTime::MIN + Duration::from_millis(time);
+            backlog.extend(&vec![0; 100 + backlog.held_bytes() as usize]);
+            reporter.note_ack(0, &backlog, now);
+        }
+        reporter.holds_firing_until(&backlog, &tuning).since(now)
+    }
+
+    #[test]
+    fn a_steadily_slow_coordinator_is_waited_for_and_one_that_was_away_is_not() {
+        assert_eq!(wait_after(&[0, 10, 20]), LEAST_PATIENCE);
+        assert_eq!(wait_after(&[0, 200, 400]), Duration::from_millis(600));
+        assert_eq!(wait_after(&[0, 10, 60_000]), Duration::ZERO);
+        assert_eq!(wait_after(&[0, 10, 60_000, 60_010]), LEAST_PATIENCE);
+    }
 }
