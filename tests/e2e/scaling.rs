@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::support::Sandbox;
+use crate::deploy::{deploy_to_hosts, loopback_addresses, start_member, write_topology};
+use crate::support::{Process, Sandbox, wait_until};
 
 const STEPS: &str = "tr fetch new -> fetched\ntr store fetched -> done\n";
 
@@ -52,4 +53,61 @@ fn shards_share_out_the_keys_and_each_case_keeps_to_its_own() {
     sandbox.write("pool.net", "pl desk (1)\ntr work new desk -> done desk\n");
     sandbox.write("pool.toml", "version = 2\n[cases]\nshared = ['desk']\n");
     sandbox.lsga("run pool.net --config pool.toml --shards 2").fails(2, "the shared place `desk`");
+}
+
+/// `east` fires `tick` until `mark` leaves a file, which takes many times the backlog that it is given here.
+fn start_a_busy_node(sandbox: &Sandbox, settings: &str) -> Process {
+    sandbox.write("net.net", "pl fuel (300000)\ntr tick fuel -> ticks\ntr mark ticks*300000 -> marked\npl z (1)\ntr other z -> zz\n");
+    let marker = sandbox.path("marker");
+    sandbox.write("run.toml", &format!("[actions.mark]\ncommand = ['touch', '{}']\n", marker.display()));
+    write_topology(sandbox, &loopback_addresses(), settings);
+    let topology = sandbox.read("topology.toml").replace("'east'\n", "'east'\npin = ['tick', 'mark']\n");
+    sandbox.write("topology.toml", &topology.replace("'west'\n", "'west'\npin = ['other']\n"));
+    deploy_to_hosts(sandbox, "net.net --config run.toml");
+    let mut file: Value = serde_json::from_str(&sandbox.read("bundle/east/node.json")).unwrap();
+    file["spec"]["tuning"]["backlog_bytes"] = 40_000.into();
+    file["spec"]["tuning"]["report_bytes"] = 1000.into();
+    sandbox.write("bundle/east/node.json", &file.to_string());
+    start_member(sandbox, "east")
+}
+
+#[test]
+fn a_node_goes_on_alone_and_is_shown_while_another_is_still_away() {
+    let sandbox = Sandbox::new();
+    let _east = start_a_busy_node(&sandbox, "");
+    wait_until("the last firing", || sandbox.path("marker").exists());
+    let _coordinator = start_member(&sandbox, "coordinator");
+    let status =
+        sandbox.status_when("the marking", |status| status["marking"] == json!({"marked": 1, "z": 1}));
+    assert_eq!(
+        (&status["nodes"][0]["firings"], &status["nodes"][1]["connected"]),
+        (&json!(300_001), &json!(false))
+    );
+
+    let _west = start_member(&sandbox, "west");
+    sandbox.status_when("the end", |status| status["state"] == "quiescent");
+    let summary = sandbox.lsga("stop --json").json();
+    assert_eq!(
+        (&summary["marking"], &summary["trace_legal"]),
+        (&json!({"marked": 1, "zz": 1}), &json!(true))
+    );
+    assert!((200_000..300_000).contains(&summary["unchecked_firings"].as_u64().unwrap()), "{summary}");
+    sandbox.lsga("trace --against net.net").fails(3, "a gap");
+}
+
+#[test]
+fn a_node_that_keeps_its_whole_trace_pauses_and_says_so() {
+    let sandbox = Sandbox::new();
+    let east = start_a_busy_node(&sandbox, "keep_trace = 'all'");
+    east.wait_to_say("firing is paused");
+    let health = "health --dir bundle/east/state";
+    wait_until("a failed check", || sandbox.lsga(health).stderr.contains("firing is paused"));
+    sandbox.lsga(&format!("{health} --alive")).ok();
+    assert!(!sandbox.path("marker").exists());
+
+    let _others = ["west", "coordinator"].map(|name| start_member(&sandbox, name));
+    sandbox.status_when("the end", |status| status["state"] == "quiescent");
+    wait_until("a passed check", || sandbox.lsga(health).code == Some(0));
+    let summary = sandbox.lsga("stop --json").json();
+    assert_eq!((&summary["firings"], &summary["unchecked_firings"]), (&json!(300_002), &json!(0)));
 }
