@@ -27,6 +27,27 @@ pub(crate) fn grouped(number: u64) -> String {
     }
 }
 
+/// "20 µs", "1.25 ms", "300 s": three significant digits at most.
+pub(crate) fn seconds(seconds: f64) -> String {
+    let (number, unit) = match seconds {
+        ..0.000_999_5 => (seconds * 1e6, "µs"),
+        ..0.9995 => (seconds * 1e3, "ms"),
+        _ => (seconds, "s"),
+    };
+    format!("{} {unit}", rate(number))
+}
+
+/// "0.25", "12.5", "12,000": three significant digits at least.
+pub(crate) fn rate(number: f64) -> String {
+    let decimals = match number {
+        ..1.0 => 3,
+        ..10.0 => 2,
+        ..100.0 => 1,
+        _ => return grouped(number.round() as u64),
+    };
+    format!("{number:.decimals$}").trim_end_matches('0').trim_end_matches('.').to_owned()
+}
+
 /// "p, q (3)".
 pub(crate) fn marking<'a>(tokens: impl IntoIterator<Item = (&'a String, &'a u64)>, most: usize) -> String {
     let place = |(id, &tokens): (&String, &u64)| match tokens {

@@ -269,7 +269,12 @@ impl<D: Disk> Node<D> {
             }
             Order::Shell(order @ ShellOrder::Addresses { .. }) => return Ok(Some(order)),
             Order::Shell(order) if self.spec.allow_faults => return Ok(Some(order)),
-            Order::Shell(_) => return Err(Malformed::new("this node does not allow faults").into()),
+            Order::ActionFaults(faults) if self.spec.allow_faults => {
+                self.engine.handle_action_faults(faults, corrected_now);
+            }
+            Order::Shell(_) | Order::ActionFaults(_) => {
+                return Err(Malformed::new("this node does not allow faults").into());
+            }
         }
         self.reporter.hurry();
         Ok(None)

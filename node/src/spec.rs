@@ -91,6 +91,9 @@ pub struct Action {
     /// The label of the transition, with the same inputs, that fires when the retries run out.
     #[serde(default)]
     pub on_failure: Option<String>,
+    /// The least and the most time that an attempt takes in a simulation, where its work is not run.
+    #[serde(default)]
+    pub takes: Option<[Duration; 2]>,
 }
 
 impl Default for Action {
@@ -106,6 +109,7 @@ impl Default for Action {
             when: None,
             after: None,
             on_failure: None,
+            takes: None,
         }
     }
 }

@@ -117,6 +117,30 @@ pub enum Order {
     },
     /// For the node's shell.
     Shell(ShellOrder),
+    /// Replaces the injected faults on actions.
+    ActionFaults(Vec<ActionFault>),
+}
+
+/// An injected fault on the attempts that begin while it lasts.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ActionFault {
+    /// The labels of their actions.
+    pub labels: Vec<String>,
+    /// What happens to them.
+    pub effect: ActionEffect,
+    /// The share of them that it strikes, from 0 to 1.
+    pub rate: f64,
+    /// A fault ends by itself, in case the coordinator is gone by then.
+    pub remaining: Duration,
+}
+
+/// What an [`ActionFault`] does to an attempt.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ActionEffect {
+    /// It fails at once, and its work does not run.
+    Fail,
+    /// Its work waits for the fault's end, unless the action's timeout fails it first.
+    Hang,
 }
 
 /// Orders about the process and its sockets, which the engine knows nothing of.

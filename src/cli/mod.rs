@@ -8,6 +8,7 @@ mod convert;
 mod deploy;
 mod examples;
 mod exit;
+mod experiment;
 mod explore;
 mod files;
 mod handover;
@@ -20,6 +21,7 @@ mod process;
 mod run;
 mod scenario;
 mod simulate;
+mod sweep;
 mod trace;
 mod verify;
 
@@ -50,7 +52,7 @@ struct Cli {
 enum Command {
     /// Run a net as processes that post tokens to each other over QUIC
     Run(run::Args),
-    /// Run a net in one process, with virtual time, network and disks
+    /// Run a net in one process, with virtual time, network and disks, and compare many such runs
     Simulate(simulate::Args),
     /// Say whether a net can be distributed, and what stands in the way
     Check(check::Args),

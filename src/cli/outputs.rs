@@ -75,6 +75,19 @@ pub fn check_json_lines(output: &Path) -> Result<(), Failure> {
     if extension(output).is_some_and(|found| ["csv", "tsv", "xml", "html"].contains(&found.as_str())) {
         return Err(refusal(output, "would hold JSON Lines, so name it like results.jsonl"));
     }
+    check_writable(output)
+}
+
+/// The same for an HTML page.
+pub fn check_page(output: &Path) -> Result<(), Failure> {
+    if output == Path::new("-") || extension(output).is_some_and(|found| found != "html" && found != "htm") {
+        return Err(refusal(output, "would hold an HTML page, so name a file like report.html"));
+    }
+    check_writable(output)
+}
+
+/// The same for any other text.
+pub fn check_writable(output: &Path) -> Result<(), Failure> {
     if output == Path::new("-") || output.exists() && !output.is_file() && !output.is_dir() {
         return Ok(());
     }

@@ -9,11 +9,12 @@ use lsga_coordinator::supervisor::Rules;
 use lsga_node::spec::Actions;
 
 use super::exit::{Exit, Failure, Outcome};
+use super::experiment::Setting;
 use super::files::ReadArgs;
 use super::handover::ImportArgs;
 use super::logging::LogArgs;
 use super::process::{GsoArgs, block_on, parse_address};
-use super::scenario::{ScenarioArgs, report};
+use super::scenario::{PlacementArgs, ScenarioArgs};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -25,6 +26,8 @@ pub struct Args {
     net: Option<String>,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    placement: PlacementArgs,
     #[command(flatten)]
     scenario: ScenarioArgs,
     #[command(flatten)]
@@ -101,8 +104,8 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
             let fixed = FixedChoices {
                 origin: origin.as_deref(),
                 net: net.as_ref(),
-                strategy: scenario.strategy.strategy,
-                most_nodes: scenario.nodes.map(usize::from),
+                strategy: args.placement.strategy.strategy,
+                most_nodes: args.placement.nodes.map(usize::from),
                 keep: args.keep_trace,
                 check: scenario.check,
                 shards: scenario.shards,
@@ -113,7 +116,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
                 scenario.protect(&[stored.trace_file.as_deref()], None)?;
                 trace_file = stored.trace_file;
             }
-            scenario.strategy.admit(&layout.plan)?;
+            args.placement.strategy.admit(&layout.plan)?;
             super::notes::print_for_run(&layout.plan, &layout.setup.actions, true);
             resumes = Some(stored.run);
             layout
@@ -122,7 +125,15 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
             let mut net = net.ok_or_else(no_net)?;
             let actions = overrides.actions(&net, Actions::default())?;
             let import = args.import.read(&mut net, &actions)?;
-            let layout = scenario.new_layout(net, actions, &overrides, args.keep_trace, import.as_ref())?;
+            let layout = scenario.new_layout(
+                &args.placement,
+                net,
+                actions,
+                &overrides,
+                args.keep_trace,
+                import.as_ref(),
+            )?;
+            super::notes::print_for_run(&layout.plan, &layout.setup.actions, import.is_some());
             parts = import.map(|import| import.cut(&layout));
             layout
         }
@@ -133,6 +144,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     }
 
     let script = scenario.script(&layout, Stage::Real, args.dir.as_deref())?;
+    let setting = Setting::of(&layout, script.as_ref(), false);
     let Horizon { firings, duration } = scenario.horizon();
     let cases = scenario.cases(&layout)?;
     let waits_for_cases = layout.cases.is_some() && cases.is_none();
@@ -144,6 +156,8 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         duration,
         script,
         cases,
+        expectations: scenario.experiment.expectations(&layout)?,
+        measures: scenario.experiment.report.is_some(),
     };
     let arguments = [vec!["node".into()], logging.arguments(), vec!["--child".into()]].concat();
     let node_command = NodeCommand { program: std::env::current_exe()?, arguments };
@@ -162,5 +176,5 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
         write_results: scenario.result_writer()?,
         skip_held: args.skip_held.clone(),
     };
-    report(&block_on(run_local(run))??, scenario.json)
+    scenario.experiment.conclude(block_on(run_local(run))??, setting, scenario.json)
 }

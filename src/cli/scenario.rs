@@ -15,22 +15,28 @@ use lsga_coordinator::live::{CaseFiles, ResultWriter, Show};
 use lsga_coordinator::run::{
     Faults, Horizon, Layout, Overrides, Script, Setup, Stage, fresh_seed, parse_duration,
 };
-use lsga_coordinator::supervisor::{self, Summary};
+use lsga_coordinator::supervisor::Summary;
 use lsga_net::Net;
 use lsga_planner::plan::{Plan, Restrictions};
 
 use super::exit::{Exit, Failure, Outcome};
+use super::experiment::{ExperimentArgs, exit_of};
 use super::files::{print_answer, write_output};
 use super::outputs;
 use super::plan::StrategyArgs;
 
+/// How a net is cut up and spread.
 #[derive(Debug, clap::Args)]
-pub struct ScenarioArgs {
+pub struct PlacementArgs {
     #[command(flatten)]
     pub strategy: StrategyArgs,
     /// Use at most this many nodes [default: one for each component, up to 64]
     #[arg(long, value_name = "N", value_parser = super::process::parse_node_count)]
     pub nodes: Option<NonZeroUsize>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct ScenarioArgs {
     /// Run each node that has no shared place this many times, each for some of the cases' keys
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_SHARDS)))]
     pub shards: Option<u32>,
@@ -74,9 +80,12 @@ pub struct ScenarioArgs {
     /// Inject faults that are drawn from the seed
     #[arg(long, conflicts_with = "faults")]
     pub chaos: bool,
-    /// Where --chaos saves its faults as a script [default: in --dir, else a temporary file]
-    #[arg(long, value_name = "FILE", requires = "chaos")]
-    save_faults: Option<PathBuf>,
+    /// Where --chaos saves its faults as a script, and a sweep the few that make a seed fail [default: in
+    /// --dir, else a temporary file]
+    #[arg(long, value_name = "FILE")]
+    pub save_faults: Option<PathBuf>,
+    #[command(flatten)]
+    pub experiment: ExperimentArgs,
     /// Print the summary as one JSON object
     #[arg(long)]
     pub json: bool,
@@ -105,6 +114,7 @@ impl ScenarioArgs {
     /// The layout of a run that begins now.
     pub fn new_layout(
         &self,
+        placement: &PlacementArgs,
         net: Net,
         actions: Actions,
         overrides: &Overrides<'_>,
@@ -112,8 +122,8 @@ impl ScenarioArgs {
         import: Option<&Import>,
     ) -> Result<Layout, Failure> {
         let restrictions = restrictions(&actions, &net, import);
-        let plan = runnable(self.strategy.plan_restricted(net, &restrictions)?)?;
-        let mut setup = Setup::local(&plan, self.nodes.map(usize::from), fresh_seed());
+        let plan = runnable(placement.strategy.plan_restricted(net, &restrictions)?)?;
+        let mut setup = Setup::local(&plan, placement.nodes.map(usize::from), fresh_seed());
         setup.actions = actions;
         setup.origin = import.map(|import| import.digest.clone());
         setup.check = self.check.unwrap_or_default();
@@ -131,9 +141,7 @@ impl ScenarioArgs {
         if let Some(count) = self.shards {
             setup.shard_where_possible(&plan, count).map_err(|error| Failure::new(Exit::BadInput, error))?;
         }
-        let layout = overrides.lay_out(plan, setup)?;
-        super::notes::print_for_run(&layout.plan, &layout.setup.actions, import.is_some());
-        Ok(layout)
+        Ok(overrides.lay_out(plan, setup)?)
     }
 
     pub fn overrides<'a>(&'a self, functions: &'a [&'a str]) -> Overrides<'a> {
@@ -186,11 +194,24 @@ impl ScenarioArgs {
 
     /// Refuses an output that would overwrite an input, another output or a file of the run.
     pub fn protect(&self, inputs: &[Option<&Path>], run_directory: Option<&Path>) -> Result<(), Failure> {
-        let inputs =
-            [inputs, &[self.faults.as_deref(), self.config.as_deref(), self.cases.as_deref()]].concat();
+        let inputs = [
+            inputs,
+            &[
+                self.faults.as_deref(),
+                self.config.as_deref(),
+                self.cases.as_deref(),
+                self.experiment.expect.as_deref(),
+            ],
+        ]
+        .concat();
         outputs::protect(
             &inputs,
-            &[self.trace.as_deref(), self.save_faults.as_deref(), self.results.as_deref()],
+            &[
+                self.trace.as_deref(),
+                self.save_faults.as_deref(),
+                self.results.as_deref(),
+                self.experiment.report.as_deref(),
+            ],
             run_directory,
         )
     }
@@ -217,6 +238,9 @@ impl ScenarioArgs {
         stage: Stage,
         directory: Option<&Path>,
     ) -> Result<Option<Script>, Failure> {
+        if self.save_faults.is_some() && !self.chaos {
+            return Err(Failure::new(Exit::BadInput, "--save-faults needs --chaos, or a sweep with --seeds"));
+        }
         let script = self.faults(layout, stage)?.script(layout, self.horizon(), stage);
         if self.chaos
             && let Some(script) = &script
@@ -243,7 +267,8 @@ impl ScenarioArgs {
     }
 }
 
+/// Prints the summary of a run that has been stopped.
 pub fn report(summary: &Summary, json: bool) -> Outcome {
     print_answer(summary, json)?;
-    Ok(if summary.outcome == supervisor::Outcome::Blocked { Exit::RunFailed } else { Exit::Yes })
+    Ok(exit_of(summary))
 }

@@ -1,15 +1,18 @@
 //! `lsga trace`.
 
+use std::cell::RefCell;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use lsga_coordinator::RunError;
-use lsga_coordinator::export::{CaseRules, Filter, Finding, Format, Source, TraceError, Viewer};
+use lsga_coordinator::expect::{Expectations, Verdict, Verdicts};
+use lsga_coordinator::export::{CaseRules, Filter, Finding, Format, Source, TraceError, TraceJudge, Viewer};
+use lsga_coordinator::health::read_incidents;
 use lsga_coordinator::http::Endpoint;
 use lsga_coordinator::run::config;
 use lsga_coordinator::trace::Start;
 use lsga_net::Net;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::control::TargetArgs;
 use super::exit::{Exit, Failure, Outcome};
@@ -46,6 +49,7 @@ enum FromArg {
 }
 
 #[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("verdict").args(["against", "expect"]).multiple(true))]
 pub struct Args {
     /// A trace file, or - for standard input [default: the trace of the run that --dir or --url names]
     file: Option<PathBuf>,
@@ -77,6 +81,10 @@ pub struct Args {
     /// of the run in --dir]
     #[arg(long, value_name = "FILE", requires = "against")]
     config: Option<PathBuf>,
+    /// Judge the expectations of this TOML file, and exit with 1 if one is broken. It needs the net, from
+    /// --against or from the run in --dir
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["format", "output", "follow", "from"])]
+    expect: Option<PathBuf>,
     /// Which net to read from a file that holds several
     #[arg(long, value_name = "NAME", requires = "against")]
     net: Option<String>,
@@ -88,8 +96,8 @@ pub struct Args {
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Print the verdict of --against as one JSON object
-    #[arg(long, requires = "against", conflicts_with_all = ["format", "follow"])]
+    /// Print the verdict of --against or --expect as one JSON object
+    #[arg(long, requires = "verdict", conflicts_with_all = ["format", "follow"])]
     json: bool,
 }
 
@@ -105,12 +113,16 @@ impl From<TraceError> for Failure {
 }
 
 impl Args {
+    fn wants_verdict(&self) -> bool {
+        self.against.is_some() || self.expect.is_some()
+    }
+
     /// `None` if only the verdict is wanted.
     fn format(&self) -> Result<Option<Format>, Failure> {
         let format = match (self.format, &self.output) {
             (Some(format), _) => format,
             (None, Some(path)) => format_by_extension(path)?.unwrap_or(FormatArg::Text),
-            (None, None) if self.against.is_some() => return Ok(None),
+            (None, None) if self.wants_verdict() => return Ok(None),
             (None, None) => FormatArg::Text,
         };
         Ok(Some(match format {
@@ -162,11 +174,12 @@ impl Args {
 
 /// Shows, checks or converts a trace.
 pub fn run(args: Args) -> Outcome {
-    let inputs = [args.file.as_deref(), args.against.as_deref(), args.config.as_deref()];
+    let inputs =
+        [args.file.as_deref(), args.against.as_deref(), args.config.as_deref(), args.expect.as_deref()];
     protect(&inputs, &[args.output.as_deref()], args.target.dir.as_deref())?;
     let format = args.format()?;
     let source = args.source()?;
-    if args.against.is_some() && source.has_imported_cases() {
+    if args.wants_verdict() && source.has_imported_cases() {
         let cause = "this run goes on from an export, so its trace lacks the beginnings of its cases";
         return Err(Failure::new(Exit::Undecided, cause));
     }
@@ -180,6 +193,17 @@ pub fn run(args: Args) -> Outcome {
         Some(net) => args.case_rules(&source, net)?,
         None => None,
     };
+    let judge = match (&args.expect, net) {
+        (None, _) => None,
+        (Some(_), None) => {
+            return Err(Failure::new(Exit::BadInput, "--expect needs the net; name it with --against"));
+        }
+        (Some(path), Some(net)) => {
+            let expectations = Expectations::read(path, net, cases.as_ref().map(CaseRules::net))?;
+            let incidents = args.target.dir.as_deref().and_then(|directory| read_incidents(directory).ok());
+            Some(RefCell::new(TraceJudge::new(net, expectations, incidents)))
+        }
+    };
     let filter = Filter::new(&args.label, &args.node, &args.case, args.protocol);
     let view = |out: &mut dyn Write| {
         Viewer {
@@ -190,6 +214,7 @@ pub fn run(args: Args) -> Outcome {
             cases: cases.as_ref(),
             format,
             directory: args.target.dir.as_deref(),
+            judge: judge.as_ref(),
         }
         .view(out)
     };
@@ -211,26 +236,47 @@ pub fn run(args: Args) -> Outcome {
             verdict
         }
     };
-    match (&verdict, args.json) {
-        (Err(TraceError::Illegal(cause)), true) => {
+    let expectations = judge.map(|judge| judge.into_inner().finish());
+    conclude(&args, verdict, format.is_some(), expectations.as_deref())
+}
+
+/// Prints what was found, and gives the exit code. After an export, a legal trace needs no word.
+fn conclude(
+    args: &Args,
+    finding: Result<Finding, TraceError>,
+    has_exported: bool,
+    expectations: Option<&[Verdict]>,
+) -> Outcome {
+    let print = |mut json: Value, text: String| {
+        if let Some(expectations) = expectations {
+            json["expectations"] = json!(expectations);
+        }
+        if args.json {
+            writeln!(io::stdout(), "{json}")
+        } else {
+            write!(io::stdout(), "{text}{}", Verdicts(expectations.unwrap_or_default()))
+        }
+    };
+    let is_broken = expectations.unwrap_or_default().iter().any(Verdict::is_broken);
+    match &finding {
+        Err(TraceError::Illegal(cause)) if args.json => {
             writeln!(io::stdout(), "{}", json!({ "legal": false, "error": cause.to_string() }))?
         }
-        (Ok(Finding::Legal(verdict)), true) => writeln!(io::stdout(), "{}", json!(verdict))?,
-        (Ok(Finding::Legal(verdict)), false) if format.is_none() => writeln!(io::stdout(), "{verdict}")?,
-        (Ok(Finding::Gap(line)), json) if args.against.is_some() => {
+        Ok(Finding::Legal(verdict)) if !has_exported || args.json => {
+            print(json!(verdict), format!("{verdict}\n"))?
+        }
+        Ok(Finding::Gap(line)) if args.wants_verdict() => {
             let cause =
                 format!("the trace is legal up to line {line}, where a gap hides the order of firings");
-            if json {
-                writeln!(io::stdout(), "{}", json!({ "legal": null, "error": cause }))?;
-            }
-            return Err(Failure::new(Exit::Undecided, cause));
+            print(json!({ "legal": null, "error": cause }), String::new())?;
+            return Err(Failure::new(if is_broken { Exit::No } else { Exit::Undecided }, cause));
         }
-        (Ok(Finding::Gap(line)), _) => {
+        Ok(Finding::Gap(line)) => {
             print_notices(&[format!(
                 "from line {line} on the trace has gaps, whose firings are only counted"
             )]);
         }
         _ => {}
     }
-    Ok(verdict.map(|_| Exit::Yes)?)
+    Ok(finding.map(|_| if is_broken { Exit::No } else { Exit::Yes })?)
 }

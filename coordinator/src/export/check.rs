@@ -33,6 +33,11 @@ impl CaseRules {
         let Some(settings) = &actions.cases else { return Ok(None) };
         Ok(case_net(actions, net)?.map(|net| Self { net, keep: settings.keep }))
     }
+
+    /// The net, read as one case.
+    pub fn net(&self) -> &CaseNet {
+        &self.net
+    }
 }
 
 /// Of a trace that is a firing sequence of the net.
@@ -179,6 +184,10 @@ impl<'a, T: Clone> Check<'a, T> {
             cases.ended.insert(key, time_of(record))?;
         }
         Ok(())
+    }
+
+    pub fn is_open(&self, case: &str) -> bool {
+        self.tokens.is_open(case)
     }
 
     pub fn verdict(&self) -> Verdict {

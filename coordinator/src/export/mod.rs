@@ -1,6 +1,7 @@
 //! Reads a trace from a file, a directory or a live run, and filters, checks and converts it.
 
 mod check;
+mod expectations;
 mod filter;
 mod format;
 mod perfetto;
@@ -13,6 +14,7 @@ mod viewer;
 mod xes;
 
 pub use check::{CaseRules, Verdict};
+pub use expectations::TraceJudge;
 pub(crate) use filter::CasePattern;
 pub use filter::Filter;
 pub use format::Format;

@@ -37,6 +37,8 @@ pub(super) struct Record {
     pub seq: Option<u64>,
     /// For a gap, how often each transition fired in it.
     pub gap: Option<BTreeMap<String, u64>>,
+    /// When a gap ends.
+    pub until: Option<String>,
 }
 
 impl Record {
@@ -92,10 +94,11 @@ impl Record {
 
     /// When it began and ended.
     pub fn span(&self) -> Result<(Timestamp, Timestamp), String> {
-        let parse = |text: &str| {
-            text.trim().parse::<Timestamp>().map_err(|_| format!("{text:?} is not an RFC 3339 time"))
-        };
-        let ended = parse(&self.time)?;
-        Ok((self.started.as_deref().map_or(Ok(ended), parse)?.min(ended), ended))
+        let ended = parse_time(&self.time)?;
+        Ok((self.started.as_deref().map_or(Ok(ended), parse_time)?.min(ended), ended))
     }
+}
+
+pub(super) fn parse_time(text: &str) -> Result<Timestamp, String> {
+    text.trim().parse().map_err(|_| format!("{text:?} is not an RFC 3339 time"))
 }

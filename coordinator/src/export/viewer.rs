@@ -1,5 +1,6 @@
 //! Streams a trace through its check, its filter and an export.
 
+use std::cell::RefCell;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -7,6 +8,7 @@ use lsga_net::{InputError, Net};
 use lsga_node::journal::JournalError;
 
 use super::check::{CaseRules, Check, CheckError, Verdict};
+use super::expectations::{CaseChange, TraceJudge};
 use super::filter::Filter;
 use super::format::{Entry, Export, ExportError, Format};
 use super::perfetto::Perfetto;
@@ -52,7 +54,7 @@ impl From<JournalError> for TraceError {
 }
 
 /// One pass over a trace.
-pub struct Viewer<'a> {
+pub struct Viewer<'a, 'net> {
     /// Where the lines come from.
     pub source: &'a Source,
     /// Whether to wait for more at the end.
@@ -67,6 +69,8 @@ pub struct Viewer<'a> {
     pub format: Option<Format>,
     /// The run's directory, which has its faults. A trace has only firings.
     pub directory: Option<&'a Path>,
+    /// Is given every line, shown or not.
+    pub judge: Option<&'a RefCell<TraceJudge<'net>>>,
 }
 
 /// What a pass has found.
@@ -80,7 +84,7 @@ pub enum Finding {
     Gap(usize),
 }
 
-impl Viewer<'_> {
+impl Viewer<'_, '_> {
     /// Writes the trace to `out`.
     pub fn view(&self, out: &mut dyn Write) -> Result<Finding, TraceError> {
         match self.format {
@@ -128,15 +132,15 @@ impl Viewer<'_> {
     }
 }
 
-struct Pass<'a, E: Export> {
-    viewer: &'a Viewer<'a>,
+struct Pass<'a, 'net, E: Export> {
+    viewer: &'a Viewer<'a, 'net>,
     export: E,
     check: Option<Check<'a, E::Origin>>,
     has_begun: bool,
     first_gap: Option<usize>,
 }
 
-impl<E: Export> Pass<'_, E> {
+impl<E: Export> Pass<'_, '_, E> {
     /// A trace has no header, so its first line says whether it has cases.
     fn begin(&mut self, first: Option<&Record>, out: &mut dyn Write) -> io::Result<()> {
         let has_cases = first.and_then(Record::has_cases).unwrap_or(self.viewer.cases.is_some());
@@ -153,7 +157,12 @@ impl<E: Export> Pass<'_, E> {
         if !self.has_begun {
             self.begin(Some(&record), out)?;
         }
+        let judge = |case| match viewer.judge {
+            Some(judge) if !record.protocol => judge.borrow_mut().take(&record, case).map_err(at_line),
+            _ => Ok(()),
+        };
         if record.gap.is_some() {
+            judge(CaseChange::default())?;
             self.check = None;
             self.first_gap.get_or_insert(number);
             return Ok(self.export.gap(&record, line, out)?);
@@ -179,9 +188,12 @@ impl<E: Export> Pass<'_, E> {
             ExportError::Record(cause) => at_line(cause).into(),
             ExportError::Output(error) => TraceError::Output(error),
         })?;
+        let mut case = CaseChange::default();
         if let (Some(check), Some(begun)) = (&mut self.check, begun) {
+            case.begins = begun.starts_case;
             check.finish(&record, begun, &origin)?;
+            case.ends = record.case().is_some_and(|key| !check.is_open(key));
         }
-        Ok(())
+        Ok(judge(case)?)
     }
 }

@@ -106,6 +106,9 @@ impl Driver {
             self.console.take(chunk);
         }
         self.core.watch(&output.begun_faults, now).into_iter().for_each(|news| self.console.tell(news));
+        for expectation in self.core.supervisor.take_breaches() {
+            self.console.note(&format!("An expectation is broken: {expectation}."));
+        }
         self.core.send_replies(now)?;
         if let Some(counts) = self.core.supervisor.case_counts() {
             self.console.take_cases(counts, self.core.supervisor.unfed_cases());

@@ -18,4 +18,4 @@ pub use quantity::{parse_bytes, parse_duration};
 pub(crate) use setup::hex;
 pub use setup::{Check, Keep, Overrides, Setup, fresh_seed, random_hex};
 pub use shards::{MOST_SHARDS, ShardError};
-pub(crate) use toml_file::{TomlFile, unknown};
+pub(crate) use toml_file::{Time, TomlFile, unknown};

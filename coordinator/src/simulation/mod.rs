@@ -1,9 +1,11 @@
 //! Runs the real engine, link logic and recovery code in one thread, with virtual time, network and disks.
 //! One seed gives one run.
 
+mod comparison;
 mod disk;
 mod operator;
 mod processes;
+mod shrink;
 mod sweep;
 mod work;
 mod world;
@@ -12,14 +14,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+pub use comparison::{Comparison, Contender};
 use lsga_node::NodeId;
 use lsga_node::spec::{Action, Actions, LONGEST_BACKOFF, Tuning, Work};
 use processes::Processes;
-pub use sweep::{Sweep, sweep};
+pub use shrink::{Shrunk, shrink};
+pub use sweep::{ExpectationTotals, FailedSeed, Spread, Sweep, WorstStall, sweep};
 pub use work::Workload;
 use world::World;
 
 use crate::RunError;
+use crate::expect::Expectations;
 use crate::run::{CaseFile, Faults, Horizon, Layout, Script, Stage};
 use crate::supervisor::CaseResult;
 use crate::supervisor::{Injection, Mode, Rules, Summary};
@@ -52,6 +57,10 @@ pub struct Scenario {
     pub cases: Option<Arc<CaseFile>>,
     /// The keys of cases to cancel, each with its time from the start.
     pub cancellations: Vec<(String, Duration)>,
+    /// What the summary is to judge.
+    pub expectations: Option<Arc<Expectations>>,
+    /// The summary is to have [`Measures`](crate::measure::Measures).
+    pub measures: bool,
 }
 
 impl Default for Scenario {
@@ -65,6 +74,8 @@ impl Default for Scenario {
             retries_failures: false,
             cases: None,
             cancellations: Vec::new(),
+            expectations: None,
+            measures: false,
         }
     }
 }
@@ -87,7 +98,12 @@ impl Simulation {
         layout.setup.fsync |= script.as_ref().is_some_and(Script::cuts_power);
         let is_stressed = script.as_ref().is_some_and(|script| script.stress);
         if is_stressed {
-            layout.tuning = shrink(layout.tuning, &mut rng);
+            let usual_backlog = layout.tuning.backlog_bytes;
+            layout.tuning = small_limits(layout.tuning, &mut rng);
+            // A small backlog makes gaps that no real run has, and they would hide what is to be judged.
+            if scenario.expectations.is_some() {
+                layout.tuning.backlog_bytes = usual_backlog;
+            }
         }
         let patience = PATIENCE + longest_wait(&layout.setup.actions) + scenario.latency * 100;
         let Horizon { firings, duration } = scenario.horizon;
@@ -98,6 +114,8 @@ impl Simulation {
             deployed: scenario.deployed,
             stay: scenario.retries_failures,
             cases: scenario.cases.clone(),
+            expectations: scenario.expectations.clone(),
+            measures: scenario.measures,
             ..Rules::default()
         };
         let skew = if is_stressed { STRESS_SKEW } else { Duration::ZERO };
@@ -201,17 +219,19 @@ impl Simulation {
 /// The longest that the actions can keep a healthy run from taking a step.
 fn longest_wait(actions: &Actions) -> Duration {
     let wait = |action: &Action| {
-        let work = match action.work {
+        let attempt = match action.work {
             Some(Work::Delay(delay)) => delay,
-            _ => action.backoff.max(LONGEST_BACKOFF).saturating_mul(action.retries.min(1000)),
+            _ => action.takes.map_or(Duration::ZERO, |[_, most]| most),
         };
+        let retry = action.backoff.max(LONGEST_BACKOFF).saturating_add(attempt);
+        let work = attempt.saturating_add(retry.saturating_mul(action.retries.min(1000)));
         work.saturating_add(action.after.unwrap_or_default())
     };
     actions.by_label.values().map(wait).chain(actions.pace).max().unwrap_or_default()
 }
 
 /// Small limits, so that a short run also compacts its journals and fills its backlogs.
-fn shrink(tuning: Tuning, rng: &mut fastrand::Rng) -> Tuning {
+fn small_limits(tuning: Tuning, rng: &mut fastrand::Rng) -> Tuning {
     let report_bytes = 32 << rng.u32(..6);
     Tuning {
         batch_steps: 1 << rng.u32(..8),

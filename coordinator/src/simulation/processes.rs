@@ -14,7 +14,7 @@ use super::operator::Operator;
 use super::work::{WorkAudit, Workload};
 use super::world::{SimEvent, World};
 use crate::RunError;
-use crate::run::Layout;
+use crate::run::{Layout, Script};
 use crate::supervisor::{CaseDatabase, Injection, Mode, Rules, Supervisor};
 use crate::trace::Chunk;
 
@@ -102,11 +102,12 @@ impl Processes {
         for node in layout.nodes() {
             world.schedule(WallTime::MIN, SimEvent::Start(node));
         }
+        let audit = WorkAudit::new(rules.script.as_ref().is_some_and(Script::strikes_actions));
         Ok(Self {
             supervisor: Supervisor::open(layout.clone(), RUN, disk, database, rules)?,
             specs: layout.specs(!scenario.deployed).into_iter().map(Arc::new).collect(),
             nodes: layout.nodes().map(|_| None).collect(),
-            audit: WorkAudit::default(),
+            audit,
             operator: Operator::default(),
             workload: scenario.workload,
             retries_failures: scenario.retries_failures,
@@ -164,8 +165,8 @@ impl Processes {
             {
                 self.process(to).postponed.push(event);
             }
-            SimEvent::WorkEnds { node, life, serial } if self.process(node).life == life => {
-                self.end_work(node, serial);
+            SimEvent::WorkEnds { node, life, serial, timed_out } if self.process(node).life == life => {
+                self.end_work(node, serial, timed_out);
             }
             SimEvent::Deliver { from, to, connection, frames }
                 if self.world.is_current(to, from, connection) =>
@@ -287,18 +288,31 @@ impl Processes {
 
     fn start_work(&mut self, node: NodeId, job: &Job) -> Result<(), RunError> {
         self.audit.start(&self.specs[node.index()], job).map_err(RunError::Unsound)?;
-        let lasts = self.workload.longest.mul_f64(self.world.rng.f64());
+        let spec = &self.specs[node.index()];
+        let action = spec
+            .program
+            .transition(job.transition)
+            .label()
+            .and_then(|label| spec.actions.by_label.get(label));
+        let [least, most] =
+            action.and_then(|action| action.takes).unwrap_or([Duration::ZERO, self.workload.longest]);
+        let needed = least + most.saturating_sub(least).mul_f64(self.world.rng.f64());
+        let lasts = action.and_then(|action| action.timeout).map_or(needed, |timeout| timeout.min(needed));
         let life = self.process(node).life;
-        self.world.schedule_in(lasts, SimEvent::WorkEnds { node, life, serial: job.serial });
+        self.world.schedule_in(
+            lasts,
+            SimEvent::WorkEnds { node, life, serial: job.serial, timed_out: lasts < needed },
+        );
         Ok(())
     }
 
-    fn end_work(&mut self, id: NodeId, serial: Serial) {
+    fn end_work(&mut self, id: NodeId, serial: Serial, timed_out: bool) {
         let now = self.time_at(id);
         let Some(node) = &mut self.nodes[id.index()] else { return };
         let Some(job) = self.audit.end(id, serial) else { return };
         let label = self.specs[id.index()].program.transition(job.transition).name();
         let result = match &job.case {
+            _ if timed_out => Err("it takes longer than its timeout".to_owned()),
             _ if self.world.rng.f64() < self.workload.failure_rate => Err("a simulated failure".to_owned()),
             Some(case) => (self.workload.result)(label, case),
             None => Ok(None),

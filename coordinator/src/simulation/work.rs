@@ -13,7 +13,7 @@ use crate::trace::Tally;
 /// How simulated work behaves. No command runs, and no request is sent.
 #[derive(Debug, Clone, Copy)]
 pub struct Workload {
-    /// An attempt takes a random time up to this.
+    /// An attempt takes a random time up to this, unless its action says how long it `takes`.
     pub longest: Duration,
     /// The share of attempts that fail.
     pub failure_rate: f64,
@@ -43,9 +43,15 @@ pub(super) struct WorkAudit {
     pub retry_orders: u32,
     /// A deployment that has reported its stop must start no work.
     pub is_stopped: bool,
+    /// An injected fault can end an action with no job ever started.
+    has_action_faults: bool,
 }
 
 impl WorkAudit {
+    pub fn new(has_action_faults: bool) -> Self {
+        Self { has_action_faults, ..Self::default() }
+    }
+
     /// An error says which promise the job breaks.
     pub fn start(&mut self, spec: &NodeSpec, job: &Job) -> Result<(), String> {
         let label = spec.program.transition(job.transition).label().unwrap_or_default();
@@ -91,7 +97,8 @@ impl WorkAudit {
             let successes = keys.clone().filter(|firing| firing.has_succeeded).count() as u64;
             let begun = traced + held.iter().filter(|other| *other == label).count() as u64;
             let keys = keys.count() as u64;
-            if successes < traced || keys < begun || keys > begun && !may_abort(layout, label) {
+            let least_keys = if self.has_action_faults { traced } else { begun };
+            if successes < traced || keys < least_keys || keys > begun && !may_abort(layout, label) {
                 return Err(format!(
                     "{label} began {begun} times and fired {traced}, with {keys} keys and {successes} successes"
                 ));

@@ -26,7 +26,7 @@ pub(super) enum SimEvent {
     Dial(NodeId, NodeId),
     Operate,
     Cancel(String),
-    WorkEnds { node: NodeId, life: u64, serial: Serial },
+    WorkEnds { node: NodeId, life: u64, serial: Serial, timed_out: bool },
     Resend { from: NodeId, to: NodeId, connection: u64 },
     Deliver { from: NodeId, to: NodeId, connection: u64, frames: Vec<Vec<u8>> },
     Hangup { from: NodeId, to: NodeId, connection: u64 },

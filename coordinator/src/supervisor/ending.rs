@@ -311,6 +311,8 @@ impl<D: Disk> Supervisor<D> {
             trace_legal: (self.layout.setup.check == Check::Order).then_some(true),
             unchecked_firings: state.tally.unchecked_firings,
             experiment: self.experiment.observer.report(&self.layout, &state.tally),
+            expectations: Vec::new(),
+            measures: None,
             firings_timed: state.position.firings.saturating_sub(self.start.map_or(0, |start| start.firings)),
         })
     }

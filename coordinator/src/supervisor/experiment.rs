@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use lsga_node::wire::{Effect, LinkFault};
+use lsga_node::wire::{ActionFault, Effect, LinkFault};
 use lsga_node::{NodeId, WallTime};
 
+use super::evaluation::Evaluation;
 use super::fault_report::Observer;
 use crate::run::{Fault, FaultKind, Layout, Script, Trigger};
 
@@ -49,7 +50,11 @@ pub(crate) struct Experiment {
     pub begun: Vec<Fault>,
     /// Every member must be told its link faults again.
     pub links_changed: bool,
+    /// Every node must be told its action faults again.
+    pub actions_changed: bool,
+    has_struck_actions: bool,
     pub observer: Observer,
+    pub(super) evaluation: Option<Evaluation>,
 }
 
 impl Experiment {
@@ -83,6 +88,10 @@ impl Experiment {
         for fault in starting {
             match fault.kind {
                 FaultKind::Network { .. } => self.links_changed = true,
+                FaultKind::Action { .. } => {
+                    self.actions_changed = true;
+                    self.has_struck_actions = true;
+                }
                 FaultKind::Pause => self
                     .injections
                     .extend(fault.nodes.iter().map(|&node| Injection::Pause(node, fault.lasts))),
@@ -90,6 +99,9 @@ impl Experiment {
                     self.injections
                         .extend(fault.nodes.iter().map(|&node| Injection::Kill { node, power_loss }));
                 }
+            }
+            if let Some(evaluation) = &mut self.evaluation {
+                evaluation.note_fault(layout, &fault, now);
             }
             let number = self.observer.fault_started(layout, &fault, now, firings);
             self.active.push(Active { ends: now + fault.lasts, fault, number });
@@ -112,6 +124,10 @@ impl Experiment {
                 FaultKind::Pause => Injection::Unpause,
                 FaultKind::Network { .. } => {
                     self.links_changed = true;
+                    continue;
+                }
+                FaultKind::Action { .. } => {
+                    self.actions_changed = true;
                     continue;
                 }
             };
@@ -150,6 +166,21 @@ impl Experiment {
             faults.extend(rules.map(|(peers, effect)| LinkFault { peers, effect, remaining }));
         }
         faults
+    }
+
+    /// The faults on a node's actions, or `None` if there have never been any that it could still know of.
+    pub fn action_faults(&self, node: NodeId, now: WallTime) -> Option<Vec<ActionFault>> {
+        let on_node = self.active.iter().filter(|active| active.fault.nodes.contains(&node));
+        let faults = on_node.filter_map(|Active { fault, ends, .. }| {
+            let FaultKind::Action { effect, labels, rate } = &fault.kind else { return None };
+            Some(ActionFault {
+                labels: labels.clone(),
+                effect: *effect,
+                rate: *rate,
+                remaining: ends.since(now),
+            })
+        });
+        self.has_struck_actions.then(|| faults.collect())
     }
 
     pub fn has_active_fault(&self) -> bool {

@@ -6,18 +6,18 @@ use std::time::Duration;
 
 use lsga_net::TransitionId;
 use lsga_node::events::Batch;
-use lsga_node::wire::Effect;
+use lsga_node::wire::{ActionEffect, Effect};
 use lsga_node::{NodeId, WallTime};
 use serde::{Deserialize, Serialize};
 
 use crate::run::{Fault, FaultKind, Layout};
 use crate::trace::{Tally, firings_in};
-use crate::wording::{count, some_of};
+use crate::wording::{self, count, some_of};
 
 /// An endless run reports its latest faults.
 const REPORTED_FAULTS: usize = 200;
 const REPORTED_ACTIONS: usize = 100;
-const SHOWN_FAULTS: usize = 24;
+const SHOWN_FAULTS: usize = 3;
 /// Firings this early in a fault were under way before it, so they do not count as going on.
 const GRACE: Duration = Duration::from_millis(5);
 const RECOVERY_PATIENCE: Duration = Duration::from_secs(60);
@@ -112,8 +112,7 @@ impl Observer {
             ..Default::default()
         });
         self.injected += 1;
-        let is_victim =
-            |node: &NodeId| *node != NodeId::COORDINATOR && !matches!(fault.kind, FaultKind::Network { .. });
+        let is_victim = |node: &NodeId| *node != NodeId::COORDINATOR && fault.kind.stops_processes();
         let victims: Vec<NodeId> = fault.nodes.iter().copied().filter(is_victim).collect();
         let absent = if fault.kind == FaultKind::Pause { Vec::new() } else { victims.clone() };
         let went_on = BTreeSet::new();
@@ -217,6 +216,13 @@ impl Fault {
             }
             FaultKind::Kill { .. } => return format!("kill {}", names(&self.nodes)),
             FaultKind::Pause => return format!("pause {}", names(&self.nodes)),
+            FaultKind::Action { effect, labels, rate } => {
+                let verb = if *effect == ActionEffect::Fail { "fail" } else { "hang" };
+                let share = if *rate < 1.0 { format!("{:.0}% of ", rate * 100.0) } else { String::new() };
+                let is_everywhere = layout.nodes().eq(self.nodes.iter().copied());
+                let place = if is_everywhere { String::new() } else { format!(" on {}", names(&self.nodes)) };
+                return format!("{verb} {share}{}{place}", some_of(labels.iter().map(String::as_str), 4));
+            }
             FaultKind::Network { effect, peers, one_way } => (effect, peers, one_way),
         };
         let what = match *effect {
@@ -231,35 +237,52 @@ impl Fault {
     }
 }
 
+impl FaultOutcome {
+    /// "nothing", "everything", or so many of the stalled actions.
+    pub(crate) fn describe_stalled(&self, most: usize) -> String {
+        match (self.stalled.is_empty(), self.went_on.is_empty()) {
+            (true, _) => "nothing".to_owned(),
+            (false, true) => "everything".to_owned(),
+            (false, false) => some_of(self.stalled.iter().map(String::as_str), most),
+        }
+    }
+
+    /// How long it held its stalled actions up.
+    fn harm(&self) -> f64 {
+        if self.stalled.is_empty() {
+            0.0
+        } else {
+            self.lasted.unwrap_or(f64::MAX) + self.recovery.unwrap_or(0.0)
+        }
+    }
+}
+
+/// The totals and the worst few. The JSON and the HTML report have them all.
 impl fmt::Display for FaultReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = &self.faults[self.faults.len().saturating_sub(SHOWN_FAULTS)..];
-        let which = if shown.len() as u64 == self.injected {
-            String::new()
-        } else {
-            format!(", the last {} shown", shown.len())
-        };
-        writeln!(f, "{} injected{which}", count(self.injected, "fault"))?;
+        write!(f, "{} injected", count(self.injected, "fault"))?;
+        let mut shown: Vec<&FaultOutcome> = self.faults.iter().collect();
+        if shown.len() > SHOWN_FAULTS {
+            let stalling = shown.iter().filter(|outcome| !outcome.stalled.is_empty());
+            let total = stalling.clone().filter(|outcome| outcome.went_on.is_empty()).count();
+            if self.injected > shown.len() as u64 {
+                write!(f, ". Of the last {}", shown.len())?;
+            }
+            write!(f, ": {total} stalled every action, and {} some. The worst", stalling.count() - total)?;
+            shown.sort_by(|a, b| b.harm().total_cmp(&a.harm()));
+            shown.truncate(SHOWN_FAULTS);
+        }
+        writeln!(f, "{}", if shown.is_empty() { "." } else { ":" })?;
         for outcome in shown {
-            write!(
-                f,
-                "  at {:.3} s, after {}: {}",
-                outcome.at,
-                count(outcome.after_firings, "firing"),
-                outcome.fault
-            )?;
-            match outcome.lasted {
-                Some(lasted) if lasted > 0.0 => writeln!(f, ", for {lasted:.3} s")?,
-                _ => writeln!(f)?,
+            write!(f, "  at {:.3} s: {}", outcome.at, outcome.fault)?;
+            if let Some(lasted) = outcome.lasted.filter(|&lasted| lasted > 0.0) {
+                write!(f, ", for {}", wording::seconds(lasted))?;
             }
-            let list = |names: &[String]| {
-                if names.is_empty() { "none".into() } else { some_of(names.iter().map(String::as_str), 5) }
-            };
-            write!(f, "      stalled: {}; went on: {}", list(&outcome.stalled), list(&outcome.went_on))?;
-            match outcome.recovery {
-                Some(recovery) => writeln!(f, "; recovered in {:.1} ms", recovery * 1000.0)?,
-                None => writeln!(f)?,
+            write!(f, "\n    stalled {}", outcome.describe_stalled(3))?;
+            if let Some(recovery) = outcome.recovery {
+                write!(f, "; recovered in {}", wording::seconds(recovery))?;
             }
+            writeln!(f)?;
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod cases;
 mod ending;
+mod evaluation;
 mod experiment;
 mod fault_report;
 mod gates;
@@ -39,6 +40,7 @@ pub use summary::{FailedAction, NamedMarking, Outcome, Summary};
 pub(crate) use summary::{name_bag, name_marking};
 
 use crate::RunError;
+use crate::expect::Expectations;
 use crate::run::{CaseFile, Layout, Script};
 use crate::trace::{Chunk, Position, Tally};
 use lsga_node::case::CaseId;
@@ -71,6 +73,10 @@ pub struct Rules {
     pub script: Option<Script>,
     /// Cases to run to their end.
     pub cases: Option<Arc<CaseFile>>,
+    /// What the summary is to judge.
+    pub expectations: Option<Arc<Expectations>>,
+    /// The summary is to have [`Measures`](crate::measure::Measures).
+    pub measures: bool,
 }
 
 /// When the nodes were let go, and the firings that they had made by then.
@@ -198,6 +204,9 @@ impl<D: Disk> Supervisor<D> {
         self.stop_reason = old.stop_reason;
         self.experiment = old.experiment;
         self.firing_span = old.firing_span;
+        if let (Some(_), Some(cases)) = (&self.experiment.evaluation, &mut self.cases) {
+            cases.registry.log_events()?;
+        }
         if !self.rules.deployed {
             self.mode = old.mode;
             self.members = old.members.into_iter().map(|member| Member { session: None, ..member }).collect();
@@ -277,6 +286,9 @@ impl<D: Disk> Supervisor<D> {
         if mode == Mode::Stopped {
             self.experiment.lift(now);
         }
+        if let Some(evaluation) = &mut self.experiment.evaluation {
+            evaluation.note_mode(mode, now);
+        }
         for member in &mut self.members {
             member.paused_cap = 0;
             member.knows_mode = false;
@@ -352,10 +364,11 @@ impl<D: Disk> Supervisor<D> {
     pub fn step(&mut self, now: WallTime, network: &mut impl Network) -> Result<Output, RunError> {
         let mut output = Output { greeted: std::mem::take(&mut self.newly_greeted), ..Output::default() };
         self.ledger.note_chunks_stored();
-        self.start_if_ready(now);
+        self.start_if_ready(now)?;
         // Nothing is written before the start, so a directory that proves wrong is left as it was.
         let Some(start) = self.start else { return Ok(output) };
         self.step_cases(now, network)?;
+        self.evaluate_cases();
         if self.merge_due().is_some_and(|due| due <= now) {
             let chunk = self.merge(now, network)?;
             output.chunk = (!chunk.is_empty()).then_some(chunk);
@@ -383,6 +396,11 @@ impl<D: Disk> Supervisor<D> {
             }
             output.link_faults = Some(self.experiment.link_faults(NodeId::COORDINATOR, now));
         }
+        if std::mem::take(&mut self.experiment.actions_changed) {
+            for node in self.layout.nodes() {
+                self.send_action_faults(node, now, network);
+            }
+        }
         self.update_gates(network);
         self.serve_requests(now, network)?;
         if self.mode == Mode::Stopped
@@ -390,22 +408,34 @@ impl<D: Disk> Supervisor<D> {
             && self.is_drained()
             && (self.rules.deployed || self.take_census(now, network)?)
         {
-            self.summary = Some(self.summarise(self.stop_reason, now)?);
+            let mut summary = self.summarise(self.stop_reason, now)?;
+            self.finish_evaluation(&mut summary);
+            self.summary = Some(summary);
         }
         Ok(output)
     }
 
+    fn send_action_faults(&self, node: NodeId, now: WallTime, network: &mut impl Network) {
+        if self.has_greeted(node)
+            && let Some(faults) = self.experiment.action_faults(node, now)
+        {
+            send_order(network, node, &Order::ActionFaults(faults));
+        }
+    }
+
     /// A local run lets no node go until all have vouched for their journals.
-    fn start_if_ready(&mut self, now: WallTime) {
+    fn start_if_ready(&mut self, now: WallTime) -> Result<(), RunError> {
         if self.start.is_some() || !self.rules.deployed && self.statuses().count() < self.members.len() {
-            return;
+            return Ok(());
         }
         self.start = Some(Start { time: now, firings: self.finished_firings().max(self.position().firings) });
+        self.start_evaluation(now)?;
         if let Some(script) = self.rules.script.take()
             && self.mode != Mode::Stopped
         {
             self.experiment.add(script, now, 0);
         }
+        Ok(())
     }
 
     fn merge_due(&self) -> Option<WallTime> {
@@ -421,6 +451,7 @@ impl<D: Disk> Supervisor<D> {
         self.ledger.close_gaps();
         self.ledger.commit()?;
         let earlier_firings = self.start.map_or(u64::MAX, |start| start.firings);
+        let mut batches = self.position().batches;
         let chunk = self.ledger.merge(|node, batch, sequence, tally| {
             if sequence > earlier_firings {
                 let first = self.firing_span.map_or(batch.clock.wall_time(), |(first, _)| first);
@@ -429,6 +460,10 @@ impl<D: Disk> Supervisor<D> {
                 self.firing_span = Some((first, last));
             }
             self.experiment.observer.observe(&self.layout, node, batch, tally);
+            if let Some(evaluation) = &mut self.experiment.evaluation {
+                batches += 1;
+                evaluation.observe(&self.layout, node, batch, batches, tally);
+            }
         })?;
         self.acknowledge_and_probe(network);
         self.has_news = self.ledger.can_merge();

@@ -129,6 +129,7 @@ impl<D: Disk> Supervisor<D> {
         member.session = Some(Session::new(epoch));
         if self.layout.setup.allow_faults {
             member.set_link_faults(node, self.experiment.link_faults(node, now), true, network);
+            self.send_action_faults(node, now, network);
         }
         send_order(
             network,

@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::Arc;
 
 use lsga_net::text::printable;
 use lsga_net::{Net, PlaceId, Tokens};
 use serde::{Deserialize, Serialize};
 
 use super::{CaseCounts, FaultReport};
+use crate::expect::{Verdict, Verdicts};
+use crate::measure::Measures;
 use crate::wording::{self, count, grouped};
 
 const SHOWN_PLACES: usize = 40;
@@ -119,6 +122,12 @@ pub struct Summary {
     /// Present if faults were injected.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub experiment: Option<FaultReport>,
+    /// In the order of their file, if the run was given one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub expectations: Vec<Verdict>,
+    /// Present if the rules asked for them.
+    #[serde(skip)]
+    pub measures: Option<Arc<Measures>>,
     /// Present if the run has cases.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cases: Option<CaseCounts>,
@@ -131,7 +140,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    fn shown(&self, marking: &NamedMarking) -> String {
+    pub(crate) fn shown(&self, marking: &NamedMarking) -> String {
         let places = marking.iter().map(|(id, tokens)| (self.captions.get(id).unwrap_or(id), tokens));
         wording::marking(places, SHOWN_PLACES)
     }
@@ -185,6 +194,7 @@ impl fmt::Display for Summary {
                 "Checked: no token was lost or doubled, and the trace is a firing sequence apart from its gaps, which hide the order of {}.",
                 count(unchecked, "firing")
             ),
-        }
+        }?;
+        write!(f, "{}", Verdicts(&self.expectations))
     }
 }

@@ -111,7 +111,7 @@ pub(crate) fn firings_in<'a>(
 
 /// Its events have no sequence numbers yet.
 #[inline(always)]
-pub(super) fn changes_of<'a>(
+pub(crate) fn changes_of<'a>(
     layout: &'a Layout,
     node: NodeId,
     batch: Batch<'a>,

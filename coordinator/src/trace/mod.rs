@@ -10,7 +10,7 @@ mod store;
 mod unordered;
 
 pub use case_replay::CaseTally;
-pub(crate) use events::{Change, Event, GapLine, Removal, firings_in};
+pub(crate) use events::{Change, Event, GapLine, Removal, changes_of, firings_in};
 pub use lines::TraceFile;
 pub(crate) use lines::{LINE_VERSION, LineWriter, format_time};
 use lsga_node::NodeId;

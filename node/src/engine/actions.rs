@@ -57,7 +57,9 @@ impl Engine {
         let since = held.since.min(now);
         match (self.bindings.work(held.transition), held.phase) {
             (None, _) => self.schedule.end_at(serial, now),
-            (Some(&Work::Delay(delay)), _) => self.schedule.end_at(serial, since + delay),
+            (Some(&Work::Delay(delay)), Phase::Working) if !self.is_threatened(serial, now) => {
+                self.schedule.end_at(serial, since + delay);
+            }
             (Some(_), Phase::Working) => self.schedule.enqueue(held.transition, serial),
             (Some(_), Phase::BackingOff(wait)) => self.schedule.retry_at(serial, since + wait),
             (Some(_), Phase::GivenUp) if self.bindings.failure_branch(held.transition).is_some() => {
@@ -151,6 +153,7 @@ impl Engine {
 
     /// Makes a job of each attempt that is due, as far as `concurrency` allows.
     pub(super) fn launch_attempts(&mut self) {
+        self.end_hangs();
         while !self.state.gate.stopping
             && let Some(serial) = self.schedule.pop_retry(self.now)
         {
@@ -162,11 +165,11 @@ impl Engine {
             self.schedule.enqueue(held.transition, serial);
         }
         for serial in self.schedule.launch(|transition| self.controls.try_start_work(transition)) {
-            self.outputs.jobs.start.push(self.job(serial));
+            self.begin_attempt(serial);
         }
     }
 
-    fn job(&self, serial: Serial) -> Job {
+    pub(super) fn job(&self, serial: Serial) -> Job {
         let held = &self.state.held[&serial];
         let key = self.state.key_of(serial);
         let case = held.case.as_ref().and_then(|(id, data)| {

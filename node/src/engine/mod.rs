@@ -3,6 +3,7 @@
 //!
 //! A batch is [`Engine::open`], [`Engine::fire`] and [`Engine::seal`], in that order.
 
+mod action_faults;
 mod actions;
 mod bindings;
 mod cases;
@@ -18,6 +19,7 @@ mod timers;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use action_faults::ActionFaults;
 use bindings::Bindings;
 use cases::CaseIndex;
 use controls::Controls;
@@ -70,6 +72,7 @@ pub(crate) struct Engine {
     bindings: Bindings,
     controls: Controls,
     schedule: Schedule,
+    action_faults: ActionFaults,
     requests: Requests,
     passing: Passing,
     timers: Timers,
@@ -119,6 +122,7 @@ impl Engine {
             cases: CaseIndex::new(&spec.program, &bindings),
 
             schedule: Schedule::default(),
+            action_faults: ActionFaults::default(),
             passing: Passing::default(),
             skipped_labels: Vec::new(),
             bindings,
@@ -303,7 +307,7 @@ impl Engine {
 
     /// When [`Engine::fire`] next has something to do without any new input.
     pub fn next_due(&self) -> Option<WallTime> {
-        earliest([self.next_firing_due(), self.requests.next_due])
+        earliest([self.next_firing_due(), self.requests.next_due, self.action_faults.next_due()])
     }
 
     fn next_firing_due(&self) -> Option<WallTime> {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use lsga_net::InputError;
 use lsga_node::spec::{Action, PostVersion, Work};
@@ -10,8 +11,8 @@ use serde::Deserialize;
 use toml::Spanned;
 use ureq::http::{HeaderName, HeaderValue, Uri};
 
-use crate::run::TomlFile;
 use crate::run::toml_file::Time;
+use crate::run::{TomlFile, parse_duration};
 
 const MOST_CONCURRENCY: u32 = 4096;
 
@@ -35,6 +36,7 @@ pub(super) struct Entry {
     pub when: Option<Spanned<String>>,
     after: Option<Spanned<Time>>,
     pub on_failure: Option<Spanned<String>>,
+    takes: Option<Spanned<String>>,
 }
 
 impl Entry {
@@ -78,6 +80,12 @@ impl Entry {
             let cause = "may have only one of `command`, `worker`, `post`, `delay` and `function`";
             return refuse(label.span(), cause);
         }
+        if let (Some(takes), None | Some(Work::Delay(_))) = (&self.takes, works.first()) {
+            return refuse(
+                takes.span(),
+                "has `takes`, which stands in for work that a simulation does not run; use `delay`",
+            );
+        }
         let usual = Action::default();
         Ok(Action {
             work: works.pop(),
@@ -90,6 +98,7 @@ impl Entry {
             when: self.when.clone().map(Spanned::into_inner),
             after: self.after.as_ref().map(|time| time.get_ref().0).filter(|after| !after.is_zero()),
             on_failure: self.on_failure.clone().map(Spanned::into_inner),
+            takes: self.takes.as_ref().map(|takes| time_range(takes, source)).transpose()?,
         })
     }
 
@@ -121,6 +130,17 @@ fn count(key: &str, number: Option<&Spanned<u32>>, source: TomlFile<'_>) -> Resu
         return Err(source.error(number.span(), format!("`{key}` must be from 1 to {MOST_CONCURRENCY}")));
     }
     Ok(Some(*number.get_ref()))
+}
+
+/// "200ms", or "100ms..300ms".
+fn time_range(text: &Spanned<String>, source: TomlFile<'_>) -> Result<[Duration; 2], InputError> {
+    let (least, most) = text.get_ref().split_once("..").unwrap_or((text.get_ref(), text.get_ref()));
+    let parse = |time| parse_duration(time).map_err(|cause| source.error(text.span(), cause));
+    let range = [parse(least)?, parse(most)?];
+    if !range.is_sorted() {
+        return Err(source.error(text.span(), "the shorter time comes first, as in \"100ms..300ms\""));
+    }
+    Ok(range)
 }
 
 fn arguments(

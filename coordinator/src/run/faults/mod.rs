@@ -7,7 +7,7 @@ use std::time::Duration;
 
 pub use chaos::Horizon;
 use lsga_node::NodeId;
-use lsga_node::wire::Effect;
+use lsga_node::wire::{ActionEffect, Effect};
 pub use script::{Script, Stage};
 
 use crate::run::Layout;
@@ -63,6 +63,22 @@ pub enum FaultKind {
         /// Only the datagrams that the fault's nodes send are affected.
         one_way: bool,
     },
+    /// Strikes the attempts that begin on the fault's nodes, in place of their work.
+    Action {
+        /// What happens to them.
+        effect: ActionEffect,
+        /// The labels that their actions are bound to.
+        labels: Vec<String>,
+        /// The share of them that it strikes, from 0 to 1.
+        rate: f64,
+    },
+}
+
+impl FaultKind {
+    /// Whether it is a kill or a pause.
+    pub fn stops_processes(&self) -> bool {
+        matches!(self, Self::Kill { .. } | Self::Pause)
+    }
 }
 
 /// One injected failure.

@@ -1,11 +1,12 @@
 //! The TOML form of a fault schedule.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
-use lsga_net::{InputError, text};
+use lsga_net::InputError;
 use lsga_node::NodeId;
-use lsga_node::wire::Effect;
+use lsga_node::wire::{ActionEffect, Effect};
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use wildmatch::WildMatch;
@@ -13,6 +14,7 @@ use wildmatch::WildMatch;
 use super::{Fault, FaultKind, Trigger};
 use crate::run::toml_file::Time;
 use crate::run::{Layout, TomlFile, unknown};
+use crate::wording;
 
 const VERSION: u32 = 1;
 const SHORTEST_REPEAT: Duration = Duration::from_millis(10);
@@ -44,8 +46,7 @@ struct File {
     version: Option<u32>,
     repeat: Option<Spanned<Time>>,
     stress: Option<bool>,
-    #[serde(default)]
-    fault: Vec<Entry>,
+    fault: Option<Vec<Entry>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,6 +59,8 @@ enum Kind {
     Delay,
     Duplicate,
     Reorder,
+    Fail,
+    Hang,
 }
 
 type Names = Vec<Spanned<String>>;
@@ -68,6 +71,7 @@ struct Entry {
     kind: Spanned<Kind>,
     nodes: Option<Names>,
     peers: Option<Names>,
+    actions: Option<Names>,
     at: Option<Time>,
     after_firings: Option<u64>,
     #[serde(rename = "for")]
@@ -80,22 +84,16 @@ struct Entry {
 }
 
 impl Script {
-    /// Reads a TOML file, and checks its names against the layout.
-    pub fn read(path: &Path, layout: &Layout, stage: Stage) -> Result<Self, InputError> {
-        Self::parse(&text::read_text(path)?, &path.display().to_string(), layout, stage)
-    }
-
-    /// The same for a text, which errors call `name`.
+    /// Reads TOML, which errors call `name`, and checks its names against the layout.
     pub fn parse(text: &str, name: &str, layout: &Layout, stage: Stage) -> Result<Self, InputError> {
         let source = TomlFile { name, text };
         let file: File = source.parse(VERSION)?;
         if let Some(repeat) = file.repeat.as_ref().filter(|repeat| repeat.get_ref().0 < SHORTEST_REPEAT) {
             return Err(source.error(repeat.span(), format!("`repeat` must be at least {SHORTEST_REPEAT:?}")));
         }
-        if file.fault.is_empty() {
-            return Err(InputError::new(name, None, "the script has no [[fault]]"));
-        }
-        let faults = file.fault.into_iter().map(|entry| entry.into_fault(source, layout, stage));
+        // `fault = []` is what is left of a script whose seed fails without any.
+        let entries = file.fault.ok_or_else(|| InputError::new(name, None, "the script has no [[fault]]"))?;
+        let faults = entries.into_iter().map(|entry| entry.into_fault(source, layout, stage));
         Ok(Self {
             stress: file.stress.unwrap_or(false),
             faults: faults.collect::<Result<_, _>>()?,
@@ -105,7 +103,7 @@ impl Script {
 
     /// The text that [`Script::parse`] reads.
     pub fn to_toml(&self, layout: &Layout) -> String {
-        let fault = self.faults.iter().map(|fault| Entry::of(fault, layout)).collect();
+        let fault = Some(self.faults.iter().map(|fault| Entry::of(fault, layout)).collect());
         let file = File {
             version: Some(VERSION),
             stress: self.stress.then_some(true),
@@ -120,6 +118,32 @@ impl Script {
         let refused =
             |error| InputError::new(path.display(), None, format!("cannot write the faults: {error}"));
         std::fs::write(path, self.to_toml(layout)).map_err(refused)
+    }
+
+    /// Each fault in words, with its time.
+    pub fn describe(&self, layout: &Layout) -> Vec<String> {
+        let in_words = |time: Duration| wording::seconds(time.as_secs_f64());
+        let describe = |fault: &Fault| {
+            let when = match (fault.trigger, self.repeat) {
+                (Trigger::Firings(firings), _) => format!("after {}", wording::count(firings, "firing")),
+                (Trigger::Time(time), None) => format!("at {}", in_words(time)),
+                (Trigger::Time(time), Some(repeat)) => {
+                    format!("at {} in every {}", in_words(time), in_words(repeat))
+                }
+            };
+            let lasts = if fault.lasts.is_zero() {
+                String::new()
+            } else {
+                format!(", for {}", in_words(fault.lasts))
+            };
+            format!("{}, {when}{lasts}", fault.describe(layout))
+        };
+        self.faults.iter().map(describe).collect()
+    }
+
+    /// Whether some fault makes actions fail or hang.
+    pub fn strikes_actions(&self) -> bool {
+        self.faults.iter().any(|fault| matches!(fault.kind, FaultKind::Action { .. }))
     }
 
     /// Whether some fault is a power loss.
@@ -156,6 +180,15 @@ impl Entry {
         }
         let fault_kind = match self.take_effect(kind).map_err(refusal)? {
             None if kind == Kind::Pause => FaultKind::Pause,
+            None if matches!(kind, Kind::Fail | Kind::Hang) => {
+                let names = self.actions.take().filter(|names| !names.is_empty());
+                let names = names.ok_or_else(|| refusal("needs `actions`, like [\"pack\"]"))?;
+                FaultKind::Action {
+                    effect: if kind == Kind::Fail { ActionEffect::Fail } else { ActionEffect::Hang },
+                    labels: find_actions(&names, source, layout)?,
+                    rate: if self.rate.is_some() { self.take_rate().map_err(refusal)? } else { 1.0 },
+                }
+            }
             None => FaultKind::Kill { power_loss: self.power_loss.take().unwrap_or(false) },
             Some(effect) => {
                 let peers = match self.peers.take() {
@@ -174,10 +207,7 @@ impl Entry {
         if let Some(key) = self.unused_key() {
             return Err(refusal(&format!("takes no `{key}`")));
         }
-        if stage == Stage::Real
-            && nodes.contains(&NodeId::COORDINATOR)
-            && !matches!(fault_kind, FaultKind::Network { .. })
-        {
+        if stage == Stage::Real && nodes.contains(&NodeId::COORDINATOR) && fault_kind.stops_processes() {
             return Err(refusal(
                 "would stop the coordinator, which runs the script; only `lsga simulate` can do that",
             ));
@@ -191,16 +221,19 @@ impl Entry {
         })
     }
 
+    fn take_rate(&mut self) -> Result<f64, &'static str> {
+        self.rate.take().filter(|rate| (0.0..=1.0).contains(rate)).ok_or("needs a `rate` from 0 to 1")
+    }
+
+    /// `None` for a kind that leaves datagrams alone.
     fn take_effect(&mut self, kind: Kind) -> Result<Option<Effect>, &'static str> {
-        let mut rate =
-            || self.rate.take().filter(|rate| (0.0..=1.0).contains(rate)).ok_or("needs a `rate` from 0 to 1");
         Ok(Some(match kind {
-            Kind::Kill | Kind::Pause => return Ok(None),
+            Kind::Kill | Kind::Pause | Kind::Fail | Kind::Hang => return Ok(None),
             Kind::Partition => Effect::Block,
-            Kind::Loss => Effect::Lose { rate: rate()? },
-            Kind::Duplicate => Effect::Duplicate { rate: rate()? },
+            Kind::Loss => Effect::Lose { rate: self.take_rate()? },
+            Kind::Duplicate => Effect::Duplicate { rate: self.take_rate()? },
             Kind::Reorder => Effect::Reorder {
-                rate: rate()?,
+                rate: self.take_rate()?,
                 delay: self.delay.take().map_or(USUAL_REORDER_DELAY, |time| time.0),
             },
             Kind::Delay => Effect::Delay {
@@ -213,6 +246,7 @@ impl Entry {
     fn unused_key(&self) -> Option<&'static str> {
         let keys = [
             ("peers", self.peers.is_some()),
+            ("actions", self.actions.is_some()),
             ("one_way", self.one_way.is_some()),
             ("rate", self.rate.is_some()),
             ("delay", self.delay.is_some()),
@@ -229,6 +263,12 @@ impl Entry {
         let (kind, rate, delay, jitter) = match fault.kind {
             FaultKind::Kill { .. } => (Kind::Kill, None, None, None),
             FaultKind::Pause => (Kind::Pause, None, None, None),
+            FaultKind::Action { effect: ActionEffect::Fail, rate, .. } => {
+                (Kind::Fail, Some(rate), None, None)
+            }
+            FaultKind::Action { effect: ActionEffect::Hang, rate, .. } => {
+                (Kind::Hang, Some(rate), None, None)
+            }
             FaultKind::Network { effect, .. } => match effect {
                 Effect::Block | Effect::DropIncoming => (Kind::Partition, None, None, None),
                 Effect::Lose { rate } => (Kind::Loss, Some(rate), None, None),
@@ -245,7 +285,12 @@ impl Entry {
             Trigger::Time(time) => (Some(Time(time)), None),
             Trigger::Firings(firings) => (None, Some(firings)),
         };
+        let actions = match &fault.kind {
+            FaultKind::Action { labels, .. } => Some(labels.iter().cloned().map(spanless).collect()),
+            _ => None,
+        };
         Self {
+            actions,
             kind: spanless(kind),
             nodes: names(&fault.nodes),
             lasts: Some(Time(fault.lasts)),
@@ -271,13 +316,38 @@ fn find_nodes(names: &Names, source: TomlFile<'_>, layout: &Layout) -> Result<Ve
         if found.len() == before {
             let known = layout.nodes().map(|node| layout.name(node));
             let cause = unknown("node named", name.get_ref(), known.clone());
-            return Err(source.error(
-                name.span(),
-                format!("{cause} (this run has {})", crate::wording::some_of(known, 8)),
-            ));
+            return Err(
+                source.error(name.span(), format!("{cause} (this run has {})", wording::some_of(known, 8)))
+            );
         }
     }
     found.sort_unstable();
     found.dedup();
     Ok(found)
+}
+
+/// Only an action with work has attempts to strike.
+fn find_actions(names: &Names, source: TomlFile<'_>, layout: &Layout) -> Result<Vec<String>, InputError> {
+    let actions = &layout.setup.actions;
+    let labels: BTreeSet<&str> =
+        layout.plan.source.transitions.iter().filter_map(|t| t.label.as_deref()).collect();
+    let mut found = BTreeSet::new();
+    for name in names {
+        let pattern = WildMatch::new(name.get_ref());
+        let mut matching = labels.iter().copied().filter(|label| pattern.matches(label)).peekable();
+        if matching.peek().is_none() {
+            return Err(source.error(name.span(), unknown("action", name.get_ref(), labels.iter().copied())));
+        }
+        let working: Vec<_> =
+            matching.filter(|label| actions.pace.is_some() || actions.has_work(label)).collect();
+        if working.is_empty() {
+            let cause = format!(
+                "{:?} has no work that could fail or hang; give it some in --config, such as a `delay`, or use --pace",
+                name.get_ref()
+            );
+            return Err(source.error(name.span(), cause));
+        }
+        found.extend(working);
+    }
+    Ok(found.into_iter().map(str::to_owned).collect())
 }

@@ -22,7 +22,7 @@ use lsga_node::codec::Malformed;
 use lsga_node::journal::Disk;
 use lsga_node::wire::{ChannelStatus, Network, Status};
 use lsga_node::{NodeId, WallTime, earliest};
-pub(super) use registry::Registry;
+pub(super) use registry::{CaseEvent, Registry};
 pub use result::{CaseCounts, CaseDurations, CaseResult, CaseState, Waiting};
 pub(crate) use stored::{StoredCase, StoredEnd};
 

@@ -48,6 +48,14 @@ fn merge_into(merged: &mut Option<Data>, data: Data) {
     *merged = Some(merged.as_ref().map_or_else(|| data.clone(), |earlier| earlier.merge(&data)));
 }
 
+/// A case has begun, or ended.
+#[derive(Debug)]
+pub(in crate::supervisor) struct CaseEvent {
+    pub key: CaseKey,
+    pub submitted: WallTime,
+    pub ended: Option<WallTime>,
+}
+
 #[derive(Debug)]
 pub(in crate::supervisor) struct Registry {
     layout: Arc<Layout>,
@@ -59,6 +67,8 @@ pub(in crate::supervisor) struct Registry {
     pub(super) links: Vec<Link>,
     /// The cases that have ended or failed since the shell last asked.
     pub(super) settled: Vec<CaseId>,
+    /// Present while someone takes them.
+    events: Option<Vec<CaseEvent>>,
 }
 
 impl Registry {
@@ -96,7 +106,31 @@ impl Registry {
             totals,
             is_new,
             settled: Vec::new(),
+            events: None,
         })
+    }
+
+    /// Keeps events for [`Self::take_events`] from now on. The first are the beginnings of the unended cases.
+    pub fn log_events(&mut self) -> Result<(), JournalError> {
+        self.events = Some(Vec::new());
+        for state in [CaseState::Open, CaseState::Failed] {
+            let mut last = CaseId(0);
+            while let Some(row) = self.database.after(last, Some(state))? {
+                last = row.id;
+                self.log_event(&row);
+            }
+        }
+        Ok(())
+    }
+
+    fn log_event(&mut self, row: &Row) {
+        if let Some(events) = &mut self.events {
+            events.push(CaseEvent { key: row.key.clone(), submitted: row.submitted_at, ended: row.ended_at });
+        }
+    }
+
+    pub fn take_events(&mut self) -> Vec<CaseEvent> {
+        self.events.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
     /// For the simulator: the database as a crash would leave it.
@@ -158,6 +192,7 @@ impl Registry {
             progress: (!ended.is_empty()).then(|| codec::encode(&progress)),
         };
         self.database.insert(&row)?;
+        self.log_event(&row);
         Ok(row)
     }
 
@@ -289,6 +324,7 @@ impl Registry {
         row.error = None;
         row.progress = None;
         row.ended_at = Some(now);
+        self.log_event(&row);
         self.database.update(&row)
     }
 
