@@ -16,6 +16,7 @@ mod deploy;
 mod docker;
 mod docs;
 mod examples;
+mod experiments;
 mod faults;
 mod handover;
 mod health;
