@@ -110,6 +110,16 @@ fn names_and_bindings_are_readable() {
 }
 
 #[test]
+fn a_subterm_may_be_missing_or_spare() {
+    let standard = sample("table.pnml");
+    let bare = standard.replace("<subterm>", "").replace("</subterm>", "");
+    let wrapped = standard.replace("<add>", "<subterm><add>").replace("</add>", "</add></subterm>");
+    for text in [bare, wrapped] {
+        assert_eq!(net(text), net(&standard));
+    }
+}
+
+#[test]
 fn multisets() {
     for (sort, marking, expected) in [
         (LETTER, "(add (numberof 2 *) b)", "p(a)=2 p(b)=3 p(c)=2"),

@@ -105,15 +105,17 @@ fn constants_of(sort: &Element) -> impl Iterator<Item = &Element> {
 
 /// What a label means. Its `<text>` is only for people, and each editor has its own syntax for it.
 fn structure(label: &Element) -> Result<&Element> {
-    label.child("structure").and_then(|structure| structure.children.first()).ok_or_else(|| {
+    let Some(structure) = label.child("structure").filter(|structure| !structure.children.is_empty()) else {
         let evidence = format!("this <{}> has no <structure> to say what it means", label.name());
-        ParseError::coloured(label.line, evidence)
-    })
+        return Err(ParseError::coloured(label.line, evidence));
+    };
+    exactly(structure).map(|[term]| term)
 }
 
+/// The standard wraps each in one `<subterm>`. Real files also have none, or more.
 fn operands(operator: &Element) -> Vec<&Element> {
-    let subterms = operator.children.iter().filter(|child| child.is("subterm"));
-    subterms.flat_map(|subterm| &subterm.children).collect()
+    let unwrapped = |child| if Element::is(child, "subterm") { operands(child) } else { vec![child] };
+    operator.children.iter().flat_map(unwrapped).collect()
 }
 
 fn exactly<const N: usize>(operator: &Element) -> Result<[&Element; N]> {
