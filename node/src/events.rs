@@ -5,7 +5,7 @@
 
 use crate::case::CaseId;
 use crate::codec::Malformed;
-use crate::program::{CasePlace, LocalTransition, Tokens};
+use crate::program::{CasePlace, LocalPlace, LocalTransition, Tokens};
 use crate::{Clock, Serial};
 
 const HEADER_BYTES: usize = 12;
@@ -17,6 +17,7 @@ const CASE: u64 = ABORT + 1;
 const REMOVE: u64 = ABORT + 2;
 const GAP: u64 = ABORT + 3;
 const COUNT: u64 = ABORT + 4;
+const RESET: u64 = ABORT + 5;
 
 /// One change to a node's tokens.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,7 +51,14 @@ pub enum Step<'a> {
         /// How many they were.
         count: Tokens,
     },
-    /// Begins a batch that stands for many. The rest of it is counts and removals, in no order.
+    /// The firing before this step has emptied a place. Counts of firings alone do not say of how many tokens.
+    Reset {
+        /// The place of its reset arc.
+        place: LocalPlace,
+        /// The tokens that were left there once it had taken its inputs.
+        count: Tokens,
+    },
+    /// Begins a batch that stands for many. The rest of it is counts, removals and resets, in no order.
     Gap {
         /// The clock of the last of them.
         until: Clock,
@@ -92,6 +100,11 @@ impl<'a> Step<'a> {
             }
             Self::Remove { place, count } => {
                 write_number(REMOVE, out);
+                write_number(place.0.into(), out);
+                write_number(count, out);
+            }
+            Self::Reset { place, count } => {
+                write_number(RESET, out);
                 write_number(place.0.into(), out);
                 write_number(count, out);
             }
@@ -139,6 +152,9 @@ impl<'a> Step<'a> {
             }
             REMOVE => {
                 Self::Remove { place: CasePlace(first.try_into().ok()?), count: read_number(&mut bytes)? }
+            }
+            RESET => {
+                Self::Reset { place: LocalPlace(first.try_into().ok()?), count: read_number(&mut bytes)? }
             }
             GAP => Self::Gap { until: Clock(first), last_case: CaseId(read_number(&mut bytes)?) },
             COUNT => Self::Count {

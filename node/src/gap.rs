@@ -1,7 +1,8 @@
 //! Gaps: steps folded into counts, where their order is not wanted or cannot be kept.
 //!
-//! A marking is the initial one plus the incidence matrix times the firing counts, so counts are enough to go
-//! on from. A gap's size depends on the net, and not on how long it lasts.
+//! A marking is the initial one plus the incidence matrix times the firing counts, less what resets and
+//! cancellations took. So counts are enough to go on from, and a gap's size depends on the net, and not on how
+//! long it lasts.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::case::CaseId;
 use crate::codec::Malformed;
 use crate::events::{Batch, Step, Steps};
-use crate::program::{CasePlace, LocalTransition, Tokens};
+use crate::program::{CasePlace, LocalPlace, LocalTransition, Tokens};
 use crate::{Backlog, Clock};
 
 /// The counts of some consecutive batches of one node.
@@ -23,6 +24,7 @@ pub struct Gap {
     /// The transitions whose count is not zero, so that closing a gap of a large net is cheap.
     fired: Vec<LocalTransition>,
     removed: BTreeMap<CasePlace, Tokens>,
+    reset: BTreeMap<LocalPlace, Tokens>,
     last_case: CaseId,
 }
 
@@ -56,6 +58,10 @@ impl Gap {
                     let removed = self.removed.entry(place).or_default();
                     *removed = removed.wrapping_add(count);
                 }
+                Step::Reset { place, count } => {
+                    let reset = self.reset.entry(place).or_default();
+                    *reset = reset.wrapping_add(count);
+                }
                 Step::Start(_) | Step::Abort(_) => {}
             }
         }
@@ -85,6 +91,9 @@ impl Gap {
         }
         for (&place, &count) in &self.removed {
             Step::Remove { place, count }.write(&mut steps);
+        }
+        for (&place, &count) in &self.reset {
+            Step::Reset { place, count }.write(&mut steps);
         }
         Some((first, steps))
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -78,7 +79,7 @@ pub enum Kind {
     User {
         /// Its id in the user's net.
         id: String,
-        /// The action that it shows.
+        /// The label that its action is bound to. All colours of a transition may share one.
         label: Option<String>,
     },
     /// A silent step that the plan has added.
@@ -93,8 +94,46 @@ pub enum Kind {
     },
 }
 
-/// A transition of the plan, as its node has it.
+/// When a transition of a timed net fires.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Timing {
+    /// After a time that is drawn uniformly from an interval.
+    Uniform {
+        /// The shortest wait.
+        earliest: Duration,
+        /// How much longer the longest is.
+        spread: Duration,
+    },
+    /// After an exponentially distributed time.
+    Exponential {
+        /// Firings in a second, for each server at work.
+        rate: f64,
+        /// How many enablings are served at once, or `None` for all of them.
+        servers: Option<u32>,
+    },
+    /// At once, and before the other transitions of its component.
+    Immediate {
+        /// Its share of the choice among the enabled ones of its priority.
+        weight: f64,
+        /// A higher one goes first.
+        priority: u32,
+    },
+}
+
+/// Which binding of a coloured transition a transition is.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Colour {
+    /// The label of this binding alone: `eat(3)`.
+    pub own_label: String,
+    /// The label that all bindings share: `eat`.
+    pub shared_label: String,
+    /// The value of each variable.
+    pub binding: BTreeMap<String, String>,
+}
+
+/// A transition of the plan, as its node has it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Transition {
     /// What it stands for.
     pub kind: Kind,
@@ -110,6 +149,18 @@ pub struct Transition {
     /// Its per-case postplaces.
     #[serde(default)]
     pub case_post: CaseBag,
+    /// It is disabled while one of these plain places holds that many tokens or more.
+    #[serde(default)]
+    pub inhibitors: Bag,
+    /// The plain places that it empties before it posts.
+    #[serde(default)]
+    pub resets: Vec<LocalPlace>,
+    /// Its time from the net's file.
+    #[serde(default)]
+    pub timing: Option<Timing>,
+    /// Present if it was unfolded from a coloured transition.
+    #[serde(default)]
+    pub colour: Option<Box<Colour>>,
 }
 
 /// What a node knows of a per-case place that it has, or posts to.
@@ -141,8 +192,16 @@ impl Transition {
         !self.case_pre.is_empty()
     }
 
-    /// Its label, or else its id.
+    /// Whether it has an inhibitor or a reset arc.
+    pub fn has_extended_arcs(&self) -> bool {
+        !self.inhibitors.is_empty() || !self.resets.is_empty()
+    }
+
+    /// Its own label, or else its id.
     pub fn name(&self) -> &str {
+        if let Some(colour) = &self.colour {
+            return &colour.own_label;
+        }
         match &self.kind {
             Kind::User { id, label } => label.as_ref().unwrap_or(id),
             _ => "a protocol step",
@@ -154,7 +213,15 @@ impl Transition {
         matches!(self.kind, Kind::User { .. })
     }
 
-    /// The action that it shows, unless it is silent.
+    /// Whether `label` is its own, or the one that it shares with its other colours.
+    pub fn has_label(&self, label: &str) -> bool {
+        match &self.colour {
+            Some(colour) => colour.own_label == label || colour.shared_label == label,
+            None => self.label() == Some(label),
+        }
+    }
+
+    /// The label that its action is bound to, unless it is silent.
     pub fn label(&self) -> Option<&str> {
         match &self.kind {
             Kind::User { label, .. } => label.as_deref(),
@@ -176,7 +243,7 @@ pub struct Channel {
 }
 
 /// One node's places, transitions and channels.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Program {
     /// By place, its initial tokens.
     pub marking: Vec<Tokens>,
@@ -209,6 +276,11 @@ impl Program {
     /// The index of each transition.
     pub fn transition_ids(&self) -> impl Iterator<Item = LocalTransition> + use<> {
         (0..self.transitions.len() as u32).map(LocalTransition)
+    }
+
+    /// Whether some transition waits for a time from the net's file.
+    pub fn is_timed(&self) -> bool {
+        self.transitions.iter().any(|transition| transition.timing.is_some())
     }
 
     /// By place, whether it is an output place.
@@ -249,6 +321,8 @@ impl Program {
                 _ => &[],
             };
             let is_sound = transition.pre.iter().chain(waits_for).all(|(place, _)| is_own(place))
+                && transition.inhibitors.iter().all(|(place, _)| is_own(place))
+                && transition.resets.iter().all(is_own)
                 && transition.post.iter().all(|(place, _)| place.index() < self.marking.len())
                 && is_ascending(&transition.pre)
                 && is_ascending(&transition.post)
@@ -259,6 +333,12 @@ impl Program {
                     .all(|(place, _)| self.case_places.contains_key(place));
             if !is_sound {
                 return Err(format!("transition {index} has an arc to a place that it cannot use"));
+            }
+            if let Some(Timing::Exponential { rate: number, .. } | Timing::Immediate { weight: number, .. }) =
+                transition.timing
+                && !(number.is_finite() && number > 0.0)
+            {
+                return Err(format!("transition {index} has a rate or a weight that is not above zero"));
             }
         }
         if !self.channels.iter().all(|channel| channel.inbound.iter().all(is_own)) {

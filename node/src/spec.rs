@@ -196,7 +196,7 @@ impl Default for Tuning {
 }
 
 /// One node's share of a run.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct NodeSpec {
     /// Its number in the run.
     pub id: NodeId,

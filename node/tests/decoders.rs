@@ -88,6 +88,10 @@ fn echo(file: &mut Option<Vec<u8>>) -> Result<Node<Memory<'_>>, lsga_node::NodeE
             post: vec![(outbox, 1)],
             case_pre: Vec::new(),
             case_post: Vec::new(),
+            inhibitors: Vec::new(),
+            resets: Vec::new(),
+            timing: None,
+            colour: None,
         }],
         channels: vec![Channel { peer: PEER, outbound: vec![outbox], inbound: vec![inbox] }],
         ..Program::default()

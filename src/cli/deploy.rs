@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lsga_coordinator::deploy::{self, Deployment, Topology, parse_image};
-use lsga_coordinator::run::{config, parse_duration};
+use lsga_coordinator::run::{config, parse_duration, parse_time_unit};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::files::NetArgs;
@@ -67,6 +67,9 @@ pub struct Args {
     /// Make each visible transition take this long, as in 500ms
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pace: Option<Duration>,
+    /// Honour the times in the net's file, with one unit of them lasting this long, as in 1s
+    #[arg(long, value_name = "TIME", value_parser = parse_time_unit)]
+    time_unit: Option<Duration>,
     /// The executable that the members run [default: this one]
     #[arg(long, value_name = "FILE")]
     binary: Option<PathBuf>,
@@ -106,7 +109,7 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
             "with --from-source, --output must be the root of an lsga checkout",
         ));
     }
-    let mut net = args.net.load()?;
+    let mut net = args.net.load_timed(args.time_unit)?;
     let topology = Topology::read(&args.topology)?;
     let net_file = if args.net.path == Path::new("-") { Path::new("/dev/stdin") } else { &args.net.path };
     let inputs = [net_file, &args.topology]
@@ -138,6 +141,7 @@ fn write_bundle(args: Args, functions: &[&str]) -> Result<String, Failure> {
         },
         topology: &topology,
         actions,
+        time_unit: args.time_unit,
         import: import.as_ref(),
         actions_home: args.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")),
         binary,

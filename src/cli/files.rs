@@ -25,7 +25,12 @@ pub struct NetArgs {
 
 impl NetArgs {
     pub fn load(&self) -> Result<Net, Failure> {
-        self.reading.load(&self.path, self.choice.as_deref())
+        self.load_timed(None)
+    }
+
+    /// Keeps the file's times if there is a unit for them.
+    pub fn load_timed(&self, time_unit: Option<Duration>) -> Result<Net, Failure> {
+        self.reading.load_timed(&self.path, self.choice.as_deref(), time_unit)
     }
 }
 

@@ -28,8 +28,10 @@ pub fn print_warnings(net: &Net, actions: &Actions) {
 
 /// What the plan gives up that these actions would use.
 pub fn losses(plan: &Plan, actions: &Actions) -> Vec<String> {
-    plan.losses_in_run(|transition| {
-        let action = actions.of(plan.source.transition(transition).label.as_deref()?)?;
+    let mut losses = plan.losses_in_run(|transition| {
+        let action = actions.of(config::action_label(actions, plan.source.transition(transition))?)?;
         action.work.is_some().then_some(action.concurrency)
-    })
+    });
+    losses.extend(config::overruled(actions, plan));
+    losses
 }

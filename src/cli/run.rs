@@ -77,7 +77,8 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let listen = args.listen()?;
     let inputs = [args.path.as_deref(), args.import.from.as_deref()];
     args.scenario.protect(&inputs, args.dir.as_deref())?;
-    let net = args.path.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
+    let load = |path| args.reading.load_timed(path, args.net.as_deref(), args.scenario.time_unit);
+    let net = args.path.as_deref().map(load).transpose()?;
     let no_net = || {
         Failure::new(
             Exit::BadInput,
@@ -104,6 +105,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
             let fixed = FixedChoices {
                 origin: origin.as_deref(),
                 net: net.as_ref(),
+                time_unit: scenario.time_unit,
                 strategy: args.placement.strategy.strategy,
                 most_nodes: args.placement.nodes.map(usize::from),
                 keep: args.keep_trace,

@@ -13,7 +13,7 @@ use lsga_coordinator::handover::Import;
 use lsga_coordinator::http;
 use lsga_coordinator::live::{CaseFiles, ResultWriter, Show};
 use lsga_coordinator::run::{
-    Faults, Horizon, Layout, Overrides, Script, Setup, Stage, fresh_seed, parse_duration,
+    Faults, Horizon, Layout, Overrides, Script, Setup, Stage, fresh_seed, parse_duration, parse_time_unit,
 };
 use lsga_coordinator::supervisor::Summary;
 use lsga_net::Net;
@@ -68,6 +68,9 @@ pub struct ScenarioArgs {
     /// Make each visible transition take this long, as in 500ms
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pace: Option<Duration>,
+    /// Honour the times in the net's file, with one unit of them lasting this long, as in 1s
+    #[arg(long, value_name = "TIME", value_parser = parse_time_unit)]
+    pub time_unit: Option<Duration>,
     /// Sync each journal write to the disk, so that the run survives a power loss
     #[arg(long)]
     fsync: bool,
@@ -125,6 +128,7 @@ impl ScenarioArgs {
         let plan = runnable(placement.strategy.plan_restricted(net, &restrictions)?)?;
         let mut setup = Setup::local(&plan, placement.nodes.map(usize::from), fresh_seed());
         setup.actions = actions;
+        setup.time_unit = self.time_unit;
         setup.origin = import.map(|import| import.digest.clone());
         setup.check = self.check.unwrap_or_default();
         setup.keep = match setup.check {

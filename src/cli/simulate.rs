@@ -105,7 +105,7 @@ impl Args {
 
 pub fn run(args: Args, functions: &[&str]) -> Outcome {
     args.scenario.protect(&[Some(&args.net.path)], None)?;
-    let net = args.net.load()?;
+    let net = args.net.load_timed(args.scenario.time_unit)?;
     match args.seeds.or(args.is_comparison().then_some(COMPARED_SEEDS)) {
         Some(seeds) => run_many(&args, &net, seeds, functions),
         None => run_one(&args, args.lay_out(&args.placements()[0], net, functions)?),

@@ -266,3 +266,17 @@ fn cancelling_a_case_drops_its_post() {
     sandbox.lsga(&format!("cancel {}", request["case"].as_str().unwrap())).ok();
     assert_eq!(socket.read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::ConnectionReset);
 }
+
+#[test]
+fn a_coloured_transition_posts_its_colour() {
+    for version in [1, 2] {
+        let sandbox = Sandbox::new();
+        let receiver = Receiver::new();
+        crate::colours::write_philosophers(&sandbox);
+        let action = format!("[actions.eat]\npost = 'http://{}'", receiver.address());
+        sandbox.write("run.toml", &format!("version = {version}\n{action}"));
+        let _run = sandbox.start("run table.pnml --config run.toml");
+        let body: Value = serde_json::from_slice(&receiver.answer("204 Yes").body).unwrap();
+        assert_eq!(body["transition"], format!("eat({})", body["colour"]["x"].as_str().unwrap()));
+    }
+}

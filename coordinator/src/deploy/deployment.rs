@@ -1,6 +1,7 @@
 //! What the user asked to deploy, and the steps that all targets share.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use lsga_node::spec::Actions;
 use lsga_planner::plan::Plan;
@@ -32,6 +33,8 @@ pub struct Deployment<'a> {
     pub topology: &'a Topology,
     /// The work that the nodes do.
     pub actions: Actions,
+    /// What the net's times were read with.
+    pub time_unit: Option<Duration>,
     /// What the run goes on from.
     pub import: Option<&'a Import>,
     /// The directory of the run configuration.
@@ -55,6 +58,7 @@ impl Deployment<'_> {
     pub fn write(self, plan: Plan) -> Result<String, RunError> {
         let mut setup = self.topology.setup(&plan, self.actions.clone())?;
         setup.origin = self.import.map(|import| import.digest.clone());
+        setup.time_unit = self.time_unit;
         let setup = self.topology.shard(&plan, setup)?;
         let layout = Layout::new(plan, setup).map_err(RunError::Failed)?;
         let members = Members { deployment: self.topology.name(&layout.plan.source.name), layout: &layout };

@@ -1,10 +1,11 @@
 //! Meets a topology's pins, by spreading clusters and by placement, or says why they cannot be met.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-use lsga_net::{InputError, Net, PlaceId, TransitionId};
+use lsga_net::{InputError, Net, TransitionId};
 use lsga_node::spec::Actions;
+use lsga_planner::cluster::linking_places;
 use lsga_planner::placement;
 use lsga_planner::plan::{ComponentId, Plan, Restrictions, Spread};
 use wildmatch::WildMatch;
@@ -58,7 +59,9 @@ pub(super) fn place(plan: &Plan, topology: &Topology, actions: &Actions) -> Resu
 
 fn find_pins(net: &Net, topology: &Topology) -> Result<Vec<Pin>, InputError> {
     let names = |id: TransitionId| {
-        [Some(&net.transition(id).id), net.transition(id).label.as_ref()].into_iter().flatten()
+        let transition = net.transition(id);
+        let shared_label = transition.colour.as_ref().map(|colour| &colour.label);
+        [Some(&transition.id), transition.label.as_ref(), shared_label].into_iter().flatten()
     };
     let mut pins = Vec::new();
     for (node, entry) in topology.file.node.iter().enumerate() {
@@ -138,23 +141,4 @@ fn remedy(plan: &Plan, restrictions: &Restrictions, clash: Clash<'_>) -> String 
         text += &format!(". {} does that to every cluster", flags.join(" or "));
     }
     text
-}
-
-/// The shared preplaces on a shortest chain of conflicts between two transitions of a cluster.
-fn linking_places(net: &Net, from: TransitionId, to: TransitionId) -> Vec<PlaceId> {
-    let mut consumers = net.consumers();
-    let mut reached = BTreeMap::from([(to, None)]);
-    let mut queue = VecDeque::from([to]);
-    while let Some(transition) = queue.pop_front() {
-        for &(place, _) in &net.transition(transition).pre {
-            for rival in std::mem::take(&mut consumers[place.index()]) {
-                reached.entry(rival).or_insert_with(|| {
-                    queue.push_back(rival);
-                    Some((place, transition))
-                });
-            }
-        }
-    }
-    let link_of = |transition| reached.get(&transition).copied().flatten();
-    std::iter::successors(link_of(from), |&(_, next)| link_of(next)).map(|(place, _)| place).collect()
 }

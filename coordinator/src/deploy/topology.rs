@@ -203,6 +203,7 @@ impl Topology {
             keep,
             shards: BTreeMap::new(),
             origin: None,
+            time_unit: None,
             actions,
         })
     }

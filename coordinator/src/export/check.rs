@@ -150,7 +150,16 @@ impl<'a, T: Clone> Check<'a, T> {
             let whose = case.map(|key| format!(" for the case {key:?}")).unwrap_or_default();
             return Err(illegal(format!("{who} lacks tokens in {}{whose}", self.net.place(place).id)));
         }
-        Ok(Begun { makers: self.tokens.take(case, &takes), starts_case, gives })
+        let fired = if record.is_cancellation() { None } else { self.transitions.get(record.transition()) };
+        let fired = fired.map(|&id| self.net.transition(id));
+        if let Some(place) = fired.and_then(|fired| self.tokens.inhibiting(&fired.inhibitors)) {
+            return Err(illegal(format!("{} inhibits {}", self.net.place(place).id, record.transition())));
+        }
+        let mut makers = self.tokens.take(case, &takes);
+        if let Some(fired) = fired {
+            self.tokens.reset(&fired.resets, &mut makers);
+        }
+        Ok(Begun { makers, starts_case, gives })
     }
 
     /// What a firing takes and gives.

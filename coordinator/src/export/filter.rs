@@ -41,8 +41,15 @@ impl Filter {
         };
         let is_wanted = |key| self.cases.iter().any(|pattern| pattern.matches(key));
         (self.with_protocol || !record.protocol)
-            && (passes(&self.labels, record.label()) || passes(&self.labels, record.transition()))
+            && [record.label(), without_colour(record.label()), record.transition()]
+                .into_iter()
+                .any(|name| passes(&self.labels, name))
             && passes(&self.nodes, &record.node)
             && (self.cases.is_empty() || record.case().is_some_and(is_wanted))
     }
+}
+
+/// `eat` for `eat(3)`. A trace is read without its net, so only the name can tell.
+fn without_colour(label: &str) -> &str {
+    label.strip_suffix(')').and_then(|rest| rest.split_once('(')).map_or(label, |(shared, _)| shared)
 }

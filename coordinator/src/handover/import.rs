@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use lsga_net::{Bag, InputError, Net, PlaceId, Tokens, TransitionId};
+use lsga_net::{Bag, InputError, Net, PlaceId, Tokens, Transition, TransitionId};
 use lsga_node::case::Data;
 use lsga_node::spec::Actions;
 use lsga_planner::cases::CaseNet;
@@ -47,6 +47,7 @@ impl Import {
         import.return_orphaned_tokens(net).map_err(refuse)?;
         import.check(net, actions).map_err(refuse)?;
         import.mark(net, cases.as_ref()).map_err(refuse)?;
+        import.check_tested_places(net).map_err(refuse)?;
         Ok(import)
     }
 
@@ -153,11 +154,45 @@ impl Import {
         if held.key.is_empty() || !held.key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-') {
             return Err(format!("the key of the action {id:?} must be letters, digits and hyphens"));
         }
-        let label = self.matching.transition(id).and_then(|id| net.transition(id).label.as_deref());
+        let label =
+            self.matching.transition(id).and_then(|id| config::action_label(actions, net.transition(id)));
         if held.has_work && !label.is_some_and(|label| actions.has_work(label)) {
             return Err(format!(
                 "an action {id:?} has begun and not ended, but the configuration gives it no work"
             ));
+        }
+        Ok(())
+    }
+
+    /// The held actions began without the net's new inhibitor and reset arcs, and may end in any order.
+    fn check_tested_places(&self, net: &Net) -> Result<(), String> {
+        let mut marking = net.initial_marking();
+        for &(place, count) in &self.withdrawn {
+            marking[place.index()] -= count;
+        }
+        let held: Vec<&Transition> = self
+            .held()
+            .filter_map(|held| Some(net.transition(self.matching.transition(&held.transition)?)))
+            .collect();
+        for (index, action) in held.iter().enumerate() {
+            let is_touched_by_another = |place: &PlaceId| {
+                let others = held[..index].iter().chain(&held[index + 1..]);
+                others
+                    .flat_map(|other| other.pre.iter().chain(&other.post))
+                    .any(|(touched, _)| touched == place)
+            };
+            let mut tested =
+                action.inhibitors.iter().map(|&(place, _)| place).chain(action.resets.iter().copied());
+            if let Some(place) =
+                action.rule().first_inhibitor(&marking).or_else(|| tested.find(is_touched_by_another))
+            {
+                return Err(format!(
+                    "an action {:?} has begun and not ended, which its inhibitor or reset arc from {:?} would not \
+                     have allowed; let it end in the old run first",
+                    action.id,
+                    net.place(place).id
+                ));
+            }
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use lsga_net::{Net, text};
 use lsga_node::journal::FileDisk;
@@ -66,6 +67,8 @@ impl CaseFiles {
 pub struct FixedChoices<'a> {
     /// The net.
     pub net: Option<&'a Net>,
+    /// What the net's times are read with. Beside a net, its absence counts too.
+    pub time_unit: Option<Duration>,
     /// How it is planned.
     pub strategy: Option<Strategy>,
     /// The most processes that it may use.
@@ -114,6 +117,11 @@ impl StoredRun {
         let shards = setup.shards.values().copied().max().unwrap_or(1);
         let what = if fixed.origin.is_some() && fixed.origin != setup.origin.as_deref() {
             "that did not begin with this --from".into()
+        } else if (fixed.net.is_some() || fixed.time_unit.is_some()) && fixed.time_unit != setup.time_unit {
+            match setup.time_unit {
+                Some(unit) => format!("with --time-unit {}", humantime::format_duration(unit)),
+                None => "without --time-unit".into(),
+            }
         } else if fixed.net.is_some_and(|net| !self.is_of(net)) {
             format!("of another net, {}", text::printable(&plan.source.name))
         } else if fixed.strategy.is_some_and(|strategy| strategy != plan.strategy) {

@@ -7,7 +7,7 @@ use lsga_node::NodeId;
 use lsga_node::case::CaseKey;
 use lsga_node::program::{self, CaseBag, CasePlace, CasePlaceRule};
 
-use super::Layout;
+use super::{Layout, config};
 
 impl Layout {
     /// Whether a place of the plan's own net exists once for each case.
@@ -19,8 +19,7 @@ impl Layout {
     /// Whether some transition with this label fires for a case.
     pub(crate) fn is_per_case_label(&self, label: &str) -> bool {
         let net = &self.plan.source;
-        let mut labelled =
-            net.transition_ids().filter(|&id| net.transition(id).label.as_deref() == Some(label));
+        let mut labelled = net.transition_ids().filter(|&id| config::has_label(net.transition(id), label));
         self.cases.as_ref().is_some_and(|cases| labelled.any(|id| cases.is_per_case(id)))
     }
 

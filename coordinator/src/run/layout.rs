@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use lsga_net::{Bag, PlaceId, TransitionId};
+use lsga_net::{Bag, PlaceId, Timing, Transition, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::program::{self, Channel, Kind, LocalPlace, Program};
 use lsga_node::spec::{Actions, NodeSpec, Reporting, Tuning};
@@ -14,10 +14,14 @@ use lsga_planner::cases::CaseNet;
 use lsga_planner::plan::{PassRule, Plan, Role};
 use sha2::{Digest, Sha256};
 
-use crate::run::{Check, Keep, Setup, hex};
+use crate::run::{Check, Keep, Setup, config, hex};
 
 /// Room in a frame for the largest data, with a stamp on each of its many fields.
 const CASE_FRAME_BYTES: usize = 16 << 20;
+/// An exponential time is longer than this many times its mean once in 10^19 draws.
+const RAREST_WAIT_IN_MEANS: f64 = 44.0;
+/// A node's clock ends before a longer time would.
+const LONGEST_TIME: Duration = Duration::from_secs(300 * 365 * 86_400);
 
 /// One node's share of the plan. Its own indices point into these lists.
 #[derive(Debug, Clone, Default)]
@@ -63,7 +67,7 @@ impl Layout {
         for &number in [nodes].iter().chain(&setup.node_of_component) {
             digest.update((number as u64).to_le_bytes());
         }
-        let cases = super::config::case_net(&setup.actions, &plan.source)?;
+        let cases = config::case_net(&setup.actions, &plan.source)?;
         if let Some(cases) = &cases {
             digest.update(b"cases");
             digest.update(
@@ -179,14 +183,24 @@ impl Layout {
         }
     }
 
+    /// The place of the user's net that a node has under this index, if it is one.
+    pub(crate) fn users_place(&self, node: NodeId, place: LocalPlace) -> Option<PlaceId> {
+        let place = *self.shares.get(node.index())?.places.get(place.index())?;
+        (place.index() < self.plan.source.places.len()).then_some(place)
+    }
+
     /// The label of the user's transition that a transition of the plan fires.
     pub fn label_of(&self, transition: TransitionId) -> Option<&str> {
         self.plan.source.transition(self.users_transition(transition)?).label.as_deref()
     }
 
-    /// The nodes that may run the action with this label. A replicated action has several.
+    /// The nodes that may run the action with this label, or this one colour of it. A replicated action has
+    /// several.
     pub fn nodes_with_label(&self, label: &str) -> Vec<NodeId> {
-        let has_label = |share: &Share| share.transitions.iter().any(|&id| self.label_of(id) == Some(label));
+        let is_named = |id| config::is_named(&self.setup.actions, self.plan.source.transition(id), label);
+        let has_label = |share: &Share| {
+            share.transitions.iter().filter_map(|&id| self.users_transition(id)).any(is_named)
+        };
         self.nodes().filter(|node| has_label(&self.shares[node.index()])).collect()
     }
 
@@ -235,7 +249,8 @@ impl Layout {
                 Role::Protocol => Kind::Protocol,
                 Role::Fires(users) => {
                     let users = self.plan.source.transition(users);
-                    Kind::User { id: users.id.clone(), label: users.label.clone() }
+                    let label = config::action_label(&self.setup.actions, users).map(str::to_owned);
+                    Kind::User { id: users.id.clone(), label }
                 }
                 Role::Pass { .. } => {
                     let rule = &pass_rules[&id];
@@ -243,6 +258,7 @@ impl Layout {
                 }
             };
             let component = self.plan.component_of_transition[id.index()].0;
+            let users = self.users_transition(id).map(|users| self.plan.source.transition(users));
             program::Transition {
                 kind,
                 component,
@@ -250,6 +266,10 @@ impl Layout {
                 post: local_bag(&arcs.post),
                 case_pre: self.case_bag(&arcs.pre),
                 case_post: self.case_bag(&arcs.post),
+                inhibitors: local_bag(&arcs.inhibitors),
+                resets: arcs.resets.iter().map(local).collect(),
+                timing: users.and_then(timing_of),
+                colour: users.and_then(colour_of),
             }
         };
         let channel = |(&peer, fed): (&NodeId, &BTreeSet<PlaceId>)| Channel {
@@ -267,8 +287,49 @@ impl Layout {
         }
     }
 
+    /// Whether the run honours the times of the net's file.
+    pub fn is_timed(&self) -> bool {
+        self.plan.source.transitions.iter().any(|transition| transition.timing.is_some())
+    }
+
+    /// The longest that a time of the net's file keeps a transition waiting, in all likelihood.
+    pub fn longest_time(&self) -> Duration {
+        let longest = |transition: &Transition| match transition.timing? {
+            Timing::Uniform { latest, .. } => Some(duration(latest)),
+            Timing::Exponential { rate, .. } => Some(duration(RAREST_WAIT_IN_MEANS / rate)),
+            Timing::Immediate { .. } => None,
+        };
+        self.plan.source.transitions.iter().filter_map(longest).max().unwrap_or_default()
+    }
+
     /// Whether some tokens circulate, so that the nodes may never come to rest.
     pub fn is_busy_wait(&self) -> bool {
         self.plan.roles.iter().any(|role| matches!(role, Role::Pass { .. }))
     }
+}
+
+fn duration(seconds: f64) -> Duration {
+    Duration::try_from_secs_f64(seconds).unwrap_or(LONGEST_TIME).min(LONGEST_TIME)
+}
+
+/// A transition that waits no time needs no timer.
+fn timing_of(transition: &Transition) -> Option<program::Timing> {
+    match transition.timing? {
+        Timing::Uniform { latest, .. } if duration(latest).is_zero() => None,
+        Timing::Uniform { earliest, latest } => Some(program::Timing::Uniform {
+            earliest: duration(earliest),
+            spread: duration(latest).saturating_sub(duration(earliest)),
+        }),
+        Timing::Exponential { rate, servers } => Some(program::Timing::Exponential { rate, servers }),
+        Timing::Immediate { weight, priority } => Some(program::Timing::Immediate { weight, priority }),
+    }
+}
+
+fn colour_of(transition: &Transition) -> Option<Box<program::Colour>> {
+    let colour = transition.colour.as_ref()?;
+    Some(Box::new(program::Colour {
+        own_label: transition.label.clone()?,
+        shared_label: colour.label.clone(),
+        binding: colour.binding.iter().cloned().collect(),
+    }))
 }

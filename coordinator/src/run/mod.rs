@@ -14,7 +14,7 @@ pub use case_file::{CaseFile, Submission};
 pub(crate) use faults::{Fault, FaultKind, Trigger};
 pub use faults::{Faults, Horizon, Script, Stage};
 pub use layout::Layout;
-pub use quantity::{parse_bytes, parse_duration};
+pub use quantity::{parse_bytes, parse_duration, parse_time_unit};
 pub(crate) use setup::hex;
 pub use setup::{Check, Keep, Overrides, Setup, fresh_seed, random_hex};
 pub use shards::{MOST_SHARDS, ShardError};

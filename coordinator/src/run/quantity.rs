@@ -14,6 +14,16 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
     }
 }
 
+/// Reads what one unit of a net's times stands for.
+pub fn parse_time_unit(text: &str) -> Result<Duration, String> {
+    match parse_duration(text)? {
+        Duration::ZERO => {
+            Err("a unit of time must be above zero; without the flag, times are ignored".into())
+        }
+        unit => Ok(unit),
+    }
+}
+
 /// Reads a size such as `64MB`.
 pub fn parse_bytes(text: &str) -> Result<usize, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));

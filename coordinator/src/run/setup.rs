@@ -132,6 +132,9 @@ pub struct Setup {
     /// The digest of the import that the run goes on from, if it does.
     #[serde(default)]
     pub origin: Option<String>,
+    /// What one unit of time in the net's file stood for when it was read. The net has its times in seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_unit: Option<Duration>,
 }
 
 impl Setup {
@@ -149,6 +152,7 @@ impl Setup {
             check: Check::default(),
             shards: BTreeMap::new(),
             origin: None,
+            time_unit: None,
         }
     }
 }

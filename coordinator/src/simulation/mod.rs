@@ -25,7 +25,7 @@ use world::World;
 
 use crate::RunError;
 use crate::expect::Expectations;
-use crate::run::{CaseFile, Faults, Horizon, Layout, Script, Stage};
+use crate::run::{CaseFile, Faults, Horizon, Layout, Script, Stage, config};
 use crate::supervisor::CaseResult;
 use crate::supervisor::{Injection, Mode, Rules, Summary};
 use crate::trace::{Chunk, Position};
@@ -105,7 +105,8 @@ impl Simulation {
                 layout.tuning.backlog_bytes = usual_backlog;
             }
         }
-        let patience = PATIENCE + longest_wait(&layout.setup.actions) + scenario.latency * 100;
+        let patience =
+            PATIENCE + longest_wait(&layout.setup.actions) + layout.longest_time() + scenario.latency * 100;
         let Horizon { firings, duration } = scenario.horizon;
         let rules = Rules {
             firings,
@@ -207,9 +208,9 @@ impl Simulation {
         let net = &self.layout().plan.source;
         let mut held = Vec::new();
         for actions in supervisor.held_actions() {
-            held.extend(
-                net.transition(actions.transition).label.iter().cloned().cycle().take(actions.count as usize),
-            );
+            let label =
+                config::action_label(&self.layout().setup.actions, net.transition(actions.transition));
+            held.extend(std::iter::repeat_n(label.unwrap_or_default().to_owned(), actions.count as usize));
         }
         audit.check_end(self.layout(), supervisor.tally(), &held)?;
         operator.check_end(supervisor, &held)

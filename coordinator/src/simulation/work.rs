@@ -7,7 +7,7 @@ use lsga_node::case::Data;
 use lsga_node::spec::NodeSpec;
 use lsga_node::{Job, JobCase, NodeId, Serial};
 
-use crate::run::Layout;
+use crate::run::{Layout, config};
 use crate::trace::Tally;
 
 /// How simulated work behaves. No command runs, and no request is sent.
@@ -111,7 +111,7 @@ impl WorkAudit {
 pub(super) fn firings_of(layout: &Layout, tally: &Tally, label: &str) -> u64 {
     let transitions = layout.plan.source.transitions.iter().zip(&tally.counts);
     transitions
-        .filter(|(transition, _)| transition.label.as_deref() == Some(label))
+        .filter(|(transition, _)| config::action_label(&layout.setup.actions, transition) == Some(label))
         .map(|(_, count)| count)
         .sum()
 }

@@ -17,7 +17,7 @@ use super::summary::SHOWN_FAILURES;
 use super::{Mode, Supervisor};
 use super::{Outcome, Summary, name_marking};
 use crate::RunError;
-use crate::run::Check;
+use crate::run::{Check, config};
 use crate::wording::{self, some_of};
 
 /// Once a file's cases are over, transitions on shared places alone get this long to come to rest.
@@ -140,7 +140,14 @@ impl<D: Disk> Supervisor<D> {
             blocked.filter_map(|(node, local)| self.users_transition(node, local)).collect();
         let net = &self.layout.plan.source;
         let free = self.free_tokens();
-        !net.transition_ids().any(|id| net.transition(id).is_enabled(&free) && !blocked.contains(&id))
+        !net.transition_ids().any(|id| self.may_fire(id, &free) && !blocked.contains(&id))
+    }
+
+    /// An inhibitor arc can disable an action, and leave its failure branch enabled.
+    fn may_fire(&self, id: TransitionId, marking: &[Tokens]) -> bool {
+        let net = &self.layout.plan.source;
+        net.transition(id).is_enabled(marking)
+            && !config::is_failure_branch(&self.layout.setup.actions, net, id)
     }
 
     pub(super) fn finished_firings(&self) -> u64 {
@@ -153,8 +160,7 @@ impl<D: Disk> Supervisor<D> {
         let net = &self.layout.plan.source;
         let is_plain =
             |&id: &TransitionId| self.layout.cases.as_ref().is_none_or(|cases| !cases.is_per_case(id));
-        let enabled =
-            net.transition_ids().filter(is_plain).find(|&id| net.transition(id).is_enabled(marking))?;
+        let enabled = net.transition_ids().filter(is_plain).find(|&id| self.may_fire(id, marking))?;
         Some(&net.transition(enabled).id)
     }
 
@@ -294,6 +300,7 @@ impl<D: Disk> Supervisor<D> {
             firings: state.position.firings,
             marking: name_marking(&plan.source, &marking),
             captions: super::summary::captions(&plan.source, &marking),
+            averages: self.averager.as_ref().and_then(|averager| averager.averages(&self.layout, &marking)),
             cases: counts,
             unfinished: self.unfinished_cases()?,
             held: name_marking(&plan.source, &self.held_tokens()),

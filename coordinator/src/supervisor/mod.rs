@@ -41,8 +41,8 @@ pub(crate) use summary::{name_bag, name_marking};
 
 use crate::RunError;
 use crate::expect::Expectations;
-use crate::run::{CaseFile, Layout, Script};
-use crate::trace::{Chunk, Position, Tally};
+use crate::run::{CaseFile, Layout, Script, config};
+use crate::trace::{Averager, Chunk, Position, Tally};
 use lsga_node::case::CaseId;
 
 /// What the operator wants of a run.
@@ -137,6 +137,8 @@ pub struct Supervisor<D> {
     last_stepped: usize,
     /// The times of this invocation's first and last firing.
     firing_span: Option<(WallTime, WallTime)>,
+    /// Present once a timed run has started.
+    averager: Option<Averager>,
     has_news: bool,
     next_merge: WallTime,
 }
@@ -182,6 +184,7 @@ impl<D: Disk> Supervisor<D> {
             newly_greeted: Vec::new(),
             last_stepped: 0,
             firing_span: None,
+            averager: None,
             has_news: true,
             next_merge: WallTime::MIN,
             layout,
@@ -201,6 +204,7 @@ impl<D: Disk> Supervisor<D> {
         let fresh = Self::open(self.layout.clone(), &self.identity.run, disk, database, self.rules.clone())?;
         let old = std::mem::replace(self, fresh);
         self.start = old.start;
+        self.averager = old.averager;
         self.stop_reason = old.stop_reason;
         self.experiment = old.experiment;
         self.firing_span = old.firing_span;
@@ -324,13 +328,16 @@ impl<D: Disk> Supervisor<D> {
     ) -> Result<u64, RunError> {
         let net = &self.layout.plan.source;
         let meant = self.held_actions().filter(|actions| {
-            label.is_none() || label == net.transition(actions.transition).label.as_deref()
+            label.is_none_or(|label| config::has_label(net.transition(actions.transition), label))
         });
         let mut count = meant.map(|actions| actions.given_up).fold(0, u64::saturating_add);
-        // A failure's error begins with its label.
+        // A failure's error begins with its label, and then perhaps its colour.
+        let follows_label = |rest: &str| rest.starts_with(": ") || rest.starts_with('(');
         let is_meant = |result: &CaseResult| {
             let error = result.error.as_deref();
-            error.is_some_and(|error| label.is_none_or(|label| error.starts_with(&format!("{label}: "))))
+            error.is_some_and(|error| {
+                label.is_none_or(|label| error.strip_prefix(label).is_some_and(follows_label))
+            })
         };
         if let Some(id) = case {
             count = self.case(id)?.filter(is_meant).map_or(0, |_| 1);
@@ -428,6 +435,7 @@ impl<D: Disk> Supervisor<D> {
         if self.start.is_some() || !self.rules.deployed && self.statuses().count() < self.members.len() {
             return Ok(());
         }
+        self.averager = Averager::new(&self.layout, now);
         self.start = Some(Start { time: now, firings: self.finished_firings().max(self.position().firings) });
         self.start_evaluation(now)?;
         if let Some(script) = self.rules.script.take()
@@ -465,6 +473,9 @@ impl<D: Disk> Supervisor<D> {
                 evaluation.observe(&self.layout, node, batch, batches, tally);
             }
         })?;
+        if let Some(averager) = &mut self.averager {
+            averager.take(&self.layout, &chunk);
+        }
         self.acknowledge_and_probe(network);
         self.has_news = self.ledger.can_merge();
         self.next_merge = if self.has_news { now } else { now + self.layout.tuning.report_delay };

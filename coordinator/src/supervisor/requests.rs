@@ -21,7 +21,7 @@ use super::ledger::Asked;
 use super::member::send_order;
 use super::{Mode, Supervisor};
 use crate::RunError;
-use crate::run::unknown;
+use crate::run::{config, unknown};
 use crate::wording::{self, some_of};
 
 /// How long a request waits in all, before it is refused or its outcome is called unknown.
@@ -177,6 +177,15 @@ impl<D: Disk> Supervisor<D> {
         actions.filter(|(_, action)| action.manual).map(|(label, _)| label.as_str())
     }
 
+    /// Those that a request for this label may fire.
+    pub(super) fn manual_transitions(&self, label: &str) -> impl Iterator<Item = &Transition> {
+        let actions = &self.layout.setup.actions;
+        self.layout.plan.source.transitions.iter().filter(move |transition| {
+            config::is_named(actions, transition, label)
+                && config::action_of(actions, transition).is_some_and(|action| action.manual)
+        })
+    }
+
     /// Asks for one firing. However often it is called with one `request_id`, at most one follows.
     /// Returns a ticket, which [`Supervisor::take_fire_results`] gives back with the result.
     pub fn request_firing(
@@ -186,7 +195,9 @@ impl<D: Disk> Supervisor<D> {
         now: WallTime,
     ) -> Result<Ticket, FireResult> {
         let label = wanted.label.as_str();
-        if !self.manual_labels().any(|manual| manual == label) {
+        if !self.manual_labels().any(|manual| manual == label)
+            && self.manual_transitions(label).next().is_none()
+        {
             let cause = unknown("manual action", label, self.manual_labels());
             return Err(FireResult::Invalid(printable(&cause).into_owned()));
         }
@@ -341,23 +352,31 @@ impl<D: Disk> Supervisor<D> {
         Some(self.lacking(&wanted.label, &marking).unwrap_or_else(not_ready))
     }
 
-    /// What the nearest transition with this label lacks, unless one is enabled.
+    /// What the nearest transition with this label lacks, or what inhibits it, unless one is enabled.
     fn lacking(&self, label: &str, free: &[u64]) -> Option<FireResult> {
         let net = &self.layout.plan.source;
-        let lacks = |transition: &Transition| -> NamedMarking {
+        let obstacles = |transition: &Transition| {
             let shortfalls = transition.shortfalls(free);
-            shortfalls
+            let missing: NamedMarking = shortfalls
                 .map(|short| (net.place(short.place).id.clone(), short.needed - free[short.place.index()]))
-                .collect()
+                .collect();
+            (missing, transition.rule().first_inhibitor(free))
         };
-        let labelled = net.transitions.iter().filter(|transition| transition.label.as_deref() == Some(label));
-        let missing =
-            labelled.map(lacks).min_by_key(NamedMarking::len).filter(|missing| !missing.is_empty())?;
-        let mut reason = format!(
-            "{} is not enabled: it lacks tokens in {}",
-            printable(label),
-            wording::marking(&missing, 20)
-        );
+        let nearest = self.manual_transitions(label).map(obstacles);
+        let (missing, inhibitor) =
+            nearest.min_by_key(|(missing, inhibitor)| missing.len() + inhibitor.iter().count())?;
+        let mut causes = Vec::new();
+        if !missing.is_empty() {
+            causes.push(format!("it lacks tokens in {}", wording::marking(&missing, 20)));
+        }
+        if let Some(place) = inhibitor {
+            let tokens = wording::count(free[place.index()], "token");
+            causes.push(format!("{} inhibits it, with {tokens}", printable(&net.place(place).id)));
+        }
+        if causes.is_empty() {
+            return None;
+        }
+        let mut reason = format!("{} is not enabled: {}", printable(label), causes.join(", and "));
         if let Some(names) = self.absent_nodes() {
             reason += &format!(", as far as is known without word from {names}");
         }
@@ -373,7 +392,8 @@ impl<D: Disk> Supervisor<D> {
     fn not_on_offer(&self, label: &str) -> FireResult {
         let cause = match self.absent_nodes() {
             Some(names) => format!("there is no word from {names}"),
-            None => "its component is busy, its tokens are on their way, or the plan chose a rival".into(),
+            None => "its component is busy, its tokens are on their way, its timer is running, or the plan chose a rival"
+                .into(),
         };
         refused(format!("the net enables {}, but no node offers it: {cause}", printable(label)))
     }

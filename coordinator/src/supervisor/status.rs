@@ -279,7 +279,7 @@ impl<D: Disk> Supervisor<D> {
         });
         let manual = self.manual_labels().map(|label| ManualStatus {
             label: label.to_owned(),
-            enabled: net.transitions.iter().any(|t| t.label.as_deref() == Some(label) && t.is_enabled(&free)),
+            enabled: self.manual_transitions(label).any(|transition| transition.is_enabled(&free)),
         });
         RunStatus {
             net: net.name.clone(),

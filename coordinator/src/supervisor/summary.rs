@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{CaseCounts, FaultReport};
 use crate::expect::{Verdict, Verdicts};
 use crate::measure::Measures;
+use crate::trace::Averages;
 use crate::wording::{self, count, grouped};
 
 const SHOWN_PLACES: usize = 40;
@@ -131,6 +132,9 @@ pub struct Summary {
     /// Present if the run has cases.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cases: Option<CaseCounts>,
+    /// Present if the run honours its net's times, and any time has passed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub averages: Option<Averages>,
     /// For a person: the first few cases that are not done, each with its error or its tokens.
     #[serde(skip)]
     pub(crate) unfinished: Vec<String>,
@@ -170,6 +174,9 @@ impl fmt::Display for Summary {
         writeln!(f, ".\nFinal marking: {}", self.shown(&self.marking))?;
         if !self.held.is_empty() {
             writeln!(f, "Held by actions that have not ended: {}", self.shown(&self.held))?;
+        }
+        if let Some(averages) = &self.averages {
+            write!(f, "{averages}")?;
         }
         if let Some(counts) = self.cases {
             writeln!(f, "{counts}.")?;

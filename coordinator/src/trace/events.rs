@@ -142,7 +142,7 @@ impl<'a> Iterator for Changes<'a> {
             let (local, started) = match self.steps.next()? {
                 Step::Fire(transition) => (transition, None),
                 Step::Finish { transition, started, .. } => (transition, Some(started)),
-                Step::Start(_) | Step::Abort(_) | Step::Count { .. } => continue,
+                Step::Start(_) | Step::Abort(_) | Step::Count { .. } | Step::Reset { .. } => continue,
                 Step::Gap { .. } => return Some(Change::Gap(GapLine { node, batch })),
                 Step::Case { key, .. } => {
                     next_case = Some(key);

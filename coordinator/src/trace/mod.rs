@@ -1,5 +1,6 @@
 //! The trace: the nodes' events merged by clock, checked on the user's net, kept, and written as lines.
 
+mod averages;
 mod case_replay;
 mod events;
 mod lines;
@@ -9,6 +10,8 @@ mod split;
 mod store;
 mod unordered;
 
+pub(crate) use averages::Averager;
+pub use averages::Averages;
 pub use case_replay::CaseTally;
 pub(crate) use events::{Change, Event, GapLine, Removal, changes_of, firings_in};
 pub use lines::TraceFile;

@@ -109,6 +109,21 @@ impl<'a, T: Clone> Provenance<'a, T> {
         FiringRule::new(tokens, &[]).shortfalls(&self.visible).next().map(|shortfall| shortfall.place)
     }
 
+    /// The first place that has as many tokens as these inhibitor arcs' weights. No such place is per case.
+    pub fn inhibiting(&self, inhibitors: &Bag) -> Option<PlaceId> {
+        let mut arcs = inhibitors.iter();
+        arcs.find(|&&(place, weight)| self.common[place.index()].total >= weight.into())
+            .map(|&(place, _)| place)
+    }
+
+    /// Empties these places, none of which is per case, and adds the makers of their tokens to `makers`.
+    pub fn reset(&mut self, places: &[PlaceId], makers: &mut Vec<T>) {
+        for place in places {
+            let pile = std::mem::replace(&mut self.common[place.index()], Pile::new(0));
+            makers.extend(pile.known.into_iter().map(|(maker, _)| maker));
+        }
+    }
+
     /// Takes as many of these tokens as there are, and returns their makers.
     pub fn take(&mut self, case: Option<&str>, tokens: &Bag) -> Vec<T> {
         let mut makers = Vec::new();

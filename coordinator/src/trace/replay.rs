@@ -49,6 +49,26 @@ impl Tally {
         }
     }
 
+    /// Fires a transition in a run with cases. Only the shared places are checked, since the others are sums.
+    fn fire_on_shared(&mut self, layout: &Layout, fires: TransitionId) -> Result<(), FireError> {
+        let transition = layout.plan.source.transition(fires);
+        if let Some(short) =
+            transition.shortfalls(&self.marking).find(|short| !layout.is_per_case(short.place))
+        {
+            return Err(FireError::NotEnabled(short));
+        }
+        if let Some(place) = transition.rule().first_inhibitor(&self.marking) {
+            return Err(FireError::Inhibited(place));
+        }
+        self.remove_tokens(&transition.pre, 1);
+        for place in &transition.resets {
+            self.marking[place.index()] = 0;
+        }
+        self.add_tokens(&transition.post, 1);
+        self.counts[fires.index()] += 1;
+        Ok(())
+    }
+
     /// A copy without the cases' own tokens, which may be many.
     pub(crate) fn sums(&self) -> Self {
         Self {
@@ -77,6 +97,10 @@ enum Move {
         post_start: u32,
         end: u32,
     },
+    /// With an inhibitor or a reset arc.
+    Extended {
+        fires: TransitionId,
+    },
 }
 
 /// The arcs in flat arrays, by node and by the node's own index, since every firing passes through here.
@@ -92,6 +116,9 @@ impl Replay {
         let mut move_of = |&step: &TransitionId| {
             let Some(fires) = layout.users_transition(step) else { return Move::Protocol };
             let transition = layout.plan.source.transition(fires);
+            if !transition.inhibitors.is_empty() || !transition.resets.is_empty() {
+                return Move::Extended { fires };
+            }
             if let (&[(from, taken)], &[(to, given)]) = (&transition.pre[..], &transition.post[..]) {
                 return Move::Plain { fires, from, to, taken, given };
             }
@@ -157,6 +184,7 @@ impl Replay {
                     let pre = &self.arcs[pre_start as usize..post_start as usize];
                     (fires, FiringRule::new(pre, &self.arcs[post_start as usize..end as usize]).fire(marking))
                 }
+                Move::Extended { fires } => (fires, fire_extended(layout, fires, marking)),
                 Move::Protocol => {
                     tally.protocol_steps += 1;
                     continue;
@@ -184,6 +212,12 @@ impl Replay {
             let local = match step {
                 Step::Fire(local) | Step::Finish { transition: local, .. } => local,
                 Step::Start(_) | Step::Abort(_) | Step::Gap { .. } | Step::Count { .. } => continue,
+                Step::Reset { place, count } => {
+                    if tally.is_unordered {
+                        tally.add_reset(layout, node, place, count)?;
+                    }
+                    continue;
+                }
                 Step::Case { id, .. } => {
                     next_case = Some(id);
                     continue;
@@ -219,19 +253,23 @@ impl Replay {
                         .map_err(illegal)?;
                 }
             }
-            let lacking =
-                transition.shortfalls(&tally.marking).find(|short| !layout.is_per_case(short.place));
-            if let Some(shortfall) = lacking
-                && !tally.is_unordered
-            {
-                return Err(illegal(layout, fires, FireError::NotEnabled(shortfall)));
+            if tally.is_unordered {
+                tally.add_firings(layout, fires, 1);
+            } else {
+                tally.fire_on_shared(layout, fires).map_err(|error| illegal(layout, fires, error))?;
             }
-            tally.add_firings(layout, fires, 1);
             tally.unchecked_firings += u64::from(!is_checked);
             firings += 1;
         }
         Ok(firings)
     }
+}
+
+/// Out of line, so that the loop over plain firings keeps its registers.
+#[cold]
+#[inline(never)]
+fn fire_extended(layout: &Layout, fires: TransitionId, marking: &mut [Tokens]) -> Result<(), FireError> {
+    layout.plan.source.transition(fires).fire(marking)
 }
 
 pub(super) const UNKNOWN_TRANSITION: &str = "a transition that it does not have";

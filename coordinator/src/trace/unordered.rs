@@ -5,6 +5,7 @@
 use lsga_net::{Bag, PlaceId, Tokens, TransitionId};
 use lsga_node::NodeId;
 use lsga_node::events::{Batch, Step, Steps};
+use lsga_node::program::LocalPlace;
 
 use super::Tally;
 use super::replay::UNKNOWN_TRANSITION;
@@ -27,6 +28,10 @@ impl Tally {
                     self.add_removal(layout, PlaceId(place.0), count)?;
                     continue;
                 }
+                Step::Reset { place, count } => {
+                    self.add_reset(layout, node, place, count)?;
+                    continue;
+                }
                 Step::Start(_) | Step::Abort(_) | Step::Case { .. } | Step::Gap { .. } => continue,
             };
             let step =
@@ -42,6 +47,20 @@ impl Tally {
         Ok(firings)
     }
 
+    /// Without the order, only the node can say what a reset took.
+    pub(super) fn add_reset(
+        &mut self,
+        layout: &Layout,
+        node: NodeId,
+        place: LocalPlace,
+        count: Tokens,
+    ) -> Result<(), String> {
+        let place = layout.users_place(node, place).ok_or("a reset of a place that it does not have")?;
+        self.marking[place.index()] = self.marking[place.index()].wrapping_sub(count);
+        Ok(())
+    }
+
+    /// Leaves out what the transition resets.
     pub(super) fn add_firings(&mut self, layout: &Layout, fired: TransitionId, count: u64) {
         let transition = layout.plan.source.transition(fired);
         self.add_tokens(&transition.pre, count.wrapping_neg());

@@ -32,6 +32,8 @@ pub enum Wait {
     Guard,
     /// A shared place lacks tokens.
     SharedTokens,
+    /// A shared place has too many tokens for its inhibitor arc.
+    Inhibited,
     /// Its timer ends at this time.
     Timer(WallTime),
     /// It is manual.

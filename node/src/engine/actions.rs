@@ -34,12 +34,14 @@ impl Engine {
         let serials: Vec<Serial> = self.state.held.keys().copied().collect();
         for serial in serials {
             let Some(held) = self.state.held.get_mut(&serial) else { continue };
-            let label = self.spec.program.transition(held.transition).label();
-            let is_skipped = self.skipped_labels.iter().any(|skipped| Some(skipped.as_str()) == label);
+            let transition = self.spec.program.transition(held.transition);
+            let label = transition.label();
+            let is_skipped = self.skipped_labels.iter().any(|skipped| transition.has_label(skipped));
+            self.inhibitors.hold(transition);
             if is_skipped || matches!(self.bindings.work(held.transition), None | Some(Work::Delay(_))) {
                 held.phase = Phase::Working;
             }
-            if held.holds_control() {
+            if self.controls.is_held_by(held) {
                 self.controls.hold(held.transition);
             }
             if is_skipped {
@@ -75,6 +77,7 @@ impl Engine {
         self.state.next_serial = serial.next();
         Step::Start(transition).write(&mut self.record.steps);
         self.controls.hold(transition);
+        self.inhibitors.hold(self.spec.program.transition(transition));
         let label = self.spec.program.transition(transition).label();
         let held = HeldAction {
             transition,
@@ -129,7 +132,8 @@ impl Engine {
     /// Forgets a held action, and frees its control places.
     fn release(&mut self, serial: Serial) -> Option<HeldAction> {
         let held = self.state.held.remove(&serial)?;
-        if held.holds_control() {
+        self.inhibitors.release(self.spec.program.transition(held.transition));
+        if self.controls.is_held_by(&held) {
             self.controls.release(held.transition, |waiting| self.game.unpark(waiting));
         }
         self.changed_actions.push(serial);
@@ -147,6 +151,7 @@ impl Engine {
         self.state.begun -= 1;
         for &(place, weight) in &self.spec.program.transition(held.transition).pre {
             self.game.receive(place, weight);
+            self.timers.note_change(place);
         }
         Some(held)
     }
@@ -158,7 +163,7 @@ impl Engine {
             && let Some(serial) = self.schedule.pop_retry(self.now)
         {
             let Some(held) = self.state.held.get_mut(&serial) else { continue };
-            if !held.holds_control() {
+            if !self.controls.is_held_by(held) {
                 self.controls.hold(held.transition);
             }
             held.phase = Phase::Working;
@@ -205,7 +210,7 @@ impl Engine {
         held.failures = held.failures.saturating_add(1);
         held.failures_in_a_row = held.failures_in_a_row.saturating_add(1);
         held.error = Some(shorten(&failure.error));
-        if !held.holds_control() {
+        if !self.controls.is_held_by(held) {
             self.controls.release(held.transition, |waiting| self.game.unpark(waiting));
         }
         self.note_new_phase(serial, now);
@@ -224,8 +229,8 @@ impl Engine {
     pub fn handle_retry(&mut self, label: Option<&str>, case: Option<CaseId>, now: WallTime) {
         let mut revived = Vec::new();
         for (&serial, held) in &mut self.state.held {
-            let is_meant = (label.is_none()
-                || label == self.spec.program.transition(held.transition).label())
+            let is_meant = label
+                .is_none_or(|label| self.spec.program.transition(held.transition).has_label(label))
                 && (case.is_none() || case == held.case.as_ref().map(|&(id, _)| id));
             if is_meant
                 && held.phase == Phase::GivenUp

@@ -1,11 +1,11 @@
 //! Each transition's action, looked up and compiled once.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
 
+use super::delay::Delay;
 use crate::NodeError;
 use crate::case::Guard;
-use crate::program::{LocalTransition, Transition};
+use crate::program::{LocalTransition, Timing, Transition};
 use crate::spec::{Action, NodeSpec, Work};
 
 struct Binding {
@@ -20,6 +20,8 @@ pub(super) struct Bindings {
     /// What fires in a transition's place when its retries run out.
     failure_branches: BTreeMap<LocalTransition, LocalTransition>,
     is_failure_branch: BTreeSet<LocalTransition>,
+    /// By transition, up to the last that has a timer.
+    delays: Vec<Option<Delay>>,
 }
 
 impl Bindings {
@@ -45,10 +47,34 @@ impl Bindings {
             }
             indices.push(index_of_entry.get(&entry).copied());
         }
-        let mut this =
-            Self { bindings, indices, failure_branches: BTreeMap::new(), is_failure_branch: BTreeSet::new() };
+        let mut this = Self {
+            bindings,
+            indices,
+            failure_branches: BTreeMap::new(),
+            is_failure_branch: BTreeSet::new(),
+            delays: Vec::new(),
+        };
         this.find_failure_branches(spec)?;
+        for id in spec.program.transition_ids() {
+            let delay = match this.action(id).and_then(|action| action.after) {
+                Some(after) => Some(Delay::After(after)),
+                None => this.timing(spec, id).and_then(Delay::of),
+            };
+            if delay.is_some() {
+                this.delays.resize(id.index(), None);
+                this.delays.push(delay);
+            }
+        }
         Ok(this)
+    }
+
+    /// A transition's time from the net's file, unless `after` replaces it or it never fires by itself.
+    pub fn timing(&self, spec: &NodeSpec, transition: LocalTransition) -> Option<Timing> {
+        let has_after = self.action(transition).is_some_and(|action| action.after.is_some());
+        if has_after || self.is_failure_branch(transition) {
+            return None;
+        }
+        spec.program.transition(transition).timing
     }
 
     fn find_failure_branches(&mut self, spec: &NodeSpec) -> Result<(), NodeError> {
@@ -57,15 +83,18 @@ impl Bindings {
             let Some(label) = self.action(id).and_then(|action| action.on_failure.clone()) else { continue };
             let failing = program.transition(id);
             let is_branch = |other: &Transition| {
-                other.label() == Some(&label)
-                    && other.pre == failing.pre
-                    && other.case_pre == failing.case_pre
+                other.has_label(&label) && other.pre == failing.pre && other.case_pre == failing.case_pre
             };
             let branches: Vec<_> =
                 program.transition_ids().filter(|&id| is_branch(program.transition(id))).collect();
             let missing =
                 || NodeError::Program(format!("no failure branch {label:?} has the inputs of its action"));
-            self.failure_branches.insert(id, *branches.first().ok_or_else(missing)?);
+            let has_its_colour = |&&branch: &&LocalTransition| {
+                let colours = program.transition(branch).colour.as_ref().zip(failing.colour.as_ref());
+                colours.is_some_and(|(one, other)| one.binding == other.binding)
+            };
+            let branch = branches.iter().find(has_its_colour).or(branches.first());
+            self.failure_branches.insert(id, *branch.ok_or_else(missing)?);
             self.is_failure_branch.extend(branches);
         }
         Ok(())
@@ -87,8 +116,8 @@ impl Bindings {
         self.binding(transition)?.guard.as_ref()
     }
 
-    pub fn after(&self, transition: LocalTransition) -> Option<Duration> {
-        self.action(transition)?.after
+    pub fn delay(&self, transition: LocalTransition) -> Option<Delay> {
+        *self.delays.get(transition.index())?
     }
 
     pub fn is_manual(&self, transition: LocalTransition) -> bool {

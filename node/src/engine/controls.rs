@@ -6,6 +6,9 @@
 //!
 //! Each case has its own instance of a component, so across cases only the label's `concurrency` counts.
 //!
+//! A component with an inhibitor or a reset arc is exclusive: its capacity is one, across cases too. An action
+//! counts as fired when it ends, so what it tested at its start must stay as it was until then.
+//!
 //! They are counted here and not in the token game, because a resumed run may hold more actions than its new
 //! configuration allows.
 
@@ -13,6 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::program::{Kind, LocalTransition};
 use crate::spec::{Action, NodeSpec};
+use crate::state::{HeldAction, Phase};
 
 #[derive(Debug, Default)]
 struct Control {
@@ -30,15 +34,20 @@ pub(super) struct Controls {
     controls: Vec<Control>,
     /// By transition, indices into `controls`: its component's, and its label's.
     needs: Vec<[Option<u32>; 2]>,
+    /// The transitions of the exclusive components.
+    exclusive: BTreeSet<LocalTransition>,
 }
 
 impl Controls {
     pub fn new<'a>(spec: &NodeSpec, action_of: impl Fn(LocalTransition) -> Option<&'a Action>) -> Self {
         let program = &spec.program;
+        let extended = program.transitions.iter().filter(|transition| transition.has_extended_arcs());
+        let components: BTreeSet<u32> = extended.map(|transition| transition.component).collect();
+        let is_exclusive = |id: &LocalTransition| components.contains(&program.transition(*id).component);
         let names = |id: LocalTransition| {
             let transition = program.transition(id);
             // If passing needed the control place, a given-up action would trap the tokens of its rivals.
-            let component = (!transition.is_per_case()).then_some(transition.component);
+            let component = (!transition.is_per_case() || is_exclusive(&id)).then_some(transition.component);
             let is_sequential = component.is_some() && !matches!(transition.kind, Kind::Pass { .. });
             [
                 is_sequential.then_some((component, None)),
@@ -55,11 +64,16 @@ impl Controls {
                     controls.len() as u32 - 1
                 });
                 let control = &mut controls[index as usize];
-                control.capacity = control.capacity.max(action.concurrency).max(1);
+                let concurrency = if is_exclusive(&id) { 1 } else { action.concurrency };
+                control.capacity = control.capacity.max(concurrency).max(1);
             }
         }
         let needs = |id| names(id).map(|name| indices.get(&name?).copied());
-        Self { needs: program.transition_ids().map(needs).collect(), controls }
+        Self {
+            needs: program.transition_ids().map(needs).collect(),
+            exclusive: program.transition_ids().filter(is_exclusive).collect(),
+            controls,
+        }
     }
 
     fn of(&self, transition: LocalTransition) -> impl Iterator<Item = usize> + use<> {
@@ -67,7 +81,13 @@ impl Controls {
     }
 
     pub fn is_controlled(&self, transition: LocalTransition) -> bool {
-        self.of(transition).next().is_some()
+        self.of(transition).next().is_some() || self.exclusive.contains(&transition)
+    }
+
+    /// One case's failure must not hold up the others, so its action counts against `concurrency` only while
+    /// it works, unless its component is exclusive.
+    pub fn is_held_by(&self, action: &HeldAction) -> bool {
+        action.case.is_none() || action.phase == Phase::Working || self.exclusive.contains(&action.transition)
     }
 
     fn full_control(&self, transition: LocalTransition) -> Option<usize> {

@@ -23,6 +23,7 @@ impl Engine {
     pub fn fire(&mut self) {
         let mut room = self.spec.tuning.batch_steps;
         room -= self.finish_actions(room);
+        self.review_clocks();
         self.ring_alarms();
         self.serve_requests();
         if !self.state.gate.stopping {
@@ -36,10 +37,15 @@ impl Engine {
             self.record.steps.extend_from_slice(&self.scratch[..written]);
             self.state.begun += firings - allowance.firings;
             room = allowance.steps;
-            let Some(transition) = parked else { break };
-            if self.try_to_fire(transition) {
-                self.game.unpark(transition);
+            match parked {
+                Some(transition) => self.try_parked(transition, false),
+                // Whatever takes no time has fired, so the time moves on.
+                None if room > 0 && self.fire_race_winner() => room -= 1,
+                None => break,
             }
+        }
+        if room == 0 {
+            self.catch_up_with_race();
         }
         self.launch_attempts();
         self.expire_requests();
@@ -49,12 +55,34 @@ impl Engine {
         self.cases.batch_bytes < BATCH_DATA_BYTES
     }
 
-    /// For an enabled transition that the hot loop has parked. Says whether to draw it again. If not,
-    /// whatever it waits for will unpark it.
-    fn try_to_fire(&mut self, id: LocalTransition) -> bool {
+    /// Fires the transition whose time from the net's file ran out first, if it can. Says whether there was one.
+    fn fire_race_winner(&mut self) -> bool {
+        let Some(winner) = self.timers.pop_race_winner(self.now) else { return false };
+        self.try_parked(winner, true);
+        true
+    }
+
+    /// A busy cycle fills every batch, and must not keep the timed transitions beside it from firing.
+    fn catch_up_with_race(&mut self) {
+        for _ in 0..self.spec.tuning.batch_steps {
+            if !self.has_room_for_data() || !self.fire_race_winner() {
+                break;
+            }
+        }
+    }
+
+    fn try_parked(&mut self, transition: LocalTransition, has_won_race: bool) {
+        if self.try_to_fire(transition, has_won_race) {
+            self.game.unpark(transition);
+        }
+    }
+
+    /// For a transition that the hot loop has parked. Says whether to draw it again. If not, whatever it waits
+    /// for will unpark it.
+    fn try_to_fire(&mut self, id: LocalTransition, has_won_race: bool) -> bool {
         let transition = self.spec.program.transition(id);
         match transition.kind {
-            Kind::User { .. } => return self.try_users_transition(id),
+            Kind::User { .. } => return self.try_users_transition(id, has_won_race),
             Kind::Protocol if self.controls.enqueue_if_full(id) => return false,
             Kind::Protocol => {}
             Kind::Pass { .. } => {
@@ -73,18 +101,24 @@ impl Engine {
         true
     }
 
-    fn try_users_transition(&mut self, id: LocalTransition) -> bool {
+    fn try_users_transition(&mut self, id: LocalTransition, has_won_race: bool) -> bool {
         if self.bindings.is_failure_branch(id) {
             return false;
         }
-        self.start_clock(id);
         self.timers.clear_alarm(id);
+        if !self.game.is_enabled(id) {
+            // The next draw puts it to sleep on the place that it lacks.
+            return true;
+        }
+        self.review_clock(id);
         let Some(opportunity) = self.opportunity(id, None) else { return false };
-        if opportunity.due > self.now {
-            self.timers.set_alarm(id, opportunity.due);
+        let is_manual = self.bindings.is_manual(id);
+        let awaits_race = self.is_racing(id) && !has_won_race && !is_manual;
+        if opportunity.due > self.now || awaits_race {
+            self.set_alarm(id, opportunity.due);
             return false;
         }
-        if self.bindings.is_manual(id) {
+        if is_manual {
             return self.serve_requests_for(id);
         }
         if self.controls.enqueue_if_full(id) {
@@ -95,6 +129,7 @@ impl Engine {
             return false;
         }
         let (id, case) = self.longest_waiting_rival(id, opportunity.case);
+        let (id, case) = self.choose_immediate(id, case).unwrap_or((id, case));
         self.begin(id, case, None);
         true
     }
@@ -105,7 +140,7 @@ impl Engine {
         transition: LocalTransition,
         wanted: Option<CaseId>,
     ) -> Option<Opportunity> {
-        if !self.game.is_enabled(transition) {
+        if !self.is_enabled(transition) {
             return None;
         }
         if !self.spec.program.transition(transition).is_per_case() {
@@ -156,6 +191,7 @@ impl Engine {
         self.break_clocks(transition);
         self.state.begun += 1;
         self.go_on(transition, firing);
+        self.review_clocks();
         true
     }
 
@@ -174,7 +210,11 @@ impl Engine {
             Step::Case { id: firing.id, key: firing.case.key.as_str() }.write(&mut self.record.steps);
         }
         step.write(&mut self.record.steps);
+        self.reset_places(transition);
         self.game.post(transition);
+        self.wake_inhibited(transition);
+        self.timers.note_firing(self.spec.program.transition(transition));
+        self.review_clocks();
         if let Some(firing) = firing {
             self.post_case_tokens(transition, firing);
         }

@@ -227,6 +227,11 @@ impl Game {
         self.post_tokens(transition, |arc| arc.weight > 0);
     }
 
+    /// Empties a place, and returns how many tokens it had.
+    pub fn reset(&mut self, place: LocalPlace) -> Tokens {
+        std::mem::take(&mut self.cells[place.index()].tokens)
+    }
+
     pub fn receive(&mut self, place: LocalPlace, tokens: Tokens) {
         self.add(place.0, tokens, true);
     }

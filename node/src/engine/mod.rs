@@ -5,11 +5,15 @@
 
 mod action_faults;
 mod actions;
+mod alarms;
 mod bindings;
 mod cases;
 mod controls;
+mod delay;
 mod firing;
 mod game;
+mod immediates;
+mod inhibitors;
 mod passing;
 mod requests;
 mod schedule;
@@ -18,12 +22,15 @@ mod timers;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Duration;
 
 use action_faults::ActionFaults;
 use bindings::Bindings;
 use cases::CaseIndex;
 use controls::Controls;
 use game::{Class, Game};
+use immediates::Immediates;
+use inhibitors::Inhibitors;
 use passing::Passing;
 use requests::Requests;
 use schedule::Schedule;
@@ -76,6 +83,8 @@ pub(crate) struct Engine {
     requests: Requests,
     passing: Passing,
     timers: Timers,
+    immediates: Immediates,
+    inhibitors: Inhibitors,
     cases: CaseIndex,
     /// Held actions with these labels end without their work.
     pub skipped_labels: Vec<String>,
@@ -87,20 +96,21 @@ impl Engine {
         let controls = Controls::new(&spec, |transition| bindings.action(transition));
         let mut requests = Requests::default();
         for id in spec.program.transition_ids().filter(|&id| bindings.is_manual(id)) {
-            let label = spec.program.transition(id).label().unwrap_or_default();
-            requests.transitions.entry(label.to_owned()).or_default().push(id);
+            let transition = spec.program.transition(id);
+            for label in BTreeSet::from([transition.label().unwrap_or_default(), transition.name()]) {
+                requests.transitions.entry(label.to_owned()).or_default().push(id);
+            }
         }
-        let mut timers = Timers::default();
-        for id in spec.program.transition_ids().filter(|&id| bindings.after(id).is_some()) {
-            timers.by_component.entry(spec.program.transition(id).component).or_default().push(id);
-        }
+        let timers = Timers::new(&spec.program, &bindings);
+        let immediates = Immediates::new(&spec, &bindings);
         let is_controlled = |id| {
             let transition = spec.program.transition(id);
             transition.is_per_case()
                 || bindings.is_manual(id)
                 || bindings.is_failure_branch(id)
                 || controls.is_controlled(id)
-                || timers.by_component.contains_key(&transition.component)
+                || timers.is_concerned_with(transition)
+                || immediates.are_in(transition.component)
         };
         let game = build_game(&spec, &state, is_controlled);
         let stream = (u64::from(spec.id.0) << 32 | epoch.number).wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -114,6 +124,8 @@ impl Engine {
             outputs: Outputs::default(),
             game,
             timers,
+            immediates,
+            inhibitors: Inhibitors::new(&spec.program),
             scratch: vec![0; spec.tuning.batch_steps * ReadyStep::ROOM],
             rng: fastrand::Rng::with_seed(spec.seed ^ stream).fork(),
             barred: BTreeSet::new(),
@@ -172,7 +184,10 @@ impl Engine {
             *known = total.max(*known);
             match Tokens::try_from(excess) {
                 Ok(0) => {}
-                Ok(tokens) => self.game.receive(places[slot.index()], tokens),
+                Ok(tokens) => {
+                    self.game.receive(places[slot.index()], tokens);
+                    self.timers.note_change(places[slot.index()]);
+                }
                 Err(_) => self.game.overflowed = Some(places[slot.index()]),
             }
             excess > 0
@@ -215,6 +230,7 @@ impl Engine {
     pub fn open(&mut self, now: WallTime) {
         self.record.clock = self.heard.tick(now);
         self.now = now;
+        self.timers.lag = Duration::ZERO;
         self.last_steps.clear();
         if self.cases.has_inputs() {
             self.take_up_cases();
@@ -311,7 +327,7 @@ impl Engine {
     }
 
     fn next_firing_due(&self) -> Option<WallTime> {
-        if self.game.has_candidates() || self.cases.has_inputs() {
+        if self.game.has_candidates() || self.cases.has_inputs() || self.timers.has_changes() {
             return Some(WallTime::MIN);
         }
         if self.state.gate.stopping {

@@ -18,7 +18,7 @@ struct Waiting {
 
 #[derive(Debug, Default)]
 pub(super) struct Requests {
-    /// The manual transitions, by label.
+    /// The manual transitions, by the label of their action, and each colour by its own too.
     pub transitions: BTreeMap<String, Vec<LocalTransition>>,
     /// Oldest first.
     waiting: Vec<Waiting>,
@@ -64,10 +64,11 @@ impl Engine {
     /// Fires a manual transition for the oldest request that it can serve. Says whether it did.
     pub(super) fn serve_requests_for(&mut self, transition: LocalTransition) -> bool {
         let spec = self.spec.clone();
-        let label = spec.program.transition(transition).label();
+        let manual = spec.program.transition(transition);
         let mut waiting = std::mem::take(&mut self.requests.waiting);
         let served = waiting.iter().position(|Waiting { request, .. }| {
-            label == Some(&request.label) && self.fire_for(request, transition)
+            let is_named = manual.label() == Some(&request.label) || manual.name() == request.label;
+            is_named && self.fire_for(request, transition)
         });
         if let Some(index) = served {
             waiting.remove(index);

@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use tokio::time::{Instant, Sleep};
 
+use super::alarm::PreciseAlarm;
 use crate::WallTime;
 
 /// What the system clock says. Unlike a [`RealClock`], it needs no runtime.
@@ -20,6 +21,8 @@ pub struct RealClock {
     started_at: WallTime,
     alarm: Pin<Box<Sleep>>,
     alarm_set_for: Option<WallTime>,
+    /// Takes the place of `alarm`, which rounds up to a millisecond.
+    precise_alarm: Option<PreciseAlarm>,
 }
 
 impl RealClock {
@@ -27,7 +30,12 @@ impl RealClock {
     pub fn start() -> Self {
         let started_at = system_time();
         let alarm = Box::pin(tokio::time::sleep(Duration::ZERO));
-        Self { started: Instant::now(), started_at, alarm, alarm_set_for: None }
+        Self { started: Instant::now(), started_at, alarm, alarm_set_for: None, precise_alarm: None }
+    }
+
+    /// Like [`Self::start`], for a clock that wakes its task within a small part of a millisecond.
+    pub(super) fn start_precise() -> std::io::Result<Self> {
+        Ok(Self { precise_alarm: Some(PreciseAlarm::start()?), ..Self::start() })
     }
 
     /// The time now.
@@ -38,6 +46,9 @@ impl RealClock {
     /// Whether `due` has come. If not, the task is woken when it does. Only one task may ask.
     pub fn poll_due(&mut self, due: Option<WallTime>, cx: &mut Context<'_>) -> bool {
         let Some(due) = due else { return false };
+        if let Some(alarm) = &self.precise_alarm {
+            return alarm.poll_due(self.started.into_std() + due.since(self.started_at), cx);
+        }
         if self.alarm_set_for.replace(due) == Some(due) {
             return self.alarm.is_elapsed();
         }

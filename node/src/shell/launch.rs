@@ -26,7 +26,7 @@ pub struct Contact {
 }
 
 /// The contents of `node.json`.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct NodeFile {
     /// Of this format. Version 1 lacks only fields that have defaults.
     pub version: u32,

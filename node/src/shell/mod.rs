@@ -1,5 +1,6 @@
 //! The tokio shell: drives a [`Node`] with QUIC, a real journal, real time and real work.
 
+mod alarm;
 mod child;
 mod clock;
 pub mod descriptors;
@@ -118,7 +119,7 @@ impl Shell {
                 return Err(ShellError::UnboundFunction(label.clone()));
             }
         }
-        let clock = RealClock::start();
+        let clock = if spec.program.is_timed() { RealClock::start_precise()? } else { RealClock::start() };
         let disk = FileDisk::reserving(directory.join(JOURNAL_FILE));
         let nonce = RandomState::new().hash_one(clock.now().as_nanos());
         let mut node = Node::recover(spec.clone(), &credentials.run, disk, nonce, clock.now())?;

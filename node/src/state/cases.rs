@@ -23,7 +23,8 @@ pub(crate) struct Case {
     pub credit: Credit,
     /// In the order of their arrival, which is the order in which they are taken.
     pub tokens: Vec<TokenGroup>,
-    /// The transitions that have the case's tokens and a true guard, each with the time since when.
+    /// The transitions that have the case's tokens and a true guard, each with the time since when, plus the
+    /// random part of its timer's time.
     pub enabled: Vec<(LocalTransition, WallTime)>,
     /// Guards with an error, and joins whose data is too large. Each stops its component for this case.
     pub errors: Vec<(LocalTransition, String)>,

@@ -46,7 +46,7 @@ pub(crate) struct State {
     pub backlog: Backlog,
     /// Later steps than those of the backlog, as counts.
     pub gap: Gap,
-    /// Since when each transition with a timer has had its plain tokens.
+    /// Since when the plain tokens have enabled each transition with a timer, plus the random part of its time.
     pub enabled_since: BTreeMap<LocalTransition, WallTime>,
     /// The label, guard and failure branch of each action by which the cases' enabled transitions were found.
     /// `None` until they have been found.
@@ -88,12 +88,6 @@ pub struct HeldAction {
 }
 
 impl HeldAction {
-    /// One case's failure must not hold up the others, so its action counts against `concurrency` only while
-    /// it works.
-    pub fn holds_control(&self) -> bool {
-        self.case.is_none() || self.phase == Phase::Working
-    }
-
     /// Roughly, once encoded.
     pub fn size_bytes(&self) -> usize {
         size_of::<Self>() + self.case.as_ref().map_or(0, |(_, data)| data.as_json().len())

@@ -84,6 +84,11 @@ impl State {
                 self.begun = self.begun.checked_sub(1)?;
                 self.add(&transition(id)?.pre, 1)
             }
+            Step::Reset { place, count } => {
+                let tokens = self.marking.get_mut(place.index())?;
+                *tokens = tokens.checked_sub(count.into())?;
+                Some(())
+            }
             Step::Case { .. } => Some(()),
             Step::Gap { .. } | Step::Count { .. } => None,
             Step::Remove { place, count } => self.add(&program.case_places.get(&place)?.refund, count),

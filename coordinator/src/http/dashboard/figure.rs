@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::part::{self, Element, Part};
 use crate::run::Layout;
-use crate::run::config::failure_branch;
+use crate::run::config::{action_of, failure_branch};
 
 const WHOLE_ARCS: usize = 600;
 const WHOLE_ELEMENTS: usize = 200;
@@ -81,7 +81,7 @@ pub(super) fn describe(layout: &Layout, choice: &Choice) -> Value {
         shown.pre.iter().for_each(|(place, _)| holders[place.index()].extend(nodes.iter().copied()));
         let places = part::places_at(shown);
         places.iter().for_each(|place| shown_neighbours[place.index()] += 1);
-        let action = transition.label.as_ref().and_then(|label| actions.by_label.get(label));
+        let action = action_of(actions, transition);
         transitions.push(json!({
             "id": shown.id, "label": shown.label, "x": at.x, "y": at.y, "nodes": nodes,
             "pre": shown.pre, "post": shown.post, "inhibitors": shown.inhibitors, "resets": shown.resets,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use lsga_net::{InputError, Net, PlaceId};
+use lsga_net::{InputError, Net, PlaceId, Timing, TransitionId};
 use lsga_node::case::Guard;
 use lsga_node::spec::{Actions, CaseSettings};
 use lsga_planner::cases::CaseNet;
@@ -80,14 +80,40 @@ pub fn case_net(actions: &Actions, net: &Net) -> Result<Option<CaseNet>, String>
 
 pub(super) fn check_guard(
     guard: &str,
-    label: &str,
+    mut bound: impl Iterator<Item = TransitionId>,
     net: &Net,
     cases: Option<&CaseNet>,
 ) -> Result<(), String> {
     let cases = cases.ok_or("`when` looks at a case's data, so it needs a `[cases]` table")?;
-    if let Some(plain) = super::labelled(net, label).find(|&id| !cases.is_per_case(id)) {
+    if let Some(plain) = bound.find(|&id| !cases.is_per_case(id)) {
         let id = &net.transition(plain).id;
         return Err(format!("transition {id:?} has no per-case input, so `when` has no case to look at"));
     }
     Guard::compile(guard).map(drop).map_err(|error| error.to_string())
+}
+
+/// A shared place that breaks a random time would have every waiting case draw a new one.
+pub(super) fn check_times(actions: &Actions, net: &Net, cases: &CaseNet) -> Result<(), String> {
+    for id in net.transition_ids().filter(|&id| cases.is_per_case(id)) {
+        let transition = net.transition(id);
+        let is_random = match transition.timing {
+            Some(Timing::Uniform { earliest, latest }) => earliest < latest,
+            Some(Timing::Exponential { .. }) => true,
+            Some(Timing::Immediate { .. }) | None => false,
+        };
+        let mut conditions = transition.pre.iter().chain(&transition.inhibitors);
+        if is_random
+            && let Some(&(shared, _)) = conditions.find(|&&(place, _)| cases.is_shared(place))
+            && super::action_of(actions, transition).is_none_or(|action| action.after.is_none())
+            && !super::is_failure_branch(actions, net, id)
+        {
+            return Err(format!(
+                "transition {:?} has a random time and depends on the shared place {:?}, which cannot be done for \
+                 each case: take or test that place in a transition before it, or give it a fixed `after`",
+                transition.id,
+                net.place(shared).id
+            ));
+        }
+    }
+    Ok(())
 }

@@ -3,6 +3,7 @@
 mod branches;
 mod cases;
 mod entry;
+mod labels;
 #[cfg(test)]
 mod tests;
 
@@ -10,17 +11,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::Path;
 
-use lsga_net::{InputError, Net, TransitionId, text};
+use lsga_net::{InputError, Net, text};
 use lsga_node::spec::{Actions, PostVersion, Work};
-use lsga_planner::plan::Restrictions;
+use lsga_planner::plan::{Plan, Restrictions};
 use serde::Deserialize;
 use toml::Spanned;
 
 use crate::run::toml_file::Time;
 use crate::run::{TomlFile, unknown};
-pub use branches::failure_branch;
+use crate::wording::some_of;
+pub use branches::{failure_branch, is_failure_branch};
 pub use cases::case_net;
 use entry::Entry;
+pub use labels::{action_label, action_of, has_label, is_named};
+use labels::{bound_to, labels};
 
 const VERSION: u32 = 2;
 
@@ -81,26 +85,22 @@ fn interpret(
     for (label, entry) in &file.actions {
         check_label(label, &labels, source)?;
         actions.by_label.insert(label.get_ref().clone(), entry.action(label, post_version, source)?);
-        if let Some(guard) = &entry.when {
-            let checked = cases::check_guard(guard.get_ref(), label.get_ref(), net, case_net.as_ref());
-            checked.map_err(|cause| source.error(guard.span(), cause))?;
-        }
+    }
+    if let (Some(table), Some(case_net)) = (&file.cases, &case_net) {
+        cases::check_times(&actions, net, case_net).map_err(|cause| source.error(table.span(), cause))?;
     }
     for (label, entry) in &file.actions {
+        if let Some(guard) = &entry.when {
+            let bound = bound_to(&actions, net, label.get_ref());
+            let checked = cases::check_guard(guard.get_ref(), bound, net, case_net.as_ref());
+            checked.map_err(|cause| source.error(guard.span(), cause))?;
+        }
         let Some(branch) = &entry.on_failure else { continue };
         check_label(branch, &labels, source)?;
         let checked = branches::check(label.get_ref(), branch.get_ref(), &actions, net, is_bound);
         checked.map_err(|cause| source.error(branch.span(), cause))?;
     }
     Ok(actions)
-}
-
-fn labels(net: &Net) -> BTreeSet<&str> {
-    net.transitions.iter().filter_map(|transition| transition.label.as_deref()).collect()
-}
-
-fn labelled<'a>(net: &'a Net, label: &'a str) -> impl Iterator<Item = TransitionId> + 'a {
-    net.transition_ids().filter(move |&id| net.transition(id).label.as_deref() == Some(label))
 }
 
 fn check_label(
@@ -120,7 +120,7 @@ fn check_label(
 pub fn restrictions(actions: &Actions, net: &Net) -> Restrictions {
     let mut whole = BTreeSet::new();
     for id in net.transition_ids() {
-        let action = net.transition(id).label.as_ref().and_then(|label| actions.by_label.get(label));
+        let action = action_of(actions, net.transition(id));
         if action.is_some_and(|action| action.after.is_some() || action.on_failure.is_some()) {
             whole.insert(id);
             whole.extend(failure_branch(actions, net, id));
@@ -129,10 +129,29 @@ pub fn restrictions(actions: &Actions, net: &Net) -> Restrictions {
     Restrictions { cases: case_net(actions, net).unwrap_or_default(), whole: whole.into_iter().collect() }
 }
 
+/// Tells the user where inhibitor and reset arcs overrule the configuration.
+pub fn overruled(actions: &Actions, plan: &Plan) -> Option<String> {
+    let is_exclusive = plan.exclusive_components();
+    let mut labels = BTreeSet::new();
+    for (transition, components) in plan.source.transitions.iter().zip(plan.components_firing()) {
+        if action_of(actions, transition).is_some_and(|action| action.concurrency > 1)
+            && components.iter().any(|component| is_exclusive[component.index()])
+        {
+            labels.extend(action_label(actions, transition));
+        }
+    }
+    (!labels.is_empty()).then(|| {
+        format!(
+            "`concurrency` does not apply to {}: a component with an inhibitor or a reset arc runs one action at \
+             a time",
+            some_of(labels, 5)
+        )
+    })
+}
+
 /// Gives the labels that this program binds in Rust their functions, unless they have other work.
 pub fn bind_functions(actions: &mut Actions, net: &Net, functions: &[&str]) {
-    let labels = net.transitions.iter().filter_map(|transition| transition.label.as_deref());
-    for label in labels.filter(|label| functions.contains(label)) {
+    for label in labels(net).into_iter().filter(|label| functions.contains(label)) {
         actions.by_label.entry(label.to_owned()).or_default().work.get_or_insert(Work::Function);
     }
 }

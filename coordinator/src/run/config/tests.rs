@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use lsga_net::{Place, PlaceId, Transition, bag};
+use lsga_net::{Place, PlaceId, Transition, TransitionId, bag};
 
 use super::*;
 

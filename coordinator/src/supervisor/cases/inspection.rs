@@ -245,6 +245,10 @@ impl<D: Disk> Supervisor<D> {
                 let places = some_of(shared.map(|&(place, _)| net.place(place).id.as_str()), 10);
                 ("shared-tokens", format!("waits for shared tokens in {places}"))
             }
+            Wait::Inhibited => {
+                let tested = transition.inhibitors.iter().map(|&(place, _)| net.place(place).id.as_str());
+                ("inhibited", format!("waits for fewer tokens in {}", some_of(tested, 10)))
+            }
             Wait::Timer(time) => ("timer", format!("may fire in {}", within(*time))),
             Wait::Request => ("request", "waits for `lsga fire`".to_owned()),
             Wait::Turn => ("turn", "waits for its turn".to_owned()),

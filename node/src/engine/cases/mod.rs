@@ -2,7 +2,8 @@
 //!
 //! The token game holds only plain tokens. A per-case transition also has a queue of the cases that lack
 //! nothing of their own, longest waiting first. So freeing a shared token wakes one case and not a million,
-//! and since a timer's length is the transition's, that queue is also the queue of its deadlines.
+//! and since the random part of a timer's length is added to its start, that queue is also the queue of its
+//! deadlines.
 //!
 //! A case is changed between [`Engine::check_out`] and [`Engine::check_in`], which keep the queues, the
 //! credit and the journal in step with it.
@@ -274,7 +275,7 @@ impl Engine {
             firing.case.errors.retain(|&(id, _)| {
                 let transition = self.spec.program.transition(id);
                 firing.changed_places.extend(transition.case_pre.iter().map(|&(place, _)| place));
-                label.is_some() && label.as_deref() != transition.label()
+                label.as_ref().is_some_and(|label| !transition.has_label(label))
             });
             self.check_in(firing);
         }

@@ -1,6 +1,6 @@
 //! Which transitions a case enables, and its place in their queues.
 
-use super::{Engine, covers, input_data};
+use super::{Engine, count, covers, input_data};
 use crate::WallTime;
 use crate::case::{CaseId, Data};
 use crate::engine::actions::shorten;
@@ -19,8 +19,9 @@ impl Engine {
         let are_rules_new = self.state.case_rules.replace(rules) != self.state.case_rules;
         let mut open = std::mem::take(&mut self.state.cases.open);
         for (&id, case) in &mut open {
-            // A start under a wrong clock must not put a deadline off for good.
-            case.enabled.iter_mut().for_each(|(_, since)| *since = self.now.min(*since));
+            for (transition, since) in &mut case.enabled {
+                *since = self.latest_clock_start(*transition).min(*since);
+            }
             case.enabled.retain(|&(transition, _)| !self.bindings.is_failure_branch(transition));
             self.join_queues(id, case);
         }
@@ -37,7 +38,7 @@ impl Engine {
     }
 
     /// Decides anew which of the transitions that take from these places the case enables.
-    pub(super) fn review_transitions(&self, case: &mut Case, changed_places: &[CasePlace]) {
+    pub(super) fn review_transitions(&mut self, case: &mut Case, changed_places: &[CasePlace]) {
         let consumers = changed_places.iter().filter_map(|place| self.cases.consumers.get(place));
         let mut transitions: Vec<LocalTransition> = consumers.flatten().copied().collect();
         transitions.sort_unstable();
@@ -46,7 +47,16 @@ impl Engine {
             let verdict = self.is_enabled_for(transition, case);
             let earlier = case.enabled.iter().position(|&(other, _)| other == transition);
             match (&verdict, earlier) {
-                (Ok(true), None) => case.enabled.push((transition, self.now)),
+                (Ok(true), None) => {
+                    let start = self.start_case_clock(transition, case);
+                    case.enabled.push((transition, start));
+                }
+                // Its number of busy servers may have changed. An exponential time has no memory to lose.
+                (Ok(true), Some(index))
+                    if self.has_servers(transition) && case.enabled[index].1 > self.now =>
+                {
+                    case.enabled[index].1 = self.start_case_clock(transition, case);
+                }
                 (Ok(false) | Err(_), Some(index)) => _ = case.enabled.swap_remove(index),
                 _ => {}
             }
@@ -56,6 +66,13 @@ impl Engine {
                 case.errors.push((transition, shorten(&format!("its guard failed: {error}"))));
             }
         }
+    }
+
+    fn start_case_clock(&mut self, transition: LocalTransition, case: &Case) -> WallTime {
+        let inputs = self.spec.program.transition(transition).case_pre.iter();
+        let degree =
+            inputs.filter_map(|&(place, weight)| count(&case.tokens, place).checked_div(weight)).min();
+        self.clock_start(transition, degree)
     }
 
     fn is_enabled_for(&self, transition: LocalTransition, case: &Case) -> Result<bool, String> {

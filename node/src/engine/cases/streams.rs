@@ -137,6 +137,7 @@ impl Engine {
                 Some(tokens) => self.game.receive(shared, tokens),
                 None => self.game.overflowed = Some(shared),
             }
+            self.timers.note_change(shared);
         }
     }
 }

@@ -67,6 +67,9 @@ impl Engine {
         if !self.game.is_enabled(transition) {
             return Wait::SharedTokens;
         }
+        if self.is_inhibited(transition) {
+            return Wait::Inhibited;
+        }
         match self.opportunity(transition, Some(id)) {
             Some(opportunity) if opportunity.due > self.now => Wait::Timer(opportunity.due),
             Some(_) if self.bindings.is_manual(transition) => Wait::Request,

@@ -44,6 +44,7 @@ pub(super) async fn run(
         .env("LSGA_NODE", &firing.node)
         .env("LSGA_ATTEMPT", firing.attempt.to_string())
         .stdin(Stdio::null());
+    environment::give_colour(&mut command, &firing.colour);
     let case = firing.case.as_deref().zip(data);
     let output = case.map(|(key, data)| give_case(&mut command, key, data, outputs)).transpose()?;
     let program = command.as_std().get_program().to_string_lossy().into_owned();

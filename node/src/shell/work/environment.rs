@@ -1,6 +1,7 @@
-//! The variables that tell a command of its case.
+//! The variables that tell a command of its case and its colour.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use tokio::process::Command;
 
@@ -9,6 +10,7 @@ use crate::case::Data;
 pub(super) const CASE: &str = "LSGA_CASE";
 pub(super) const OUTPUT: &str = "LSGA_OUTPUT";
 const FIELD_PREFIX: &str = "LSGA_DATA_";
+const COLOUR_PREFIX: &str = "LSGA_COLOUR_";
 /// Of a field's name and value together.
 const MOST_FIELD_BYTES: usize = 4096;
 /// Of all the variables for fields. Linux promises only twice this for the environment and arguments.
@@ -23,13 +25,25 @@ pub(super) fn forget_inherited_case(command: &mut Command) {
     }
 }
 
+/// Sets a variable for each of a coloured transition's own.
+pub(super) fn give_colour(command: &mut Command, colour: &BTreeMap<String, String>) {
+    for (name, value) in colour {
+        if is_possible(name, value) {
+            command.env(format!("{COLOUR_PREFIX}{name}"), value);
+        }
+    }
+}
+
+fn is_possible(name: &str, value: &str) -> bool {
+    !name.is_empty() && !name.contains(['=', '\0']) && !value.contains('\0')
+}
+
 /// A variable for each short scalar field. If they do not all fit, the longest are left out.
 pub(super) fn variables(data: &Data) -> Vec<(String, String)> {
     let mut variables = Vec::new();
     for (name, json) in data.fields() {
         let Some(value) = scalar(json) else { continue };
-        let is_possible = !name.is_empty() && !name.contains(['=', '\0']) && !value.contains('\0');
-        if is_possible && name.len() + value.len() <= MOST_FIELD_BYTES {
+        if is_possible(&name, &value) && name.len() + value.len() <= MOST_FIELD_BYTES {
             variables.push((format!("{FIELD_PREFIX}{name}"), value.into_owned()));
         }
     }

@@ -10,6 +10,7 @@ mod post;
 mod runner;
 mod worker;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 pub use function::{ActionResult, Function, Functions};
@@ -39,13 +40,24 @@ pub struct Firing {
     /// The key of the case that it fires for, if any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub case: Option<String>,
+    /// For a transition of a coloured net, the value of each of its variables.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub colour: BTreeMap<String, String>,
 }
 
 #[cfg(test)]
 impl Firing {
     fn example() -> Self {
         let [label, transition, key, node] = ["pack", "t1", "k", "n0"].map(String::from);
-        Self { label, transition, key, node, attempt: 1, case: Some("order-7".into()) }
+        Self {
+            label,
+            transition,
+            key,
+            node,
+            attempt: 1,
+            case: Some("order-7".into()),
+            colour: BTreeMap::new(),
+        }
     }
 }
 

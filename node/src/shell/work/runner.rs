@@ -85,8 +85,10 @@ impl Runner {
     fn start(&mut self, job: Job) {
         let spec = &self.executor.spec;
         let Some((transition, label)) = names(spec, job.transition) else { return };
+        let colour = spec.program.transition(job.transition).colour.as_ref();
+        let colour = colour.map(|colour| colour.binding.clone()).unwrap_or_default();
         if let Some(pool) = self.pools.get_mut(label) {
-            return pool.submit(job, transition);
+            return pool.submit(job, transition, colour);
         }
         let attempt = Attempt::of(&job);
         let firing = Firing {
@@ -96,6 +98,7 @@ impl Runner {
             node: spec.name.clone(),
             attempt: job.attempt,
             case: job.case.as_ref().map(|case| case.key.as_str().to_owned()),
+            colour,
         };
         let data = job.case.map(|case| case.data);
         let executor = self.executor.clone();

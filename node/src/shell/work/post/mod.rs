@@ -125,13 +125,16 @@ fn request(
 }
 
 fn body(version: PostVersion, firing: &Firing, data: Option<&Data>) -> serde_json::Result<String> {
-    let Firing { label, transition, key, node, case, .. } = firing;
+    let Firing { label, transition, key, node, case, colour, .. } = firing;
     let mut body = match version {
         PostVersion::V1 => serde_json::to_string(firing)?,
         PostVersion::V2 => {
             let mut fields = json!({ "label": label, "transition": transition, "key": key, "node": node });
             if let Some(case) = case {
                 fields["case"] = case.as_str().into();
+            }
+            if !colour.is_empty() {
+                fields["colour"] = json!(colour);
             }
             fields.to_string()
         }

@@ -69,8 +69,8 @@ impl Pool {
     }
 
     /// Queues a job. The next [`Pool::poll`] sends all that are queued, with one write for each process.
-    pub fn submit(&mut self, job: Job, transition: &str) {
-        self.waiting.push_back(Request { job, transition: transition.to_owned() });
+    pub fn submit(&mut self, job: Job, transition: &str, colour: BTreeMap<String, String>) {
+        self.waiting.push_back(Request { job, transition: transition.to_owned(), colour });
     }
 
     /// No outcome of this attempt will be reported.

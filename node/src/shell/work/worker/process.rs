@@ -22,10 +22,11 @@ use crate::{Job, Serial};
 /// Lines are made only so far ahead of the pipe, since until then a job's data is shared and not copied.
 const WRITE_BYTES: usize = 64 << 10;
 
-/// A job, with the id of its transition in the net.
+/// A job, with the id of its transition in the net, and that transition's colour.
 pub struct Request {
     pub job: Job,
     pub transition: String,
+    pub colour: BTreeMap<String, String>,
 }
 
 pub struct Process {
@@ -127,7 +128,7 @@ impl Process {
         while self.lines.len() < WRITE_BYTES
             && let Some((id, request)) = self.unsent.pop_front()
         {
-            protocol::write_job(&mut self.lines, id, label, &request.transition, &request.job);
+            protocol::write_job(&mut self.lines, id, label, &request);
         }
         !self.lines.is_empty()
     }

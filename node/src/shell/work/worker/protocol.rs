@@ -5,7 +5,7 @@ use std::io::Write;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use crate::Job;
+use super::process::Request;
 use crate::shell::work::fields::{self, MOST_RESULT_BYTES, Outcome};
 
 const WHAT: &str = "the worker's answer";
@@ -15,12 +15,17 @@ const QUOTED_BYTES: usize = 120;
 const MOST_SKIPPED_BYTES: usize = 16 * MOST_RESULT_BYTES;
 
 /// Appends the line for one job.
-pub fn write_job(out: &mut Vec<u8>, id: u64, label: &str, transition: &str, job: &Job) {
+pub fn write_job(out: &mut Vec<u8>, id: u64, label: &str, request: &Request) {
+    let Request { job, transition, colour } = request;
     let mut write = || -> std::io::Result<()> {
         write!(out, "{{\"id\":{id},\"label\":")?;
         serde_json::to_writer(&mut *out, label)?;
         out.extend_from_slice(b",\"transition\":");
         serde_json::to_writer(&mut *out, transition)?;
+        if !colour.is_empty() {
+            out.extend_from_slice(b",\"colour\":");
+            serde_json::to_writer(&mut *out, colour)?;
+        }
         out.extend_from_slice(b",\"key\":");
         serde_json::to_writer(&mut *out, &job.key)?;
         write!(out, ",\"attempt\":{},\"case\":", job.attempt)?;

@@ -33,7 +33,11 @@ fn submit(pool: &mut Pool, serials: std::ops::Range<u64>, json: &str) {
     let case = JobCase { key: CaseKey::new("a\"b").unwrap(), data: Data::parse(json).unwrap() };
     for serial in serials.map(Serial) {
         let case = Some(case.clone());
-        pool.submit(Job { serial, transition: LocalTransition(0), key: "k".into(), attempt: 1, case }, "t1");
+        pool.submit(
+            Job { serial, transition: LocalTransition(0), key: "k".into(), attempt: 1, case },
+            "t1",
+            Default::default(),
+        );
     }
 }
 
