@@ -160,8 +160,9 @@ fn cases_end_in_time_or_the_first_late_one_is_named() {
 #[test]
 fn a_planted_stall_is_found_shrunk_and_repeated() {
     let sandbox = with_rings();
-    let noise =
-        |index| format!("[[fault]]\nkind = 'kill'\nnodes = ['n{}']\nat = '{}ms'\n", 2 + index % 2, index * 450);
+    let noise = |index| {
+        format!("[[fault]]\nkind = 'kill'\nnodes = ['n{}']\nat = '{}ms'\n", 2 + index % 2, index * 450)
+    };
     // Neither half stalls `ab` for long enough alone.
     let halves = ["at = '1s'", "at = '2500ms'"]
         .map(|at| format!("[[fault]]\nkind = 'pause'\nnodes = ['n1']\n{at}\nfor = '1600ms'\n"));

@@ -1,6 +1,6 @@
 //! Actions on the colours of a transition.
 
-use lsga_coordinator::run::Faults;
+use lsga_coordinator::run::{Faults, Script, Stage};
 use lsga_coordinator::simulation::{Scenario, Workload};
 use lsga_net::{Colour, Net};
 
@@ -50,5 +50,17 @@ fn requests_and_retries_for_all_colours_survive_chaos() {
         let scenario = Scenario { faults: Faults::Chaos, workload, retries_failures: true, ..firings(24) };
         let (_, lines) = simulate(layout(&net, config, 3, seed), &scenario);
         assert!(count(&lines, "ask(2)") >= 6, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_fault_strikes_all_colours_or_one() {
+    let net = coloured("pl p (1)\npl q (1)\ntr {eat(1)} p ->\ntr {eat(2)} q ->\n");
+    for (struck, seconds) in [("eat", [6, 6]), ("eat(2)", [1, 6])] {
+        let layout = layout(&net, "[actions.eat]\ndelay = '1s'", 1, 0);
+        let hang = format!("[[fault]]\nkind = 'hang'\nactions = ['{struck}']\nat = '0s'\nfor = '5500ms'\n");
+        let faults = Faults::Script(Script::parse(&hang, "hang", &layout, Stage::Simulated).unwrap());
+        let (_, lines) = simulate(layout, &Scenario { faults, ..Scenario::default() });
+        assert_eq!(lines.iter().map(|line| time(line).as_secs()).collect::<Vec<_>>(), seconds);
     }
 }

@@ -52,7 +52,7 @@ impl Engine {
     fn label_of_held(&self, serial: Serial) -> &str {
         let transition =
             self.state.held.get(&serial).map(|held| self.spec.program.transition(held.transition));
-        transition.and_then(|transition| transition.label()).unwrap_or_default()
+        transition.map(|transition| transition.name()).unwrap_or_default()
     }
 
     /// Whether a fault may strike an attempt at this action now.

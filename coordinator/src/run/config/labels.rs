@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use lsga_net::{Net, Transition, TransitionId};
 use lsga_node::spec::{Action, Actions};
 
-/// Its own label comes first. A silent transition has none.
-fn labels_of(transition: &Transition) -> impl Iterator<Item = &str> {
+/// Its own label, and then the one that it shares with its other colours. A silent transition has none.
+pub fn labels_of(transition: &Transition) -> impl Iterator<Item = &str> {
     let shared =
         transition.label.as_ref().and(transition.colour.as_ref()).map(|colour| colour.label.as_str());
     transition.label.as_deref().into_iter().chain(shared)

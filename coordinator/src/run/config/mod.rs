@@ -23,7 +23,7 @@ use crate::wording::some_of;
 pub use branches::{failure_branch, is_failure_branch};
 pub use cases::case_net;
 use entry::Entry;
-pub use labels::{action_label, action_of, has_label, is_named};
+pub use labels::{action_label, action_of, has_label, is_named, labels_of};
 use labels::{bound_to, labels};
 
 const VERSION: u32 = 2;

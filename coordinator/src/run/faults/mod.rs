@@ -67,7 +67,7 @@ pub enum FaultKind {
     Action {
         /// What happens to them.
         effect: ActionEffect,
-        /// The labels that their actions are bound to.
+        /// The labels of their transitions, with one for each colour.
         labels: Vec<String>,
         /// The share of them that it strikes, from 0 to 1.
         rate: f64,

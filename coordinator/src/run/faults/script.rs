@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
-use lsga_net::InputError;
+use lsga_net::{InputError, Transition};
 use lsga_node::NodeId;
 use lsga_node::wire::{ActionEffect, Effect};
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use wildmatch::WildMatch;
 
 use super::{Fault, FaultKind, Trigger};
 use crate::run::toml_file::Time;
-use crate::run::{Layout, TomlFile, unknown};
+use crate::run::{Layout, TomlFile, config, unknown};
 use crate::wording;
 
 const VERSION: u32 = 1;
@@ -329,17 +329,23 @@ fn find_nodes(names: &Names, source: TomlFile<'_>, layout: &Layout) -> Result<Ve
 /// Only an action with work has attempts to strike.
 fn find_actions(names: &Names, source: TomlFile<'_>, layout: &Layout) -> Result<Vec<String>, InputError> {
     let actions = &layout.setup.actions;
-    let labels: BTreeSet<&str> =
-        layout.plan.source.transitions.iter().filter_map(|t| t.label.as_deref()).collect();
+    let net = &layout.plan.source;
     let mut found = BTreeSet::new();
     for name in names {
         let pattern = WildMatch::new(name.get_ref());
-        let mut matching = labels.iter().copied().filter(|label| pattern.matches(label)).peekable();
+        let is_meant =
+            |transition: &&Transition| config::labels_of(transition).any(|label| pattern.matches(label));
+        let mut matching = net.transitions.iter().filter(is_meant).peekable();
         if matching.peek().is_none() {
-            return Err(source.error(name.span(), unknown("action", name.get_ref(), labels.iter().copied())));
+            let labels = net.transitions.iter().flat_map(config::labels_of);
+            return Err(source.error(name.span(), unknown("action", name.get_ref(), labels)));
         }
+        let has_work = |transition: &&Transition| {
+            actions.pace.is_some()
+                || config::action_of(actions, transition).is_some_and(|action| action.work.is_some())
+        };
         let working: Vec<_> =
-            matching.filter(|label| actions.pace.is_some() || actions.has_work(label)).collect();
+            matching.filter(has_work).filter_map(|transition| transition.label.as_deref()).collect();
         if working.is_empty() {
             let cause = format!(
                 "{:?} has no work that could fail or hang; give it some in --config, such as a `delay`, or use --pace",
