@@ -22,6 +22,8 @@ export class Timeline {
     /** @type {string[]} */
     this.names = [];
     this.isLive = true;
+    /** Firings are put in order only when every node has been heard. */
+    this.isHeldUp = false;
     /** Where this last left the scroller, so that any other position is the reader's. */
     this.position = 0;
     this.scroller.addEventListener("scroll", () => this.noteScroll() && this.draw());
@@ -41,7 +43,8 @@ export class Timeline {
   }
 
   /** @param {import("./api.js").View} view */
-  update({ firings, incidents }) {
+  update({ firings, incidents, status }) {
+    this.isHeldUp = status.nodes.some((node) => node.health !== "up");
     this.noteScroll();
     this.track.take(firings, incidents, this.isLive);
     this.draw();
@@ -104,7 +107,8 @@ export class Timeline {
     element.setAttribute("height", String(height));
     const cover = svg("rect", { width: margin, height, class: "margin" });
     element.replaceChildren(arrowhead("time-arrow"), ...lines, ...faults, ...firingShapes(shown, shift, laneY, height), cover, ...labels);
-    byId("history-note").textContent = describeStops(stops.filter(({ x }) => x + shift > margin && x + shift < width));
+    const hint = this.isHeldUp && this.isLive ? "Later ones show when every node is back." : "An arrow is a token from another node.";
+    byId("history-note").textContent = `${describeStops(stops.filter(({ x }) => x + shift > margin && x + shift < width))} ${hint}`;
     byId("earlier-fault").hidden = this.earlierFault() === -Infinity;
     byId("to-now").hidden = this.isLive;
   }
@@ -185,5 +189,5 @@ function describeStops(stops) {
   const last = stops[stops.length - 1].firing;
   const span = last.time - first.time;
   const time = span < 1000 ? `${span.toFixed(span < 10 ? 2 : 0)} ms` : `${(span / 1000).toFixed(1)} s`;
-  return `Firings ${first.seq.toLocaleString("en")} to ${last.seq.toLocaleString("en")}, over ${time}. An arrow is a token from another node.`;
+  return `Firings ${first.seq.toLocaleString("en")} to ${last.seq.toLocaleString("en")}, over ${time}.`;
 }

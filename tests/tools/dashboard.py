@@ -104,6 +104,7 @@ def faults(browser: Browser, url: str, token: str) -> None:
     post(url, token, "stop", "")
     browser.wait_for_text("#state", "finished")
     browser.wait_for_text("#banner", "It was stopped. Final marking: <b>closed</b>, ")
+    assert browser.value("document.querySelectorAll('.arc.cut, .out').length") == 0
     picture(browser, "end")
     assert browser.value("document.querySelectorAll('b, body script').length") == 0
     firings = int(browser.value("document.getElementById('firings').textContent").replace(",", ""))

@@ -87,6 +87,12 @@ fn between(layout: &Layout, [one, other]: [NodeId; 2]) -> String {
     format!("between {} and {}", layout.name(one), layout.name(other))
 }
 
+/// One line, since a partition cuts many links at once.
+fn about_links(state: &str, links: Vec<String>) -> Option<String> {
+    let subject = if links.len() == 1 { "the link is" } else { "links are" };
+    (!links.is_empty()).then(|| format!("{subject} {state} {}", some_of(links, NAMED_OUTAGES)))
+}
+
 fn names(layout: &Layout, nodes: &[NodeId]) -> Vec<String> {
     nodes.iter().map(|&node| layout.name(node).to_owned()).collect()
 }
@@ -132,9 +138,9 @@ impl Monitor {
 
     /// Looks, if that is due, and returns what there is to tell.
     pub fn step(&mut self, supervisor: &Supervisor<impl Disk>, mesh: &mut Mesh, now: WallTime) -> Vec<News> {
-        // The last look at a run that ends closes its record.
-        let is_ending = supervisor.is_over() && !(self.nodes.is_empty() && self.injected.is_empty());
-        if is_ending || self.next_due(supervisor).is_some_and(|due| due <= now) {
+        if supervisor.is_over() {
+            self.close(supervisor.layout(), now);
+        } else if self.next_due(supervisor).is_some_and(|due| due <= now) {
             self.next_look = now + LOOK_INTERVAL;
             self.looks = self.looks.checked_add(1).unwrap_or(START_LOOKS);
             let layout = supervisor.layout();
@@ -154,6 +160,30 @@ impl Monitor {
             self.log.save(now);
         }
         std::mem::take(&mut self.news)
+    }
+
+    /// A run that has drained has heard from every node, and has had every token delivered.
+    fn close(&mut self, layout: &Layout, now: WallTime) {
+        self.look_at_nodes(layout, &vec![Health::Up; self.has_been_up.len()], now);
+        self.end_cuts(layout, |_| true, now);
+        self.injected.drain(..).for_each(|fault| self.log.end(fault.incident, fault.ends.min(now)));
+        self.log.save(now);
+        self.next_look = now + LOOK_INTERVAL;
+    }
+
+    /// Forgets the links for which `is_mended`, and ends their outages.
+    fn end_cuts(&mut self, layout: &Layout, is_mended: impl Fn(&[NodeId; 2]) -> bool, now: WallTime) {
+        let mut mended = Vec::new();
+        for (ends, suspect) in self.links.extract_if(.., |ends, _| is_mended(ends)) {
+            let Some(incident) = suspect.incident else { continue };
+            self.log.end(incident, now);
+            mended.push(format!(
+                "{}, after {:.1} s",
+                between(layout, ends),
+                now.since(suspect.since).as_secs_f64()
+            ));
+        }
+        self.news.extend(about_links("back", mended).map(News::Recovery));
     }
 
     fn look_at_nodes(&mut self, layout: &Layout, healths: &[Health], now: WallTime) {
@@ -200,21 +230,9 @@ impl Monitor {
         let layout = supervisor.layout();
         let troubled: BTreeMap<[NodeId; 2], Health> = supervisor.troubled_links().collect();
         let has_ends_up = |ends: &[NodeId; 2]| ends.iter().all(|end| healths[end.index()] == Health::Up);
-        let mut mended = Vec::new();
-        self.links.retain(|ends, suspect| match suspect.incident {
-            // The outage of a node explains its links.
-            None => has_ends_up(ends) && troubled.contains_key(ends),
-            Some(_) if !has_ends_up(ends) || troubled.contains_key(ends) => true,
-            Some(incident) => {
-                self.log.end(incident, now);
-                mended.push(format!(
-                    "{}, after {:.1} s",
-                    between(layout, *ends),
-                    now.since(suspect.since).as_secs_f64()
-                ));
-                false
-            }
-        });
+        // The outage of a node explains its links.
+        self.links.retain(|ends, suspect| suspect.incident.is_some() || has_ends_up(ends));
+        self.end_cuts(layout, |ends| has_ends_up(ends) && !troubled.contains_key(ends), now);
         let mut cut = Vec::new();
         for (ends, health) in troubled.into_iter().filter(|(ends, _)| has_ends_up(ends)) {
             let suspect = self.links.entry(ends).or_insert_with(|| {
@@ -233,18 +251,7 @@ impl Monitor {
                 cut.push(between(layout, ends));
             }
         }
-        // A partition cuts many links at once.
-        let subject = |links: &[String]| if links.len() == 1 { "the link is" } else { "links are" };
-        if !cut.is_empty() {
-            self.news.push(News::Outage(format!("{} cut {}", subject(&cut), some_of(cut, NAMED_OUTAGES))));
-        }
-        if !mended.is_empty() {
-            self.news.push(News::Recovery(format!(
-                "{} back {}",
-                subject(&mended),
-                some_of(mended, NAMED_OUTAGES)
-            )));
-        }
+        self.news.extend(about_links("cut", cut).map(News::Outage));
     }
 
     fn look_at_progress(&mut self, supervisor: &Supervisor<impl Disk>, healths: &[Health]) {
@@ -263,6 +270,9 @@ impl Monitor {
     pub fn status(&self, supervisor: &Supervisor<impl Disk>, mesh: &Mesh) -> RunStatus {
         let layout = supervisor.layout();
         let mut status = supervisor.status();
+        if supervisor.is_over() {
+            return status;
+        }
         for (node, shown) in layout.nodes().zip(&mut status.nodes) {
             shown.health = health_of(node, supervisor, mesh);
         }

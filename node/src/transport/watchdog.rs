@@ -24,11 +24,15 @@ pub const SILENCE_NOTICE: Duration = Duration::from_millis(750);
 /// After this much silence, and a few round trips, the link counts as down.
 pub const SILENCE_LIMIT: Duration = Duration::from_secs(3);
 const ROUND_TRIPS: u32 = 4;
+/// On a busy machine, QUIC may wait this much longer than a few round trips before it sends a lost frame again.
+const RESEND_SLACK: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 struct Shared {
     sent: Notify,
-    /// More than heartbeats was sent.
+    /// Something was sent since the last look.
+    is_fresh: AtomicBool,
+    /// More than heartbeats was.
     has_frames: AtomicBool,
     is_silent: AtomicBool,
 }
@@ -50,6 +54,7 @@ impl Watchdog {
         if !is_heartbeat {
             self.shared.has_frames.store(true, Ordering::Relaxed);
         }
+        self.shared.is_fresh.store(true, Ordering::Relaxed);
         self.shared.sent.notify_one();
     }
 
@@ -78,21 +83,23 @@ async fn watch_over(
 ) {
     loop {
         shared.sent.notified().await;
+        if !shared.is_fresh.load(Ordering::Relaxed) {
+            continue;
+        }
         let mut is_in_use = false;
         let mut unanswered = 0;
         let mut unanswered_in_use = 0;
         let mut quiet = 0;
         let mut before = connection.stats();
-        // Whatever is lost is sent again within this many looks, so as many without sending mean that all arrived.
-        let mut resend_looks = 1;
-        while quiet < resend_looks {
+        loop {
             sleep(LOOK_INTERVAL).await;
             let stats = connection.stats();
-            let has_sent =
-                stats.frame_tx.stream + stats.frame_tx.ping > before.frame_tx.stream + before.frame_tx.ping;
+            let has_sent = shared.is_fresh.swap(false, Ordering::Relaxed)
+                || stats.frame_tx.stream + stats.frame_tx.ping
+                    > before.frame_tx.stream + before.frame_tx.ping;
             let has_heard = stats.frame_rx.acks > before.frame_rx.acks;
             before = stats;
-            resend_looks = 1 + looks_in(stats.path.rtt * ROUND_TRIPS);
+            let resend_looks = 1 + looks_in(stats.path.rtt * ROUND_TRIPS);
             is_in_use |= shared.has_frames.swap(false, Ordering::Relaxed);
             if has_heard {
                 unanswered = 0;
@@ -112,6 +119,11 @@ async fn watch_over(
             }
             let is_trusted = unanswered_in_use < 2 * resend_looks;
             target.send_if_modified(|target| std::mem::replace(&mut target.linked, is_trusted) != is_trusted);
+            // Whatever is lost is sent again, so a while without sending means that all arrived. A lost heartbeat
+            // is followed by the next.
+            if unanswered == 0 && (!is_in_use || quiet >= resend_looks + looks_in(RESEND_SLACK)) {
+                break;
+            }
         }
     }
 }

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use lsga_net::draw::{Figure, Frame};
 use lsga_net::{Bag, Net, PlaceId, Transition};
 
-use super::{ComponentId, Plan, Treatment, explain};
+use super::{ComponentId, Plan, Treatment};
+
+/// In the title of a replicated cluster.
+const NAMED_TRANSITIONS: usize = 4;
 
 impl Plan {
     /// The implementation with a box round each component. The box stands for its control place.
@@ -90,7 +93,11 @@ impl Plan {
             }
             components.sort_unstable();
             components.dedup();
-            let names = explain::few_names(&self.source, &decision.transitions);
+            let ids = decision.transitions.iter().map(|&id| self.source.transition(id).id.as_str());
+            let mut names = ids.take(NAMED_TRANSITIONS).collect::<Vec<_>>().join(", ");
+            if decision.transitions.len() > NAMED_TRANSITIONS {
+                names += &format!(" and {} more", decision.transitions.len() - NAMED_TRANSITIONS);
+            }
             clusters.push((format!("{names}: replicated, as {} components", components.len()), components));
         }
         clusters
