@@ -92,7 +92,7 @@ async function loadNet(choice) {
   const figure = await call(`ui/figure?${new URLSearchParams(choice)}`);
   if (own !== choices) return;
   if (choice && figure.focus === null) throw new Error("node" in choice ? "This node runs only the protocol." : `Nothing matches "${Object.values(choice)[0]}".`);
-  notes.part = figure.whole ? "" : `${figure.transitions.length} of ${brief(figure.total)} transitions. Click one with a + to walk on.`;
+  notes.part = figure.whole ? "" : `${figure.transitions.length} of ${brief(figure.total)} transitions. Drag to pan, and click a shape with a + to walk on.`;
   notes.net = notes.part || "Coloured by node. A grey token is held by a running action.";
   show("net");
   if (!choice || !figure.whole) netView.draw(figure);

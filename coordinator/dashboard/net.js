@@ -81,7 +81,7 @@ export class NetView {
     const bows = width > 0 ? [{ x: x + 50, y: y + 36 }, { x: x + width - 50, y: y + height - 36 }] : [];
     this.viewport.fit([...figure.places, ...figure.transitions, ...bows], { x: 70, y: 48 });
     const { place, transition } = this.find(figure.centre ?? undefined);
-    this.viewport.makeReadable(place ?? transition ?? this.viewport.centre);
+    this.viewport.makeReadable(place ?? transition ?? this.viewport.centre, figure.whole);
   }
 
   /** @param {Element | undefined} element */

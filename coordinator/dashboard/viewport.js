@@ -4,8 +4,8 @@
 
 /** A small net is not blown up past this. */
 const LARGEST_FIT = 1.5;
-/** A drawing that would fit only below the first scale opens at the second. */
-const SMALLEST_READABLE = 0.52;
+/** A drawing opens at the second scale if it would fit only below the first, or if the whole is of no use. */
+const SMALLEST_WHOLE = 0.52;
 const READABLE = 0.9;
 const REVEAL_MARGIN = 40;
 
@@ -36,10 +36,13 @@ export class Viewport {
     this.reset();
   }
 
-  /** @param {Point} point Where to look, if the whole is too large to read. */
-  makeReadable(point) {
+  /**
+   * @param {Point} point Where to look, if the whole is too large to read.
+   * @param {boolean} prefersWhole
+   */
+  makeReadable(point, prefersWhole) {
     const scale = this.scale();
-    if (!(scale > 0 && scale < SMALLEST_READABLE)) return;
+    if (!(scale > 0 && scale < (prefersWhole ? SMALLEST_WHOLE : READABLE))) return;
     this.zoom *= READABLE / scale;
     const { x, y, width, height } = this.bounds;
     /** @type {(wanted: number, start: number, length: number, room: number) => number} */

@@ -139,7 +139,7 @@ def large(browser, url, token, transition):
     browser.wait("document.getElementById('firings').textContent.length > 6")
     browser.submit("#query", transition)
     browser.wait_for_text(".transition.chosen", transition)
-    assert browser.value("document.querySelector('.chosen .caption').getBoundingClientRect().height") >= 7
+    assert browser.value("document.querySelector('.chosen .caption').getBoundingClientRect().height") >= 10
     picture(browser, "large")
     for shape, name in [("place", "p4322"), ("transition", "t4322"), ("place", "p4323")]:
         browser.wait_for_text("#neighbours", name)
@@ -167,6 +167,7 @@ def cases(browser, url, token, markup):
     browser.wait_for_text("#state", "waiting for cases")
     assert browser.value("document.getElementById('cases-locked').checkVisibility()")
     browser.submit("#token", token)
+    browser.wait_for_text("#case-list", "None to list")
     submit_case(browser, key, '{"id": 18446744073709551615, "data": {"note": "<script>\\"}"}}')
     browser.wait_for_text("#case-data", '"id": 18446744073709551615')
     browser.wait_for_text("#case-data", '"note": "<script>\\"}"')
