@@ -97,6 +97,11 @@ fn a_link_that_is_cut_between_two_live_nodes_shows_until_it_is_back() {
     });
     assert!(stalled["links"].as_array().unwrap().iter().all(|link| link["health"] == "cut"), "{stalled}");
 
+    // The watchdog has found it, and not QUIC's idle timeout.
+    wait_until("the sender to hang up", || {
+        members.iter().any(|member| member.stderr().contains("it fell silent"))
+    });
+
     // A stop lifts the fault.
     stop_and_check(&sandbox, "net.net");
     coordinator.wait_to_say("INFO the link is back between east and west");

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Waker;
 use std::time::Duration;
 
-use quinn::Connection;
+use quinn::{Connection, ConnectionStats};
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
@@ -24,7 +24,7 @@ pub const SILENCE_NOTICE: Duration = Duration::from_millis(750);
 /// After this much silence, and a few round trips, the link counts as down.
 pub const SILENCE_LIMIT: Duration = Duration::from_secs(3);
 const ROUND_TRIPS: u32 = 4;
-/// On a busy machine, QUIC may wait this much longer than a few round trips before it sends a lost frame again.
+/// On a busy machine, QUIC may wait this much longer than a few round trips before it probes for a lost packet.
 const RESEND_SLACK: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
@@ -74,6 +74,11 @@ fn looks_in(duration: Duration) -> u128 {
     duration.as_millis() / LOOK_INTERVAL.as_millis()
 }
 
+/// The frames that were sent and need an acknowledgement. QUIC probes for a lost packet with `IMMEDIATE_ACK`.
+fn eliciting_frames(stats: &ConnectionStats) -> u64 {
+    stats.frame_tx.stream + stats.frame_tx.ping + stats.frame_tx.immediate_ack
+}
+
 /// It counts looks and reads no clock, so that a pause of this process is not held against the peer.
 async fn watch_over(
     connection: Connection,
@@ -95,8 +100,7 @@ async fn watch_over(
             sleep(LOOK_INTERVAL).await;
             let stats = connection.stats();
             let has_sent = shared.is_fresh.swap(false, Ordering::Relaxed)
-                || stats.frame_tx.stream + stats.frame_tx.ping
-                    > before.frame_tx.stream + before.frame_tx.ping;
+                || eliciting_frames(&stats) > eliciting_frames(&before);
             let has_heard = stats.frame_rx.acks > before.frame_rx.acks;
             before = stats;
             let resend_looks = 1 + looks_in(stats.path.rtt * ROUND_TRIPS);
@@ -119,7 +123,7 @@ async fn watch_over(
             }
             let is_trusted = unanswered_in_use < 2 * resend_looks;
             target.send_if_modified(|target| std::mem::replace(&mut target.linked, is_trusted) != is_trusted);
-            // Whatever is lost is sent again, so a while without sending means that all arrived. A lost heartbeat
+            // A loss is followed by probes, so a while without sending means that all arrived. A lost heartbeat
             // is followed by the next.
             if unanswered == 0 && (!is_in_use || quiet >= resend_looks + looks_in(RESEND_SLACK)) {
                 break;
