@@ -80,8 +80,8 @@ pub struct Waiting {
     pub label: Option<String>,
     /// Where that is.
     pub node: Option<String>,
-    /// `work`, `retry`, `failed`, `tokens`, `guard`, `shared-tokens`, `timer`, `request`, `turn`, `node` or
-    /// `tokens-in-flight`.
+    /// `work`, `retry`, `failed`, `tokens`, `guard`, `shared-tokens`, `inhibited`, `timer`, `request`, `turn`,
+    /// `node` or `tokens-in-flight`.
     #[serde(rename = "for")]
     pub kind: String,
     /// When a timer ends or a retry comes, as RFC 3339.
