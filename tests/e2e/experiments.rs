@@ -280,6 +280,17 @@ fn lists_compare_every_combination() {
 }
 
 #[test]
+fn a_timed_runs_report_has_throughputs_and_mean_tokens() {
+    let sandbox = Sandbox::new();
+    sandbox.write("timed.net", "pl a (1)\ntr ab [1,1] a -> b\ntr ba [3,3] b -> a\n");
+    sandbox.lsga("simulate timed.net --time-unit 1s --nodes 1 --firings 20 --report page.html").ok();
+    let page = sandbox.read("page.html");
+    for row in ["<td>ab</td><td>0.25</td>", "<td>a</td><td>0.25</td>", "<td>b</td><td>0.75</td>"] {
+        assert!(page.contains(row), "{row} is not in {page}");
+    }
+}
+
+#[test]
 fn bad_expectations_and_outputs_are_refused_before_the_run() {
     let sandbox = with_rings();
     for (entry, place, words) in [

@@ -26,7 +26,8 @@ fn a_net_is_not_converted_to_a_format_that_lacks_its_arcs() {
 #[test]
 fn a_fault_script_may_be_an_example() {
     let sandbox = Sandbox::new();
-    let simulate = |flags: &str| sandbox.lsga(&format!("simulate example:order --nodes 3 --seed 1 --json {flags}"));
+    let simulate =
+        |flags: &str| sandbox.lsga(&format!("simulate example:order --nodes 3 --seed 1 --json {flags}"));
     let by_name = simulate("--faults example:bad-network").json();
     assert_eq!(by_name, simulate("--faults configs/faults/bad-network.toml").json());
     assert_ne!(by_name, simulate("").json());

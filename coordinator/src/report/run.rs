@@ -1,6 +1,7 @@
 //! The part of the page about one run.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::fmt;
 
 use super::html::{self, Text};
@@ -8,9 +9,11 @@ use super::{ShownRun, timeline};
 use crate::expect::Breach;
 use crate::measure::{Activity, Latencies, Measures};
 use crate::supervisor::{FaultOutcome, Outcome, Summary};
+use crate::trace::Averages;
 use crate::wording::{count, grouped, rate, seconds};
 
 const SHOWN_ACTIONS: usize = 40;
+const SHOWN_AVERAGES: usize = 500;
 
 pub(super) fn headline(summary: &Summary) -> (String, bool) {
     let verdicts = &summary.expectations;
@@ -55,6 +58,9 @@ pub(super) fn write(f: &mut fmt::Formatter<'_>, run: &ShownRun) -> fmt::Result {
     }
     if let Some(measures) = measures {
         write_measures(f, summary, measures)?;
+    }
+    if let Some(averages) = &summary.averages {
+        write_averages(f, averages)?;
     }
     write_faults(f, run)?;
     writeln!(f, "<h3>Final marking</h3>\n<p>{}</p>", Text(&summary.shown(&summary.marking)))
@@ -107,6 +113,26 @@ fn write_measures(f: &mut fmt::Formatter<'_>, summary: &Summary, measures: &Meas
         "<p class=\"note\">A firing's latency runs from the making of the last token that it takes to its own end. \
          So it has the network, any queue, and the work in it.</p>"
     )
+}
+
+fn write_averages(f: &mut fmt::Formatter<'_>, averages: &Averages) -> fmt::Result {
+    fn rows(values: &BTreeMap<String, f64>) -> impl Iterator<Item = [String; 2]> {
+        values.iter().take(SHOWN_AVERAGES).map(|(id, &value)| [id.clone(), rate(value)])
+    }
+    writeln!(f, "<h3>Averages over {}</h3>\n<div class=\"beside\">", seconds(averages.seconds))?;
+    html::table(f, "throughput", ["transition", "firings a second"], rows(&averages.throughput))?;
+    html::table(f, "mean-tokens", ["place", "mean tokens"], averages.mean_tokens.iter().flat_map(rows))?;
+    writeln!(f, "</div>")?;
+    if averages.mean_tokens.is_none() {
+        writeln!(f, "<p class=\"note\">Mean tokens are not known, since the trace has gaps.</p>")?;
+    }
+    if averages.mean_tokens.iter().chain([&averages.throughput]).any(|values| values.len() > SHOWN_AVERAGES) {
+        writeln!(
+            f,
+            "<p class=\"note\">The first {SHOWN_AVERAGES} are shown. The JSON summary has them all.</p>"
+        )?;
+    }
+    Ok(())
 }
 
 fn write_faults(f: &mut fmt::Formatter<'_>, run: &ShownRun) -> fmt::Result {
