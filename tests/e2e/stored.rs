@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::deploy::{MEMBERS, loopback_addresses, start_member};
 use crate::support::{Sandbox, files_in, repository};
@@ -87,4 +87,71 @@ fn a_deployment_killed_in_mid_action_in_format_1_keeps_its_keys() {
     assert_eq!(sandbox.lsga("stop --json").json()["marking"], json!({"done": 3, "mended": 1}));
     let [then, now] = keys_then_and_now(&sandbox, "bundle-keys");
     assert!(then.len() == 3 && now.len() == 4 && now.is_superset(&then), "{then:?} {now:?}");
+}
+
+/// In format 2, case 1 was done and 4 cancelled. Case 2 was approved and being packed. Case 3 waited for the
+/// packer, and for a deadline that has since passed.
+fn assert_all_shipped(sandbox: &Sandbox, directory: &str, summary: &Value) {
+    assert_eq!(summary["cases"], json!({"submitted": 4, "done": 3, "open": 0, "failed": 0, "cancelled": 1}));
+    assert_eq!(summary["marking"], json!({"packer": 1, "shipped": 3}));
+    let data = |case| sandbox.lsga(&format!("cases {case} --dir {directory} --json")).json()["data"].clone();
+    assert_eq!([data(2), data(3)], [json!({"total": 2, "by": "desk"}), json!({"total": 3})]);
+}
+
+fn finish_cases(sandbox: &Sandbox, arguments: &str) -> Value {
+    sandbox.write("go", "");
+    let run = sandbox.start(&format!("run {arguments} --json"));
+    sandbox.status_when("the last case", |status| status["cases"]["done"] == 3);
+    run.interrupt().json()
+}
+
+fn assert_keeps_the_held_key(sandbox: &Sandbox, then: &str) {
+    let [then, now] = keys_then_and_now(sandbox, then);
+    assert_eq!((now.len(), now.intersection(&then).count()), (2, 1), "{then:?} {now:?}");
+}
+
+#[test]
+fn a_run_with_cases_in_format_2_resumes_whole() {
+    let sandbox = with_fixture("format-2");
+    let judge = "--against orders.net --config config.toml --expect expect.toml";
+    sandbox.lsga(&format!("trace trace.jsonl {judge}")).ok();
+    let summary = finish_cases(&sandbox, "orders.net --dir run --config config.toml --faults faults.toml");
+    assert_all_shipped(&sandbox, "run", &summary);
+    assert_keeps_the_held_key(&sandbox, "run-keys");
+    sandbox.lsga("trace --dir run -o whole.jsonl").ok();
+    assert!(sandbox.lines("whole.jsonl").starts_with(&sandbox.lines("trace.jsonl")));
+    sandbox.lsga(&format!("trace whole.jsonl {judge}")).ok();
+}
+
+#[test]
+fn an_export_in_format_2_goes_on() {
+    let sandbox = with_fixture("format-2");
+    let summary = finish_cases(&sandbox, "orders.net --config config.toml --from export.json --dir new");
+    assert_all_shipped(&sandbox, "new", &summary);
+    assert_keeps_the_held_key(&sandbox, "run-keys");
+}
+
+#[test]
+fn a_deployment_and_a_topology_in_format_2_go_on() {
+    let sandbox = with_fixture("format-2");
+    sandbox.write("go", "");
+    let flags = "--config config.toml --topology topology.toml --target hosts --binary orders.net";
+    sandbox.lsga(&format!("deploy orders.net {flags} -o again")).ok();
+    make_runnable(&sandbox);
+    for member in MEMBERS {
+        sandbox.write(&format!("bundle/{member}/credentials/run-id"), &sandbox.read("bundle-run-id"));
+    }
+    let _members = MEMBERS.map(|name| start_member(&sandbox, name));
+    sandbox.status_when("the last case", |status| status["cases"]["done"] == 3);
+    assert_all_shipped(&sandbox, "bundle/coordinator/state", &sandbox.lsga("stop --json").json());
+    assert_keeps_the_held_key(&sandbox, "bundle-keys");
+}
+
+/// It was killed after one firing, with the timer of the next running.
+#[test]
+fn a_timed_run_with_inhibitor_and_reset_arcs_in_format_2_resumes_whole() {
+    let sandbox = with_fixture("format-2");
+    let summary = sandbox.lsga("run --dir timed --trace trace --json").json();
+    sandbox.assert_whole("timed.net", "trace", &summary);
+    assert_eq!(summary["marking"], json!({"closed": 1}));
 }
