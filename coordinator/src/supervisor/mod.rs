@@ -10,10 +10,12 @@ mod handover;
 mod ledger;
 mod marking;
 mod member;
+mod merging;
 mod requests;
 mod sessions;
 mod status;
 mod status_text;
+mod steering;
 mod summary;
 
 use std::sync::Arc;
@@ -41,9 +43,8 @@ pub(crate) use summary::{name_bag, name_marking};
 
 use crate::RunError;
 use crate::expect::Expectations;
-use crate::run::{CaseFile, Layout, Script, config};
+use crate::run::{CaseFile, Layout, Script};
 use crate::trace::{Averager, Chunk, Position, Tally};
-use lsga_node::case::CaseId;
 
 /// What the operator wants of a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -277,86 +278,6 @@ impl<D: Disk> Supervisor<D> {
         self.members[node.index()].restarts += 1;
     }
 
-    /// A local run cannot leave [`Mode::Stopped`]: it ends.
-    pub fn set_mode(&mut self, mode: Mode, now: WallTime) -> Result<(), RunError> {
-        if mode == self.mode {
-            return Ok(());
-        }
-        if self.rules.deployed {
-            self.ledger.set_mode(mode)?;
-        } else if self.mode == Mode::Stopped {
-            return Err(RunError::Usage("the run is ending".into()));
-        }
-        if mode == Mode::Stopped {
-            self.experiment.lift(now);
-        }
-        if let Some(evaluation) = &mut self.experiment.evaluation {
-            evaluation.note_mode(mode, now);
-        }
-        for member in &mut self.members {
-            member.paused_cap = 0;
-            member.knows_mode = false;
-            member.forget_export();
-            member.expect_new_status();
-        }
-        self.mode = mode;
-        self.summary = None;
-        Ok(())
-    }
-
-    /// Schedules more faults, from `now` on.
-    pub fn add_script(&mut self, script: Script, now: WallTime) -> Result<(), RunError> {
-        if !self.layout.setup.allow_faults {
-            return Err(RunError::Usage(
-                "this cluster does not allow faults; its topology needs `allow_faults = true`".into(),
-            ));
-        }
-        if self.mode == Mode::Stopped || self.start.is_none() {
-            return Err(RunError::Usage("the run is not under way".into()));
-        }
-        self.experiment.add(script, now, self.progress());
-        Ok(())
-    }
-
-    /// Runs given-up actions again, and asks guards that had an error again: those with this label and of this
-    /// case, or all. Returns how many there are, as far as the nodes in reach have reported.
-    pub fn retry(
-        &mut self,
-        label: Option<&str>,
-        case: Option<CaseId>,
-        network: &mut impl Network,
-    ) -> Result<u64, RunError> {
-        let net = &self.layout.plan.source;
-        let meant = self.held_actions().filter(|actions| {
-            label.is_none_or(|label| config::has_label(net.transition(actions.transition), label))
-        });
-        let mut count = meant.map(|actions| actions.given_up).fold(0, u64::saturating_add);
-        // A failure's error begins with its label, and then perhaps its colour.
-        let follows_label = |rest: &str| rest.starts_with(": ") || rest.starts_with('(');
-        let is_meant = |result: &CaseResult| {
-            let error = result.error.as_deref();
-            error.is_some_and(|error| {
-                label.is_none_or(|label| error.strip_prefix(label).is_some_and(follows_label))
-            })
-        };
-        if let Some(id) = case {
-            count = self.case(id)?.filter(is_meant).map_or(0, |_| 1);
-        } else if self.cases.is_some() {
-            let mut failed_cases = 0;
-            for failed in self.list_cases(CaseId(0), Some(CaseState::Failed)) {
-                failed_cases += u64::from(is_meant(&failed?.1));
-            }
-            count = count.max(failed_cases);
-        }
-        for (node, member) in self.layout.nodes().zip(&mut self.members) {
-            if member.status().is_some() {
-                send_order(network, node, &Order::Retry { label: label.map(str::to_owned), case });
-                member.expect_new_status();
-            }
-        }
-        Ok(count)
-    }
-
     /// For the simulator, which must end faults while the coordinator is down.
     pub(crate) fn advance_faults(&mut self, now: WallTime) -> Vec<Injection> {
         self.experiment.advance(&self.layout, now, self.progress());
@@ -442,51 +363,6 @@ impl<D: Disk> Supervisor<D> {
             && self.mode != Mode::Stopped
         {
             self.experiment.add(script, now, 0);
-        }
-        Ok(())
-    }
-
-    fn merge_due(&self) -> Option<WallTime> {
-        // Each commit's sync competes with the nodes' own, so under fsync there are fewer.
-        let worth_a_commit = self.layout.tuning.report_bytes * if self.layout.setup.fsync { 4 } else { 1 };
-        let is_urgent = self.ledger.unwritten_bytes >= worth_a_commit || self.mode == Mode::Stopped;
-        let has_work =
-            self.has_news || self.ledger.has_unwritten() || self.requests.barrier() > self.ledger.frontier();
-        has_work.then_some(if is_urgent && self.has_news { WallTime::MIN } else { self.next_merge })
-    }
-
-    fn merge(&mut self, now: WallTime, network: &mut impl Network) -> Result<Chunk, RunError> {
-        self.ledger.close_gaps();
-        self.ledger.commit()?;
-        let earlier_firings = self.start.map_or(u64::MAX, |start| start.firings);
-        let mut batches = self.position().batches;
-        let chunk = self.ledger.merge(|node, batch, sequence, tally| {
-            if sequence > earlier_firings {
-                let first = self.firing_span.map_or(batch.clock.wall_time(), |(first, _)| first);
-                let last =
-                    self.firing_span.map_or(first, |(_, last)| last).max(batch.last_clock().wall_time());
-                self.firing_span = Some((first, last));
-            }
-            self.experiment.observer.observe(&self.layout, node, batch, tally);
-            if let Some(evaluation) = &mut self.experiment.evaluation {
-                batches += 1;
-                evaluation.observe(&self.layout, node, batch, batches, tally);
-            }
-        })?;
-        if let Some(averager) = &mut self.averager {
-            averager.take(&self.layout, &chunk);
-        }
-        self.acknowledge_and_probe(network);
-        self.has_news = self.ledger.can_merge();
-        self.next_merge = if self.has_news { now } else { now + self.layout.tuning.report_delay };
-        Ok(chunk)
-    }
-
-    /// For a reader: brings the tally up to the end of the journal. No step may follow.
-    pub(crate) fn merge_journalled(&mut self) -> Result<(), RunError> {
-        while self.ledger.can_merge() {
-            self.ledger.close_gaps();
-            self.ledger.merge(|_, _, _, _| {})?;
         }
         Ok(())
     }
