@@ -5,7 +5,7 @@
 #   docker compose down --volumes                  forget the run
 
 x-container: &container
-  image: "${LSGA_IMAGE:-lsga-kitchen:6bce88298dbf}"
+  image: "${LSGA_IMAGE:-lsga-kitchen:d2134539b979}"
   pull_policy: never
   user: "65532:65532"
   cap_drop: ["ALL"]
