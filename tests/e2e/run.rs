@@ -151,7 +151,7 @@ fn people_see_the_first_firings_and_no_flood() {
 #[test]
 fn plans_that_give_something_up_say_so_or_are_refused() {
     let sandbox = Sandbox::new();
-    let told = sandbox.lsga("run example:philosophers --firings 1").ok().stderr;
+    let told = sandbox.lsga("run example:philosophers --firings 1 --pace 1ms").ok().stderr;
     assert!(told.contains("ada_eats"), "{told}");
     sandbox.lsga("run example:philosophers --strict").fails(1, "--strict");
     for command in ["run", "simulate", "deploy --topology configs/hosts.toml"] {

@@ -55,9 +55,9 @@ fn shards_share_out_the_keys_and_each_case_keeps_to_its_own() {
     sandbox.lsga("run pool.net --config pool.toml --shards 2").fails(2, "the shared place `desk`");
 }
 
-/// `east` fires `tick` until `mark` leaves a file, which takes many times the backlog that it is given here.
+/// `east` fires `tick` until `mark` leaves a file, which takes several times the backlog that it is given here.
 fn start_a_busy_node(sandbox: &Sandbox, settings: &str) -> Process {
-    sandbox.write("net.net", "pl fuel (300000)\ntr tick fuel -> ticks\ntr mark ticks*300000 -> marked\npl z (1)\ntr other z -> zz\n");
+    sandbox.write("net.net", "pl fuel (1000000)\ntr tick fuel -> ticks\ntr mark ticks*1000000 -> marked\npl z (1)\ntr other z -> zz\n");
     let marker = sandbox.path("marker");
     sandbox.write("run.toml", &format!("[actions.mark]\ncommand = ['touch', '{}']\n", marker.display()));
     write_topology(sandbox, &loopback_addresses(), settings);
@@ -65,8 +65,7 @@ fn start_a_busy_node(sandbox: &Sandbox, settings: &str) -> Process {
     sandbox.write("topology.toml", &topology.replace("'west'\n", "'west'\npin = ['other']\n"));
     deploy_to_hosts(sandbox, "net.net --config run.toml");
     let mut file: Value = serde_json::from_str(&sandbox.read("bundle/east/node.json")).unwrap();
-    file["spec"]["tuning"]["backlog_bytes"] = 40_000.into();
-    file["spec"]["tuning"]["report_bytes"] = 1000.into();
+    file["spec"]["tuning"]["backlog_bytes"] = 280_000.into();
     sandbox.write("bundle/east/node.json", &file.to_string());
     start_member(sandbox, "east")
 }
@@ -81,7 +80,7 @@ fn a_node_goes_on_alone_and_is_shown_while_another_is_still_away() {
         sandbox.status_when("the marking", |status| status["marking"] == json!({"marked": 1, "z": 1}));
     assert_eq!(
         (&status["nodes"][0]["firings"], &status["nodes"][1]["connected"]),
-        (&json!(300_001), &json!(false))
+        (&json!(1_000_001), &json!(false))
     );
 
     let _west = start_member(&sandbox, "west");
@@ -91,7 +90,7 @@ fn a_node_goes_on_alone_and_is_shown_while_another_is_still_away() {
         (&summary["marking"], &summary["trace_legal"]),
         (&json!({"marked": 1, "zz": 1}), &json!(true))
     );
-    assert!((200_000..300_000).contains(&summary["unchecked_firings"].as_u64().unwrap()), "{summary}");
+    assert!((600_000..1_000_000).contains(&summary["unchecked_firings"].as_u64().unwrap()), "{summary}");
     sandbox.lsga("trace --against net.net").fails(3, "a gap");
 }
 
@@ -109,5 +108,5 @@ fn a_node_that_keeps_its_whole_trace_pauses_and_says_so() {
     sandbox.status_when("the end", |status| status["state"] == "quiescent");
     wait_until("a passed check", || sandbox.lsga(health).code == Some(0));
     let summary = sandbox.lsga("stop --json").json();
-    assert_eq!((&summary["firings"], &summary["unchecked_firings"]), (&json!(300_002), &json!(0)));
+    assert_eq!((&summary["firings"], &summary["unchecked_firings"]), (&json!(1_000_002), &json!(0)));
 }
