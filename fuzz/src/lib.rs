@@ -11,7 +11,8 @@ pub fn read_and_write(bytes: &[u8], file: &str) {
     if let Ok(loaded) = timed.read_bytes(bytes, file) {
         assert!(loaded.net.transitions.iter().filter_map(|transition| transition.timing).all(is_sound));
     }
-    let loaded = format::read_bytes(bytes, file, None).or_else(|_| format::read_bytes(bytes, file, Some("1")));
+    let loaded =
+        format::read_bytes(bytes, file, None).or_else(|_| format::read_bytes(bytes, file, Some("1")));
     let Ok(loaded) = loaded else { return };
     for format in [Format::Pnml, Format::Tina, Format::Lola] {
         if format.check(&loaded.net).is_err() {
