@@ -161,6 +161,8 @@ impl Replay {
         Ok(firings)
     }
 
+    // A function of its own, so that its loop has the registers to itself.
+    #[inline(never)]
     fn play_plain(
         &self,
         layout: &Layout,
@@ -176,21 +178,28 @@ impl Replay {
         let mut rest = steps.clone();
         for step in &mut rest {
             let (Step::Fire(local) | Step::Finish { transition: local, .. }) = step else { continue };
-            let (fires, fired) = match *moves.get(local.index()).ok_or(UNKNOWN_TRANSITION)? {
+            let (fires, has_fired) = match *moves.get(local.index()).ok_or(UNKNOWN_TRANSITION)? {
                 Move::Plain { fires, from, to, taken, given } => {
-                    (fires, FiringRule::new(&[(from, taken)], &[(to, given)]).fire(marking))
+                    (fires, FiringRule::new(&[(from, taken)], &[(to, given)]).fire(marking).is_ok())
                 }
                 Move::General { fires, pre_start, post_start, end } => {
                     let pre = &self.arcs[pre_start as usize..post_start as usize];
-                    (fires, FiringRule::new(pre, &self.arcs[post_start as usize..end as usize]).fire(marking))
+                    (
+                        fires,
+                        FiringRule::new(pre, &self.arcs[post_start as usize..end as usize])
+                            .fire(marking)
+                            .is_ok(),
+                    )
                 }
-                Move::Extended { fires } => (fires, fire_extended(layout, fires, marking)),
+                Move::Extended { fires } => (fires, false),
                 Move::Protocol => {
                     tally.protocol_steps += 1;
                     continue;
                 }
             };
-            fired.map_err(|error| illegal(layout, fires, error))?;
+            if !has_fired {
+                fire_or_explain(layout, fires, marking)?;
+            }
             counts[fires.index()] += 1;
             firings += 1;
         }
@@ -265,11 +274,11 @@ impl Replay {
     }
 }
 
-/// Out of line, so that the loop over plain firings keeps its registers.
+/// For what the loop leaves: extended arcs, and a firing that it has refused, whose error it does not carry.
 #[cold]
 #[inline(never)]
-fn fire_extended(layout: &Layout, fires: TransitionId, marking: &mut [Tokens]) -> Result<(), FireError> {
-    layout.plan.source.transition(fires).fire(marking)
+fn fire_or_explain(layout: &Layout, fires: TransitionId, marking: &mut [Tokens]) -> Result<(), String> {
+    layout.plan.source.transition(fires).fire(marking).map_err(|error| illegal(layout, fires, error))
 }
 
 pub(super) const UNKNOWN_TRANSITION: &str = "a transition that it does not have";
