@@ -326,6 +326,6 @@ fn a_report_opens_with_no_network_and_keeps_names_as_text() {
     expect(&sandbox, &[&format!("fires = \"{NAME}\"\nevery = '2s'"), "always = 'a + b = 1'"]);
     let flags = "--pace 50ms --duration 6s --faults cut.toml --expect expect.toml";
     sandbox.lsga(&format!("simulate sly.net {flags} --nodes 2,4 --seeds 2 --report many.html")).fails(1, "");
-    sandbox.lsga(&format!("run sly.net {} --report one.html", flags.replace("6s", "3500ms"))).fails(1, "");
+    sandbox.lsga(&format!("run sly.net {flags} --report one.html")).fails(1, "");
     sandbox.python("report.py", &["one.html", "many.html", NAME]);
 }

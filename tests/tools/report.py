@@ -21,7 +21,8 @@ def open_offline(browser, path, name):
     browser.wait_for_text(".expectation.broken", "fault: partition")
     browser.wait_for_text(".expectation.held", "always a + b = 1")
     browser.wait_for_text("#latencies", name)
-    browser.wait_for_text("#faults", name)
+    browser.wait_for_text("#faults", "partition: n0")
+    browser.wait_for_text("#timeline", name)
     browser.wait_for_text("#command", "sly.net --pace 50ms")
     box = browser.value("['.band', '.breach'].map(one => document.querySelector(one).getBoundingClientRect().toJSON())")
     band, breach = box
