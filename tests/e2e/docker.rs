@@ -434,7 +434,7 @@ fn each_order_has_one_right_result_through_a_hundred_kills() {
     assert!(!approved.is_empty());
     let count = KILLS * ORDERS_PER_KILL;
     // In stages, so that a slow machine is not taken for a hang.
-    for done in (0..=count).step_by(500) {
+    for done in (0..=count).step_by(100) {
         project.status_when("more orders to end", |status| status["cases"]["done"].as_u64() >= Some(done));
     }
 
