@@ -33,10 +33,21 @@ fn copy_built_dependencies() {
         .ok();
 }
 
+/// Cargo takes a crate from a git URL for unchanged, even at another commit.
+fn forget_own_crates() {
+    for entry in fs::read_dir(target_folder().join("debug/.fingerprint")).unwrap() {
+        let entry = entry.unwrap();
+        if entry.file_name().to_string_lossy().starts_with("lsga-") {
+            fs::remove_dir_all(entry.path()).unwrap();
+        }
+    }
+}
+
 fn install_and_run(sandbox: &Sandbox, source: &[&str]) {
     let unoptimised = INNER_CRATES.map(|name| format!("--config=profile.dev.package.{name}.opt-level=0"));
     let building = BUILDING.lock();
     copy_built_dependencies();
+    forget_own_crates();
     let mut install = cargo("install", &sandbox.path(""));
     Ended::of(install.args(["--debug", "--root", "installed"]).args(unoptimised).args(source)).ok();
     drop(building);
