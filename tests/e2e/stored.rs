@@ -120,7 +120,12 @@ fn a_run_with_cases_in_format_2_resumes_whole() {
     assert_keeps_the_held_key(&sandbox, "run-keys");
     sandbox.lsga("trace --dir run -o whole.jsonl").ok();
     assert!(sandbox.lines("whole.jsonl").starts_with(&sandbox.lines("trace.jsonl")));
-    sandbox.lsga(&format!("trace whole.jsonl {judge}")).ok();
+    // The run has been down since the fixture was made, which is far longer than `take` may go without firing.
+    let whole = sandbox.lsga(&format!("trace whole.jsonl {judge}"));
+    assert_eq!(whole.code, Some(1), "{whole:?}");
+    for verdict in ["13 firings of 4 cases, all legal", "held     always packer = 1", "BROKEN   take fires"] {
+        assert!(whole.stdout.contains(verdict), "{whole:?}");
+    }
 }
 
 #[test]
