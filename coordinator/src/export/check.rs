@@ -227,9 +227,7 @@ impl<'a> Cases<'a> {
                 _ => return Err(format!("the net has no per-case place {}", printable(name))),
             };
             removed.push((place, tokens));
-            for &(shared, weight) in self.rules.net.refund(place) {
-                refund.push((shared, weight.saturating_mul(tokens)));
-            }
+            refund.extend(self.rules.net.refund_for(place, tokens));
         }
         let refund = lsga_net::bag(refund);
         let due = name_bag(net, &refund);

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use lsga_net::{Bag, Tokens};
 use lsga_node::events::Batch;
 use lsga_node::journal::Disk;
 use lsga_node::{NodeId, WallTime};
@@ -47,9 +46,7 @@ impl Evaluation {
                     }
                 }
                 Change::Removal(removal) => {
-                    let refund = layout.cases.iter().flat_map(|cases| cases.refund(removal.place));
-                    let times = |weight: Tokens| weight.saturating_mul(removal.count);
-                    let returned: Bag = refund.map(|&(place, weight)| (place, times(weight))).collect();
+                    let returned = removal.refund(layout);
                     self.judge.cancel(net, &vec![(removal.place, removal.count)], &returned, time);
                     if let Some(meter) = &mut self.meter {
                         meter.cancel(removal.case, &returned, time);

@@ -1,6 +1,6 @@
 //! The steps of a batch, in the terms of the plan and the user's net.
 
-use lsga_net::{PlaceId, Tokens, TransitionId};
+use lsga_net::{Bag, PlaceId, Tokens, TransitionId};
 use lsga_node::events::{Batch, Step, Steps};
 use lsga_node::{Clock, NodeId};
 
@@ -32,6 +32,13 @@ pub(crate) struct Removal<'a> {
     pub place: PlaceId,
     pub count: Tokens,
     pub clock: Clock,
+}
+
+impl Removal<'_> {
+    /// The shared tokens that go back for it.
+    pub fn refund(&self, layout: &Layout) -> Bag {
+        layout.cases.as_ref().map(|cases| cases.refund_for(self.place, self.count)).unwrap_or_default()
+    }
 }
 
 /// Firings of one node whose order is not known.

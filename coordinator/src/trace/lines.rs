@@ -131,9 +131,8 @@ fn write_gap(layout: &Layout, gap: GapLine<'_>, out: &mut Vec<u8>) -> io::Result
 
 fn write_removal(layout: &Layout, removal: Removal<'_>, out: &mut Vec<u8>) -> io::Result<()> {
     let id = |place| layout.plan.source.place(place).id.as_str();
-    let refund = layout.cases.iter().flat_map(|cases| cases.refund(removal.place));
     let returned: BTreeMap<_, _> =
-        refund.map(|&(place, weight)| (id(place), weight.saturating_mul(removal.count))).collect();
+        removal.refund(layout).into_iter().map(|(place, tokens)| (id(place), tokens)).collect();
     let line = serde_json::json!({
         "v": LINE_VERSION,
         "cancel": removal.case,

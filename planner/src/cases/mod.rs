@@ -7,7 +7,7 @@ mod invariant;
 mod refunds;
 
 use lsga_net::text::printable;
-use lsga_net::{Bag, Net, PlaceId, TransitionId};
+use lsga_net::{Bag, Net, PlaceId, Tokens, TransitionId};
 
 use crate::analysis::wording::abridged;
 use crate::cluster::tested_by;
@@ -153,6 +153,11 @@ impl CaseNet {
     /// must give the same refunds in every release that opens its runs.
     pub fn refund(&self, place: PlaceId) -> &Bag {
         &self.refunds.by_place[place.index()]
+    }
+
+    /// The shared tokens that go back when a cancellation removes `count` tokens of this place.
+    pub fn refund_for(&self, place: PlaceId, count: Tokens) -> Bag {
+        self.refund(place).iter().map(|&(shared, weight)| (shared, weight.saturating_mul(count))).collect()
     }
 
     /// The shared places that cases take tokens from, and for which no place invariant was found that says

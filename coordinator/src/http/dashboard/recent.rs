@@ -23,10 +23,8 @@ impl<'a> Effect<'a> {
                 Some(Self { case: event.case, takes: transition.pre.clone(), gives: transition.post.clone() })
             }
             Change::Removal(removal) => {
-                let refund = layout.cases.as_ref()?.refund(removal.place).iter();
-                let gives = refund.map(|&(place, weight)| (place, weight.saturating_mul(removal.count)));
                 let takes = vec![(removal.place, removal.count)];
-                Some(Self { case: Some(removal.case), takes, gives: gives.collect() })
+                Some(Self { case: Some(removal.case), takes, gives: removal.refund(layout) })
             }
             Change::Gap(_) => None,
         }
