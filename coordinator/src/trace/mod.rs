@@ -23,6 +23,7 @@ pub(crate) use replay::Replay;
 pub use replay::Tally;
 use serde::{Deserialize, Serialize};
 pub use store::{Page, Start, TraceStore};
+pub(crate) use unordered::add_wrapping;
 
 /// How much of the trace lies before some point. Merging the same events again gives the same positions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -87,9 +87,13 @@ impl Tally {
     }
 
     pub(crate) fn add_tokens(&mut self, bag: &Bag, times: u64) {
-        for &(place, weight) in bag {
-            self.marking[place.index()] =
-                self.marking[place.index()].wrapping_add(weight.wrapping_mul(times));
-        }
+        add_wrapping(&mut self.marking, bag, times);
+    }
+}
+
+/// Adds `times` copies of the tokens to a marking. A count that has wrapped below zero takes them away.
+pub(crate) fn add_wrapping(marking: &mut [Tokens], bag: &Bag, times: u64) {
+    for &(place, weight) in bag {
+        marking[place.index()] = marking[place.index()].wrapping_add(weight.wrapping_mul(times));
     }
 }

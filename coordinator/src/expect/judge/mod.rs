@@ -16,6 +16,7 @@ use silence::Silence;
 use super::fault_log::FaultLog;
 use super::file::Kind;
 use super::{Breach, Expectations, FaultSpan, Verdict};
+use crate::trace::add_wrapping;
 
 const HIDDEN_BY_GAP: &str = "a gap in the trace hides the order of some firings";
 const NO_TRACE: &str = "the run checks only counts, so it has no trace";
@@ -169,8 +170,8 @@ impl Judge {
 
     pub fn cancel(&mut self, net: &Net, removed: &Bag, returned: &Bag, time: WallTime) {
         self.advance(net, time);
-        self.add_tokens(removed, u64::MAX);
-        self.add_tokens(returned, 1);
+        add_wrapping(&mut self.marking, removed, 1_u64.wrapping_neg());
+        add_wrapping(&mut self.marking, returned, 1);
         self.check_marking(net, || "after a cancellation".to_owned());
     }
 
@@ -240,22 +241,15 @@ impl Judge {
         }
     }
 
-    fn add_tokens(&mut self, bag: &Bag, times: u64) {
-        for &(place, weight) in bag {
-            let tokens = &mut self.marking[place.index()];
-            *tokens = tokens.wrapping_add(weight.wrapping_mul(times));
-        }
-    }
-
     fn count_firings(&mut self, net: &Net, id: TransitionId, times: u64) {
         let transition = net.transition(id);
         self.firings = self.firings.saturating_add(times);
-        self.add_tokens(&transition.pre, times.wrapping_neg());
+        add_wrapping(&mut self.marking, &transition.pre, times.wrapping_neg());
         for place in &transition.resets {
             self.marking[place.index()] = 0;
             self.is_marking_lost |= self.is_unordered();
         }
-        self.add_tokens(&transition.post, times);
+        add_wrapping(&mut self.marking, &transition.post, times);
     }
 
     fn is_unordered(&self) -> bool {
