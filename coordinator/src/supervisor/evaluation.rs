@@ -21,19 +21,13 @@ pub(super) struct Evaluation {
     meter: Option<Meter>,
     start: WallTime,
     stopped_at: Option<WallTime>,
-    /// How far it has followed the trace. A simulated coordinator that restarts merges some batches again.
-    batches: u64,
     /// The expectations whose breach the shell has been told of.
     told: Vec<usize>,
 }
 
 impl Evaluation {
-    /// The batch has this `number` in the trace, and `tally` already counts it.
-    pub fn observe(&mut self, layout: &Layout, node: NodeId, batch: Batch<'_>, number: u64, tally: &Tally) {
-        if number <= self.batches {
-            return;
-        }
-        self.batches = number;
+    /// `tally` already counts the batch.
+    pub fn observe(&mut self, layout: &Layout, node: NodeId, batch: Batch<'_>, tally: &Tally) {
         let net = &layout.plan.source;
         let time = batch.clock.wall_time();
         for change in changes_of(layout, node, batch) {
@@ -112,7 +106,6 @@ impl<D: Disk> Supervisor<D> {
             meter: self.rules.measures.then(|| Meter::new(&self.layout, &tally.marking, now)),
             start: now,
             stopped_at: None,
-            batches: self.position().batches,
             told: Vec::new(),
         };
         if tally.is_unordered {

@@ -24,6 +24,11 @@ impl<D: Disk> Supervisor<D> {
         let earlier_firings = self.start.map_or(u64::MAX, |start| start.firings);
         let mut batches = self.position().batches;
         let chunk = self.ledger.merge(|node, batch, sequence, tally| {
+            batches += 1;
+            if batches <= self.observed_batches {
+                return;
+            }
+            self.observed_batches = batches;
             if sequence > earlier_firings {
                 let first = self.firing_span.map_or(batch.clock.wall_time(), |(first, _)| first);
                 let last =
@@ -32,13 +37,12 @@ impl<D: Disk> Supervisor<D> {
             }
             self.experiment.observer.observe(&self.layout, node, batch, tally);
             if let Some(evaluation) = &mut self.experiment.evaluation {
-                batches += 1;
-                evaluation.observe(&self.layout, node, batch, batches, tally);
+                evaluation.observe(&self.layout, node, batch, tally);
+            }
+            if let Some(averager) = &mut self.averager {
+                averager.observe(&self.layout, node, batch);
             }
         })?;
-        if let Some(averager) = &mut self.averager {
-            averager.take(&self.layout, &chunk);
-        }
         self.acknowledge_and_probe(network);
         self.has_news = self.ledger.can_merge();
         self.next_merge = if self.has_news { now } else { now + self.layout.tuning.report_delay };

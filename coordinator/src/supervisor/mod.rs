@@ -140,6 +140,9 @@ pub struct Supervisor<D> {
     firing_span: Option<(WallTime, WallTime)>,
     /// Present once a timed run has started.
     averager: Option<Averager>,
+    /// How much of the trace its observers have seen. They outlive a simulated coordinator, whose next life
+    /// merges some batches again.
+    observed_batches: u64,
     has_news: bool,
     next_merge: WallTime,
 }
@@ -186,6 +189,7 @@ impl<D: Disk> Supervisor<D> {
             last_stepped: 0,
             firing_span: None,
             averager: None,
+            observed_batches: 0,
             has_news: true,
             next_merge: WallTime::MIN,
             layout,
@@ -206,6 +210,7 @@ impl<D: Disk> Supervisor<D> {
         let old = std::mem::replace(self, fresh);
         self.start = old.start;
         self.averager = old.averager;
+        self.observed_batches = old.observed_batches;
         self.stop_reason = old.stop_reason;
         self.experiment = old.experiment;
         self.firing_span = old.firing_span;

@@ -12,7 +12,6 @@ use lsga_node::events::{Batch, Step, Steps};
 use lsga_node::{NodeId, WallTime};
 use serde::{Deserialize, Serialize};
 
-use super::Chunk;
 use crate::run::Layout;
 use crate::wording::some_of;
 
@@ -31,14 +30,12 @@ pub struct Averages {
     pub mean_tokens: Option<BTreeMap<String, f64>>,
 }
 
-/// Gathers [`Averages`] from the chunks of the merged trace. Sums of times are in nanoseconds since `start`, and
+/// Gathers [`Averages`] from the batches of the merged trace. Sums of times are in nanoseconds since `start`, and
 /// may wrap on the way, since only the area that they add up to has to fit.
 #[derive(Debug)]
 pub(crate) struct Averager {
     start: WallTime,
     end: WallTime,
-    /// The first batch that has not been counted.
-    next_batch: u64,
     /// By transition, how often it fired.
     counts: Vec<u64>,
     /// By transition, the sum of the times of its firings.
@@ -55,7 +52,6 @@ impl Averager {
         layout.is_timed().then(|| Self {
             start,
             end: start,
-            next_batch: 0,
             counts: vec![0; net.transitions.len()],
             times: vec![0; net.transitions.len()],
             removals: vec![0; net.places.len()],
@@ -63,20 +59,14 @@ impl Averager {
         })
     }
 
-    /// Takes chunks that the replay has passed. It skips batches that a restart has merged a second time.
-    pub fn take(&mut self, layout: &Layout, chunk: &Chunk) {
-        for (number, (node, batch)) in (chunk.start.batches..).zip(chunk.batches()) {
-            if number < self.next_batch {
-                continue;
-            }
-            self.next_batch = number + 1;
-            if batch.clock.wall_time() >= self.start {
-                self.add(layout, node, batch);
-            } else if self.end == self.start {
-                // It is of an earlier invocation. If it is a gap that reaches into this one, the period follows it.
-                self.start = self.start.max(batch.last_clock().wall_time());
-                self.end = self.start;
-            }
+    /// Takes the next batch that the replay has passed.
+    pub fn observe(&mut self, layout: &Layout, node: NodeId, batch: Batch<'_>) {
+        if batch.clock.wall_time() >= self.start {
+            self.add(layout, node, batch);
+        } else if self.end == self.start {
+            // It is of an earlier invocation. If it is a gap that reaches into this one, the period follows it.
+            self.start = self.start.max(batch.last_clock().wall_time());
+            self.end = self.start;
         }
     }
 
@@ -119,7 +109,7 @@ impl Averager {
         }
     }
 
-    /// `marking` is the one after the last chunk. `None` if no time has passed.
+    /// `marking` is the one after the last batch. `None` if no time has passed.
     pub fn averages(&self, layout: &Layout, marking: &[Tokens]) -> Option<Averages> {
         let period = self.end.since(self.start);
         if period.is_zero() {
