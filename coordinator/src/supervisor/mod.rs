@@ -11,6 +11,7 @@ mod ledger;
 mod marking;
 mod member;
 mod merging;
+mod refusals;
 mod requests;
 mod sessions;
 mod status;
