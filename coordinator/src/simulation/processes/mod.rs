@@ -1,5 +1,7 @@
 //! The processes of a simulated run: the real nodes and the real supervisor, in a virtual world.
 
+mod lifecycle;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +17,7 @@ use super::work::{WorkAudit, Workload};
 use super::world::{SimEvent, World};
 use crate::RunError;
 use crate::run::{Layout, Script};
-use crate::supervisor::{CaseDatabase, Injection, Mode, Rules, Supervisor};
+use crate::supervisor::{CaseDatabase, Mode, Rules, Supervisor};
 use crate::trace::Chunk;
 
 const RUN: &str = "simulated";
@@ -23,14 +25,11 @@ const RUN: &str = "simulated";
 const BATCH_COST: Duration = Duration::from_micros(5);
 const STEP_COST: Duration = Duration::from_nanos(30);
 const SYNC_COST: Duration = Duration::from_micros(200);
-const START_COST: Duration = Duration::from_millis(15);
 /// The coordinator's: for a frame, for a batch and for a step that it merges, and for each node at each turn.
 const FRAME_COST: Duration = Duration::from_micros(10);
 const BATCH_MERGE_COST: Duration = Duration::from_nanos(150);
 const REPLAY_COST: Duration = Duration::from_nanos(15);
 const MEMBER_COST: Duration = Duration::from_nanos(200);
-/// A killed process that has not died in a write by then dies between two.
-const KILL_DELAY: Duration = Duration::from_millis(1);
 /// The longest that the simulated person takes to act.
 const OPERATOR_DELAY: Duration = Duration::from_millis(10);
 
@@ -378,79 +377,6 @@ impl Processes {
         }
         self.operator.act(&mut self.supervisor, &mut self.world.rng, self.world.now);
         self.wake(NodeId::COORDINATOR);
-        Ok(())
-    }
-
-    pub fn inject(&mut self, injection: Injection) {
-        match injection {
-            Injection::Kill { node, power_loss } => {
-                let process = self.process(node);
-                process.held_down = true;
-                if process.is_up && process.kill.replace(PendingKill { power_loss }).is_none() {
-                    process.disk.fail_soon();
-                    self.world.schedule_in(KILL_DELAY, SimEvent::Die(node));
-                }
-            }
-            Injection::Revive(node) => {
-                self.process(node).held_down = false;
-                self.world.schedule_in(START_COST, SimEvent::Start(node));
-            }
-            Injection::Pause(node, _) => self.process(node).paused = self.process(node).is_up,
-            Injection::Unpause(node) => {
-                self.process(node).paused = false;
-                for event in std::mem::take(&mut self.process(node).postponed) {
-                    self.world.schedule(WallTime::MIN, event);
-                }
-                self.wake(node);
-            }
-        }
-    }
-
-    fn die(&mut self, member: NodeId) {
-        let process = self.process(member);
-        let Some(kill) = process.kill.take() else { return };
-        process.disk.crash(kill.power_loss);
-        process.is_up = false;
-        process.paused = false;
-        process.postponed.clear();
-        match self.nodes.get_mut(member.index()) {
-            Some(node) => *node = None,
-            None => self.operator.lose_answers(),
-        }
-        self.audit.kill(member);
-        for peer in self.contacts(member) {
-            self.world.forget(member, peer);
-        }
-        self.world.set_faults(member, Vec::new());
-        self.world.schedule_in(START_COST, SimEvent::Start(member));
-        self.wake(NodeId::COORDINATOR);
-    }
-
-    fn start(&mut self, member: NodeId) -> Result<(), RunError> {
-        let nonce = self.world.rng.u64(..);
-        let skew = self.most_skew.mul_f64(self.world.rng.f64());
-        let process = self.process(member);
-        if process.is_up || process.held_down {
-            return Ok(());
-        }
-        process.is_up = true;
-        process.life += 1;
-        let disk = process.disk.clone();
-        if member == NodeId::COORDINATOR {
-            self.supervisor.restart(disk)?;
-        } else {
-            process.skew = skew;
-            let node =
-                Node::recover(self.specs[member.index()].clone(), RUN, disk, nonce, self.time_at(member));
-            self.nodes[member.index()] = Some(node.map_err(failure)?);
-            if self.supervisor.has_started() && self.process(member).life > 1 {
-                self.supervisor.note_restart(member);
-            }
-        }
-        for peer in self.contacts(member) {
-            self.world.dial(member, peer);
-        }
-        self.wake(member);
         Ok(())
     }
 }
