@@ -168,6 +168,19 @@ fn a_full_backlog_pauses_firing_and_drops_nothing() {
     assert!((1_000..3_000).contains(&firings(4096)), "until their backlog is full, and again once it drains");
 }
 
+#[test]
+fn a_restart_costs_as_much_after_a_short_kill_as_after_a_long_one() {
+    for lasts in ["5ms", "14ms", "100ms"] {
+        let layout = layout(RING, Strategy::Auto, 3, 0);
+        let script = format!("[[fault]]\nkind = 'kill'\nnodes = ['n1']\nat = '10ms'\nfor = '{lasts}'\n");
+        let faults = Faults::Script(Script::parse(&script, "kill", &layout, Stage::Simulated).unwrap());
+        let horizon = Horizon { firings: None, duration: Some(Duration::from_millis(200)) };
+        let summary = simulate(layout, &Scenario { horizon, faults, ..Scenario::default() }).unwrap();
+        let recovery = summary.experiment.unwrap().faults[0].recovery.unwrap();
+        assert!((0.015..0.017).contains(&recovery), "{recovery} s after a kill of {lasts}");
+    }
+}
+
 /// Two rings that have nothing to do with each other, with the member `away` cut off or killed for a minute.
 fn with_an_outage(check: Check, away: &str, damage: fn(&mut Plan)) -> Result<Summary, RunError> {
     let net = format!("{RING}pl x (1)\ntr d x -> x ticks\npl once (1)\ntr rare ticks*3000 once -> kept\n");

@@ -56,7 +56,10 @@ impl Processes {
             self.world.forget(member, peer);
         }
         self.world.set_faults(member, Vec::new());
-        self.world.schedule_in(START_COST, SimEvent::Start(member));
+        // One that is held down begins to start only when it is revived.
+        if !self.process(member).held_down {
+            self.world.schedule_in(START_COST, SimEvent::Start(member));
+        }
         self.wake(NodeId::COORDINATOR);
     }
 
