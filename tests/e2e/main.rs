@@ -10,6 +10,7 @@ mod case_work;
 mod cases;
 mod checkout;
 mod colours;
+mod compose;
 mod control;
 mod corpus;
 mod crashes;

@@ -5,10 +5,10 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use crate::compose::{Compose, Images, Project, deploy, docker};
 use crate::deploy::{
     MEMBERS, deploy_to_hosts, loopback_addresses, start_member, stop_and_check, write_topology,
 };
-use crate::docker::{Compose, Images, Project, deploy, docker};
 use crate::support::{Ended, Sandbox};
 
 #[test]
