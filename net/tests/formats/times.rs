@@ -56,6 +56,7 @@ fn tinas_intervals() {
         "tr a [2,5] ->\ntr b ]3,w[ ->\ntr c [0,w[ ->\ntr d [0,0] ->\ntr e ->\ntr f [1,9] ->\ntr f [4,w[";
     let expected = [uniform(4.0, 10.0), uniform(6.0, 6.0), None, uniform(0.0, 0.0), None, uniform(8.0, 18.0)];
     assert_eq!(timings(text), expected);
+    assert_eq!(timings("tr t ]1,2] ->\ntr t [2,3[ ->"), [uniform(4.0, 4.0)]);
     assert_eq!(timings(sample("kitchen.ndr")), [None, uniform(2.0, 10.0), uniform(6.0, 6.0)]);
     let mathml =
         |high| one("", &format!("<delay><interval closure='closed'><cn>1</cn>{high}</interval></delay>"));
@@ -144,6 +145,7 @@ fn what_cannot_be_honoured_is_refused_only_with_a_unit() {
         (sample("tapaal.pnml").replace("&lt;= 4", "&lt; inf"), 10, "token ages"),
         ("tr t [5,2] ->".to_owned(), 1, "empty"),
         ("tr t ]2,2] ->".to_owned(), 1, "empty"),
+        ("tr t ]2,3] ->\ntr t [1,2] ->".to_owned(), 2, "empty"),
     ] {
         let error = timed(&text).expect_err(&text);
         assert!(error.cause.contains(words) && error.line == Some(line), "{error} in {text}");

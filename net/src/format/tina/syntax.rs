@@ -80,27 +80,39 @@ pub fn flow(sign: Option<&str>, is_to_transition: bool, ends: [&str; 2], line: u
 pub struct Interval {
     earliest: f64,
     latest: f64,
-    /// Whether it leaves out one of its finite bounds.
-    is_open: bool,
+    excludes_earliest: bool,
+    /// Never set without a finite bound.
+    excludes_latest: bool,
 }
 
 impl Interval {
     /// `high` may be `w`, for no bound.
     pub fn new(low: &str, high: &str, is_open: [bool; 2]) -> Option<Self> {
         let time = |text: &str| if is_digits(text) { text.parse().ok() } else { None };
-        let latest = if high == "w" { f64::INFINITY } else { time(high)? };
-        Some(Self { earliest: time(low)?, latest, is_open: is_open[0] || (is_open[1] && high != "w") })
+        Some(Self {
+            earliest: time(low)?,
+            latest: if high == "w" { f64::INFINITY } else { time(high)? },
+            excludes_earliest: is_open[0],
+            excludes_latest: is_open[1] && high != "w",
+        })
     }
 
     /// Tina intersects the intervals of a transition that is declared twice.
     pub fn intersect(self, other: Self) -> Self {
         let earliest = self.earliest.max(other.earliest);
         let latest = self.latest.min(other.latest);
-        Self { earliest, latest, is_open: self.is_open && other.is_open }
+        let both = [self, other];
+        Self {
+            earliest,
+            latest,
+            excludes_earliest: both.iter().any(|one| one.earliest == earliest && one.excludes_earliest),
+            excludes_latest: both.iter().any(|one| one.latest == latest && one.excludes_latest),
+        }
     }
 
     pub fn apply(self, transition: TransitionId, builder: &mut Builder, line: usize) -> Result<()> {
-        let Self { earliest, latest, is_open } = self;
+        let Self { earliest, latest, .. } = self;
+        let is_open = self.excludes_earliest || self.excludes_latest;
         let is_any_time = earliest == 0.0 && latest.is_infinite();
         if !builder.has_time_unit() {
             if is_open || !is_any_time {
