@@ -137,6 +137,8 @@ impl Driver {
                 format!("Stopping: waiting for {}.{way_out}", self.core.supervisor.waiting_for())
             }
             RunState::Running => String::new(),
+            // The summary of a local run is about to say so.
+            RunState::Stopped if self.children.is_some() => String::new(),
             state => format!("The run is {}.", state.describe(self.core.supervisor.case_counts().is_some())),
         };
         if !comment.is_empty() && comment != *said {
