@@ -1,9 +1,10 @@
 //! What is wrong with a run's directory is named, and the data is left as it was.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use crate::support::{Ended, Sandbox, files_in};
+use crate::support::{Ended, Sandbox, files_in, wait_until};
 
 const JOURNAL: &str = "run/nodes/n1/journal";
 
@@ -78,8 +79,17 @@ fn a_rolled_back_node_is_refused_until_its_journal_is_put_back() {
 #[test]
 fn a_wiped_coordinator_or_trace_is_refused() {
     let sandbox = Sandbox::new();
-    // Enough that both journals have been compacted, and cannot give the start again.
-    sandbox.lsga("run example:ring --nodes 1 --dir run --firings 7000000").ok();
+    let run = sandbox.start("run example:ring --nodes 1 --dir run --json");
+    // Until a journal is compacted after an acknowledgement, it can give the start again, and nothing is lost.
+    sandbox.wait_for_firings(1_000_000);
+    for journal in ["run/coordinator/journal", "run/nodes/n0/journal"] {
+        let inode = || fs::metadata(sandbox.path(journal)).unwrap().ino();
+        for _ in 0..2 {
+            let before = inode();
+            wait_until("a compaction", || inode() != before);
+        }
+    }
+    let firings = run.interrupt().json()["firings"].as_u64().unwrap();
     for (part, words) in
         [("kept-trace", "kept-trace was wiped"), ("coordinator", "coordinator/journal was wiped")]
     {
@@ -89,7 +99,7 @@ fn a_wiped_coordinator_or_trace_is_refused() {
         _ = fs::remove_dir_all(&path);
         fs::rename(sandbox.path(part), &path).unwrap();
     }
-    assert_eq!(sandbox.lsga("run --dir run --firings 9 --json").json()["firings"], 7_000_009);
+    assert_eq!(sandbox.lsga("run --dir run --firings 9 --json").json()["firings"], firings + 9);
 }
 
 #[test]
