@@ -284,7 +284,7 @@ impl Network for Mesh {
     fn send(&mut self, to: NodeId, frame: &[u8]) {
         let Some(link) = self.peers.get_mut(&to).and_then(|peer| peer.link.as_mut()) else { return };
         link.writer.write(frame);
-        link.watchdog.note_send(frame.is_empty());
+        link.watchdog.note_send();
         if !link.writer.is_flushed() && !self.unflushed.contains(&to) {
             self.unflushed.push(to);
         }

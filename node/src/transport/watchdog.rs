@@ -3,7 +3,7 @@
 //! QUIC waits twice as long before each resend, so by itself it takes about as long to notice the end of a
 //! partition as the partition lasted. Frequent keep-alives would mend that, but keep an idle cluster busy.
 //! This looks only after something was sent. If the link is silent, it says so, and has a new one dialled
-//! beside it. A heartbeat that goes unanswered is only reported, so that watching changes nothing.
+//! beside it.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -32,8 +32,6 @@ struct Shared {
     sent: Notify,
     /// Something was sent since the last look.
     is_fresh: AtomicBool,
-    /// More than heartbeats was.
-    has_frames: AtomicBool,
     is_silent: AtomicBool,
 }
 
@@ -50,10 +48,7 @@ impl Watchdog {
         Self { task: tokio::spawn(watch_over(connection, target, shared.clone(), on_change)), shared }
     }
 
-    pub fn note_send(&self, is_heartbeat: bool) {
-        if !is_heartbeat {
-            self.shared.has_frames.store(true, Ordering::Relaxed);
-        }
+    pub fn note_send(&self) {
         self.shared.is_fresh.store(true, Ordering::Relaxed);
         self.shared.sent.notify_one();
     }
@@ -79,7 +74,52 @@ fn eliciting_frames(stats: &ConnectionStats) -> u64 {
     stats.frame_tx.stream + stats.frame_tx.ping + stats.frame_tx.immediate_ack
 }
 
-/// It counts looks and reads no clock, so that a pause of this process is not held against the peer.
+/// How a link has done at the latest looks. It counts looks and reads no clock, so that a pause of this process
+/// is not held against the peer.
+#[derive(Debug, Default)]
+struct Looks {
+    /// Since something was sent, with no acknowledgement after it.
+    unanswered: u128,
+    /// Since anything was sent or awaited.
+    quiet: u128,
+    round_trip: Duration,
+}
+
+impl Looks {
+    fn add(&mut self, has_sent: bool, has_heard: bool, round_trip: Duration) {
+        self.round_trip = round_trip;
+        if has_heard {
+            self.unanswered = 0;
+        } else if has_sent || self.unanswered > 0 {
+            self.unanswered += 1;
+        }
+        // What is heard does not count, since the coordinator's heartbeats would keep every node looking.
+        self.quiet = if has_sent || self.unanswered > 0 { 0 } else { self.quiet + 1 };
+    }
+
+    /// The looks that a lost packet and its resend may take.
+    fn for_resend(&self) -> u128 {
+        1 + looks_in(self.round_trip * ROUND_TRIPS)
+    }
+
+    fn is_trusted(&self) -> bool {
+        self.unanswered < 2 * self.for_resend()
+    }
+
+    fn is_silent(&self) -> bool {
+        self.unanswered >= looks_in(SILENCE_NOTICE + self.round_trip * 2)
+    }
+
+    fn is_down(&self) -> bool {
+        self.unanswered >= looks_in(SILENCE_LIMIT) + self.for_resend()
+    }
+
+    /// A loss is followed by probes, so a while without sending means that all has arrived.
+    fn is_settled(&self) -> bool {
+        self.quiet >= self.for_resend() + looks_in(RESEND_SLACK)
+    }
+}
+
 async fn watch_over(
     connection: Connection,
     target: watch::Sender<Target>,
@@ -91,43 +131,57 @@ async fn watch_over(
         if !shared.is_fresh.load(Ordering::Relaxed) {
             continue;
         }
-        let mut is_in_use = false;
-        let mut unanswered = 0;
-        let mut unanswered_in_use = 0;
-        let mut quiet = 0;
+        let mut looks = Looks::default();
         let mut before = connection.stats();
-        loop {
+        while !looks.is_settled() {
             sleep(LOOK_INTERVAL).await;
             let stats = connection.stats();
             let has_sent = shared.is_fresh.swap(false, Ordering::Relaxed)
                 || eliciting_frames(&stats) > eliciting_frames(&before);
-            let has_heard = stats.frame_rx.acks > before.frame_rx.acks;
+            looks.add(has_sent, stats.frame_rx.acks > before.frame_rx.acks, stats.path.rtt);
             before = stats;
-            let resend_looks = 1 + looks_in(stats.path.rtt * ROUND_TRIPS);
-            is_in_use |= shared.has_frames.swap(false, Ordering::Relaxed);
-            if has_heard {
-                unanswered = 0;
-                unanswered_in_use = 0;
-            } else if has_sent || unanswered > 0 {
-                unanswered += 1;
-                unanswered_in_use += u128::from(is_in_use);
-            }
-            quiet = if has_heard || unanswered > 0 { 0 } else { quiet + 1 };
 
-            let is_silent = unanswered >= looks_in(SILENCE_NOTICE + stats.path.rtt * 2);
-            if shared.is_silent.swap(is_silent, Ordering::Relaxed) != is_silent {
+            if shared.is_silent.swap(looks.is_silent(), Ordering::Relaxed) != looks.is_silent() {
                 on_change.wake_by_ref();
             }
-            if unanswered_in_use >= looks_in(SILENCE_LIMIT) + resend_looks {
+            if looks.is_down() {
                 return connection.close(CLOSED, b"silent");
             }
-            let is_trusted = unanswered_in_use < 2 * resend_looks;
+            let is_trusted = looks.is_trusted();
             target.send_if_modified(|target| std::mem::replace(&mut target.linked, is_trusted) != is_trusted);
-            // A loss is followed by probes, so a while without sending means that all arrived. A lost heartbeat
-            // is followed by the next.
-            if unanswered == 0 && (!is_in_use || quiet >= resend_looks + looks_in(RESEND_SLACK)) {
-                break;
-            }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ROUND_TRIP: Duration = Duration::from_millis(1);
+
+    #[test]
+    fn a_link_that_only_hears_is_left_alone() {
+        let mut looks = Looks::default();
+        looks.add(true, true, ROUND_TRIP);
+        for _ in 0..5 {
+            assert!(!looks.is_settled());
+            looks.add(false, true, ROUND_TRIP);
+        }
+        assert!(looks.is_settled());
+    }
+
+    #[test]
+    fn an_unanswered_link_is_dialled_again_then_reported_and_then_closed() {
+        let mut looks = Looks::default();
+        let mut stages = Vec::new();
+        for look in 1..=13 {
+            looks.add(look == 1, false, ROUND_TRIP);
+            assert!(!looks.is_settled());
+            stages.push([!looks.is_trusted(), looks.is_silent(), looks.is_down()]);
+        }
+        let first = |stage: usize| stages.iter().position(|stages| stages[stage]).unwrap() + 1;
+        assert_eq!([0, 1, 2].map(first), [2, 3, 13]);
+        looks.add(false, true, ROUND_TRIP);
+        assert!(looks.is_trusted() && !looks.is_silent());
     }
 }
