@@ -8,13 +8,16 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::Duration;
 
-use lsga_node::transport::{ATTEMPT_INTERVAL, SILENCE_LIMIT, fate};
+use lsga_node::transport::{SILENCE_LIMIT, fate};
 use lsga_node::wire::{Effect, LinkFault, Network};
 use lsga_node::{NodeId, Serial, WallTime};
 
 /// 2000-01-01T00:00:00Z.
 pub(super) const START_TIME: WallTime = WallTime::from_nanos(946_684_800_000_000_000);
 const FIRST_RESEND: Duration = Duration::from_millis(25);
+/// A real member dials anew every 400 ms, and QUIC repeats each dial after 60 and 180 ms. This is the longest
+/// time between two of those tries.
+const LONGEST_RETRY: Duration = Duration::from_millis(220);
 /// Frames that may wait for a resend before the sender is told that there is no room.
 const ROOM_FRAMES: usize = 2;
 
@@ -130,7 +133,7 @@ impl World {
     /// Connects the two if both are there and datagrams pass both ways. Otherwise they try again later.
     pub fn connect(&mut self, a: NodeId, b: NodeId, both_answer: bool) -> bool {
         if !both_answer || self.carry(a, b).0 == 0 || self.carry(b, a).0 == 0 {
-            let wait = ATTEMPT_INTERVAL * self.rng.u32(10..=100) / 100;
+            let wait = LONGEST_RETRY * self.rng.u32(10..=100) / 100;
             self.schedule_in(wait, SimEvent::Dial(a, b));
             return false;
         }
@@ -156,7 +159,7 @@ impl World {
                 return self.hang_up(from, to, connection);
             }
             return self.schedule_in(
-                stalled.clamp(FIRST_RESEND, ATTEMPT_INTERVAL),
+                stalled.clamp(FIRST_RESEND, LONGEST_RETRY),
                 SimEvent::Resend { from, to, connection },
             );
         }

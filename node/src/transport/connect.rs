@@ -18,7 +18,7 @@ use crate::NodeId;
 use crate::credentials::certified_name;
 
 /// QUIC backs off between its own retries, so fresh attempts are what ends a partition promptly.
-pub const ATTEMPT_INTERVAL: Duration = Duration::from_millis(400);
+const ATTEMPT_INTERVAL: Duration = Duration::from_millis(400);
 /// Older attempts go on meanwhile, for links whose round trip is longer than the interval.
 const ATTEMPT_LIFE: Duration = Duration::from_secs(4);
 const HANDSHAKE_LIFE: Duration = Duration::from_secs(10);

@@ -15,7 +15,6 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
-pub use connect::ATTEMPT_INTERVAL;
 use connect::{Dialler, Established, Target};
 pub use faults::fate;
 use faults::{Faults, FaultySocket, canonical};
