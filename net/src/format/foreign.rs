@@ -53,6 +53,9 @@ pub(super) fn describe_text(head: &str) -> Option<&'static str> {
         _ if head.starts_with("version https://git-lfs") => "this is a Git LFS pointer; run `git lfs pull`",
         _ if head.starts_with("{\\rtf") => "this is rich text; save it as plain text",
         ["|0|" | "|256", ..] => GREATSPN_CLASSIC,
+        ["source" | "load", file, ..] if [".net", ".ndr", ".tpn"].iter().any(|end| file.ends_with(end)) => {
+            "this is a Tina script that composes nets; lsga needs the composed net as one .net file"
+        }
         ["PEP", ..] => "this is a PEP net; lsga needs it as PNML or Tina's .net",
         ["P", "M", "PRE,POST"] => "this is an INA net; lsga needs it as PNML or Tina's .net",
         ["place", name, ..] if name.starts_with('"') => {

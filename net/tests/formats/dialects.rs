@@ -55,6 +55,16 @@ fn tinas_drawing() {
 }
 
 #[test]
+fn tinas_notes_in_both_spellings() {
+    for (net_note, drawing_note) in [("nt", "n"), ("an", "a")] {
+        let typed = net(format!("tr t p -> q\n{net_note} n0 1 {{a note}}\ntr u q -> an"));
+        assert_eq!(outline(&typed)[1..], ["t: p*1 -> q*1", "u: q*1 -> an*1"]);
+        let drawn = net(format!("{drawing_note} 5.0 5.0 n0 1 {{a note}}\np 1 2 p 3 n\nh x"));
+        assert_eq!(outline(&drawn), ["p=3"]);
+    }
+}
+
+#[test]
 fn pneditor_with_a_subnet() {
     let expected = ["1=3 2=1", "3 [fermer la cuisine à clé]: 2<2 1! ->", "5: 1*2 2*1 -> 2*1"];
     assert_sample("kitchen.pflow", &expected, &["data fields", "static places as `shared`: `2`", "read arc"]);

@@ -176,6 +176,7 @@ fn other_tools_files_are_named() {
         ("<TPN name='x'/>", "Roméo"),
         ("place \"start\" init 1;", "Woflan"),
         ("spn [cell] {", "ANDL"),
+        ("source clock.ndr\nsync 2", "Tina script"),
         (".model adder\n.graph", "Petrify"),
         ("{ \"places\": [] }", "JSON"),
         ("<document><chapter/></document>", "not a net"),

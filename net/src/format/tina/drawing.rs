@@ -15,7 +15,7 @@ const ANCHORS: [&str; 9] = ["n", "ne", "e", "se", "s", "sw", "w", "nw", "c"];
 /// Whether the text starts with a node or a note at some coordinates.
 pub fn is_drawing(text: &str) -> bool {
     let mut words = text.split(is_blank).filter(|word| !word.is_empty());
-    matches!(words.next(), Some("p" | "t" | "n")) && point(words.next(), words.next(), 1.0).is_some()
+    matches!(words.next(), Some("p" | "t" | "n" | "a")) && point(words.next(), words.next(), 1.0).is_some()
 }
 
 pub fn read(scanner: Scanner, options: ReadOptions) -> Result<Loaded> {
@@ -35,7 +35,8 @@ pub fn read(scanner: Scanner, options: ReadOptions) -> Result<Loaded> {
                 builder.net.name = fields.first().map(|name| name.text.to_string()).unwrap_or_default();
                 is_named = true;
             }
-            "n" => {}
+            // A note, which some files call an annotation.
+            "n" | "a" => {}
             _ => {
                 let cause =
                     format!("expected `p`, `t`, `e`, `n` or `h` to start a line, found {}", Quoted(kind));

@@ -96,7 +96,8 @@ impl<'a> Parser<'a> {
     fn declaration(&mut self) -> Result<()> {
         let keyword = self.peek_word();
         let line = self.scanner.line();
-        if !KEYWORDS.contains(&keyword) {
+        // `an` is another spelling of `nt`, but no keyword: elsewhere it is a name.
+        if !KEYWORDS.contains(&keyword) && keyword != "an" {
             let mut error =
                 self.scanner.expected("`tr`, `pl`, `net`, or an indented line that goes on with the last");
             error.cause += &did_you_mean(keyword, KEYWORDS);
@@ -114,7 +115,9 @@ impl<'a> Parser<'a> {
             "pl" => self.place_declaration(),
             "lb" => self.label_declaration(),
             "net" => self.name("the net's name").map(|name| self.builder.net.name = name.text.into()),
-            "nt" => (0..3).try_for_each(|_| self.name("a note's name, 0 or 1, and its text").map(drop)),
+            "nt" | "an" => {
+                (0..3).try_for_each(|_| self.name("a note's name, 0 or 1, and its text").map(drop))
+            }
             _ => {
                 let first = self.name("a transition")?;
                 Err(ParseError::unsupported(
