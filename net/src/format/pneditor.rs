@@ -9,9 +9,10 @@ use super::pnml::Draft;
 use super::recognise::not_a_net;
 use super::xml::{Element, Xml};
 
-/// For each kind of node, PNML's attribute for each of its fields.
+/// For each kind of node, PNML's attribute for each of its fields. Of two for one attribute, the later counts.
 const PLACE: &[(&str, &str)] = &[
     ("id", "id"),
+    ("title", "name"),
     ("label", "name"),
     ("x", "positionX"),
     ("y", "positionY"),
@@ -19,7 +20,7 @@ const PLACE: &[(&str, &str)] = &[
     ("tokenLimit", "capacity"),
 ];
 const TRANSITION: &[(&str, &str)] =
-    &[("id", "id"), ("label", "name"), ("x", "positionX"), ("y", "positionY")];
+    &[("id", "id"), ("title", "name"), ("label", "name"), ("x", "positionX"), ("y", "positionY")];
 const ARC: &[(&str, &str)] =
     &[("sourceId", "source"), ("destinationId", "target"), ("type", "type"), ("multiplicity", "weight")];
 const REFERENCE: &[(&str, &str)] = &[("id", "id"), ("connectedPlaceId", "ref")];
@@ -72,6 +73,10 @@ impl Reader {
                 "id" if is_top => element.text().clone_into(&mut self.id),
                 "title" if is_top => element.text().clone_into(&mut self.title),
                 "data" => self.has_data = true,
+                "extends" if !element.children.is_empty() || !element.text().is_empty() => {
+                    let what = "this process extends another, and so has a part of its net in another file";
+                    return Err(ParseError::unsupported(element.line, what));
+                }
                 _ => check_holds_no_nodes(&element)?,
             }
         }
@@ -90,24 +95,38 @@ impl Reader {
     fn transition(&mut self, element: &Element) -> Result<()> {
         self.has_nodes = true;
         self.draft.add(&respell(element, TRANSITION, 1)?)?;
-        let is_timer = |child: &&Element| child.is("trigger") && child.attribute("type") == Some("time");
-        if let Some(trigger) = element.children.iter().find(is_timer) {
-            let id = Quoted(field(element, "id").unwrap_or_default());
-            self.draft
-                .builder
-                .unsupported_time(trigger.line, format!("transition {id} has a time trigger"))?;
+        let id = field(element, "id").unwrap_or_default();
+        let builder = &mut self.draft.builder;
+        // Petrinator, a fork of PNEditor, adds guards and times.
+        if let Some(guard) = element.child("guard").filter(|guard| guard.text() != "none") {
+            builder.check_guard(id, guard.text(), guard.line)?;
+        }
+        for child in &element.children {
+            let what = match child.name() {
+                "trigger" if child.attribute("type") == Some("time") => "a time trigger",
+                "timed" if child.text() == "true" => "one of Petrinator's times",
+                _ => continue,
+            };
+            builder.unsupported_time(child.line, format!("transition {} has {what}", Quoted(id)))?;
         }
         Ok(())
     }
 
     fn arc(&mut self, element: &Element) -> Result<()> {
-        let arc = respell(element, ARC, 2)?;
-        if field(element, "reference").is_some() || field(element, "type") == Some("variable") {
+        let mut arc = respell(element, ARC, 2)?;
+        let kind = field(element, "type");
+        let names_its_weight =
+            field(element, "multiplicity").is_some_and(|weight| weight.starts_with(char::is_alphabetic));
+        if field(element, "reference").is_some() || kind == Some("variable") || names_its_weight {
             let source = Quoted(arc.required("source")?);
             let target = Quoted(arc.required("target")?);
             let what =
                 format!("the arc from {source} to {target} takes its weight from a variable or a place");
             return Err(ParseError::unsupported(element.line, what));
+        }
+        // These only repeat the arc's direction.
+        if matches!(kind, Some("regular_pt" | "regular_tp")) {
+            arc.set_attribute("type", "regular");
         }
         self.draft.add(&arc)
     }

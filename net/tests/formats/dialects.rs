@@ -74,6 +74,28 @@ fn pneditor_with_a_subnet() {
 }
 
 #[test]
+fn later_petriflow_and_petrinator() {
+    let process = |transition: &str, weight: &str, more: &str| {
+        format!(
+            "<process><place><id>p</id><title>inbox</title></place>
+             <transition><id>t</id><title>sort</title>{transition}</transition>{more}
+             <arc><type>regular_pt</type><sourceId>p</sourceId><destinationId>t</destinationId>
+             <multiplicity>{weight}</multiplicity></arc></process>"
+        )
+    };
+    let plain = read(process("<guard>none</guard><timed>false</timed>", "2", "")).unwrap();
+    assert_eq!(outline(&plain.net)[1], "t [sort]: p*2 ->");
+    assert!(plain.net.places[0].name.as_deref() == Some("inbox") && plain.notices.is_empty());
+
+    assert_refused(process("<guard>open</guard>", "1", ""), Some(2), "the guard `open`");
+    assert_refused(process("", "1", "<extends><id>base</id></extends>"), Some(2), "extends another");
+    assert_refused(process("", "batch", ""), Some(3), "from a variable");
+    let timed = process("<timed>true</timed>", "1", "");
+    assert!(read(&timed).unwrap().notices[0].contains("ignored: timing"));
+    assert!(crate::times::timed(&timed).unwrap_err().cause.contains("Petrinator's times"));
+}
+
+#[test]
 fn tapaals_components_are_joined_by_their_shared_nodes() {
     let expected = [
         "Depot.idle=1 van=2 Café.idle=0",
