@@ -170,6 +170,12 @@ fn pipe_with_a_capacity() {
 }
 
 #[test]
+fn a_capacity_may_be_spelt_as_a_marking_is() {
+    let text = pnml("<place id='p'><capacity><value>Default,3</value></capacity></place>");
+    assert_eq!(outline(&net(text)), ["p=0 p_free=3"]);
+}
+
+#[test]
 fn woped_subprocesses_are_flattened_and_operators_kept_apart() {
     let expected = [
         "in=1 mid=0 out=0",

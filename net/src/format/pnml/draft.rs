@@ -3,7 +3,9 @@
 use hashbrown::HashMap;
 
 use super::arcs::{self, Arc, Kind};
-use super::colours::{Amount, Colours, InscribedArc, check_labels, condition_label, sort_label};
+use super::colours::{
+    Amount, Colours, InscribedArc, check_labels, condition_label, is_colour_list, read_list, sort_label,
+};
 use super::guards::guards;
 use super::labels::{check_spelling, is_among, is_silent, label, numeric_label, position, tool_data};
 use super::pages::{Border, Pages};
@@ -116,8 +118,12 @@ impl Draft {
         if let Some((text, line)) =
             capacity.or_else(|| tool_data(element).find_map(|data| label(data, "capacity")))
         {
+            let what = format_args!("the capacity of {owner}");
+            // Storm writes it as PIPE writes a marking.
+            let tokens =
+                if is_colour_list(text) { read_list(text, line, what)?.1 } else { count(text, line, what)? };
             // PIPE writes 0 for no capacity.
-            match count(text, line, format_args!("the capacity of {owner}"))? {
+            match tokens {
                 0 => {}
                 capacity => self.builder.set_capacity(place, capacity, line),
             }
