@@ -123,6 +123,22 @@ fn prom_and_pm4py_mean_different_things_by_the_same_parameters() {
     assert_eq!(timings(choice), [immediate(0.7, 2)]);
 }
 
+fn weighted_delay(id: &str, weight: u32) -> String {
+    format!("<transition id='{id}' distribution='constant' value='1' weight='{weight}'/>")
+}
+
+#[test]
+fn weights_in_other_spellings() {
+    let attributes =
+        "<toolspecific tool='StochasticPetriNet' distributionType='IMMEDIATE' weight='2.5' priority='3'/>";
+    assert_eq!(timings(one("", attributes)), [immediate(2.5, 3)]);
+    assert_eq!(timings(one("urgent='true' priority='0' weight='Infinity'", "")), [immediate(1.0, 1)]);
+    assert_eq!(
+        timings(pnml(&[weighted_delay("t", 9), weighted_delay("u", 9)].concat())),
+        [uniform(2.0, 2.0); 2]
+    );
+}
+
 #[test]
 fn what_cannot_be_honoured_is_refused_only_with_a_unit() {
     let policy = "<toolspecific tool='StochasticPetriNet'><property key='executionPolicy'>global preselection</property>";
@@ -135,6 +151,13 @@ fn what_cannot_be_honoured_is_refused_only_with_a_unit() {
         (one("timed='true'", ""), 2, "neither"),
         (one("distribution='normal'", ""), 2, "`normal`"),
         (one("", "<toolspecific tool='WoPeD'><time>5</time></toolspecific>"), 2, "service time"),
+        (
+            one("", "<toolspecific tool='x'><mode><distribution name='Det'/></mode></toolspecific>"),
+            2,
+            "spelling",
+        ),
+        (one("", "<toolspecific tool='x'><rate>2</rate></toolspecific>"), 2, "spelling"),
+        (pnml(&[weighted_delay("t", 1), weighted_delay("u", 9)].concat()), 2, "weight differs"),
         (annotated(&[("distributionType", "LOGNORMAL")]), 2, "`LOGNORMAL`"),
         (annotated(&[("distributionType", "UNIFORM"), ("distributionParameters", "1")]), 2, "needs 2"),
         (pnml(&format!("{policy}</toolspecific><place id='p'/>")), 2, "global preselection"),

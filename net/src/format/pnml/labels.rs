@@ -76,10 +76,14 @@ pub fn tool_data(node: &Element) -> impl Iterator<Item = &Element> {
     node.children.iter().filter(|child| child.is("toolspecific"))
 }
 
-/// A key of ProM's and pm4py's stochastic nets.
+/// A key of ProM's and pm4py's stochastic nets. pmkoalas writes the same keys as attributes.
 pub fn property<'e>(node: &'e Element, key: &str) -> Option<(&'e str, usize)> {
     let mut entries = tool_data(node).flat_map(|data| &data.children);
-    entries.find(|entry| entry.attribute("key") == Some(key)).map(|entry| (entry.text(), entry.line))
+    if let Some(entry) = entries.find(|entry| entry.attribute("key") == Some(key)) {
+        return Some((entry.text(), entry.line));
+    }
+    let annotation = tool_data(node).find(|data| data.attribute("tool") == Some("StochasticPetriNet"))?;
+    Some((annotation.attribute(key)?, annotation.line))
 }
 
 pub fn is_among(word: &str, known: &[&str]) -> bool {

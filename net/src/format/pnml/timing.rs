@@ -36,6 +36,8 @@ pub struct Times {
     pub constants: Constants,
     without_priority: Option<TransitionId>,
     raised_priority_line: Option<usize>,
+    /// Of the first of TAPAAL's fixed delays.
+    tie_weight: Option<f64>,
 }
 
 impl Times {
@@ -60,11 +62,28 @@ impl Times {
         if let Some(timing) = timing {
             builder.set_timing(id, timing, element.line)?;
         }
+        if matches!(timing, Some(Timing::Uniform { .. })) {
+            self.check_tie_weight(element)?;
+        }
         match timing {
             // An exponential time ties with no other, so its priority decides nothing.
             Some(Timing::Immediate { .. } | Timing::Exponential { .. }) => Ok(()),
             _ => self.check_priority(id, element, builder),
         }
+    }
+
+    /// TAPAAL settles a tie between fixed delays by their weights, and lsga evenly.
+    fn check_tie_weight(&mut self, element: &Element) -> Result<()> {
+        if element.attribute("distribution") != Some("constant") {
+            return Ok(());
+        }
+        let weight = element.attribute("weight").and_then(|text| text.parse().ok()).unwrap_or(1.0);
+        if *self.tie_weight.get_or_insert(weight) == weight {
+            return Ok(());
+        }
+        let id = Quoted(element.required("id")?);
+        let what = format!("transition {id} has a fixed delay whose weight differs from another's");
+        Err(ParseError::untimeable(element.line, what))
     }
 
     fn check_priority(&mut self, id: TransitionId, element: &Element, builder: &mut Builder) -> Result<()> {
@@ -129,6 +148,17 @@ fn service_time(transition: &Element) -> Option<&Element> {
     })
 }
 
+/// What some tool says of time in its own data, at any depth.
+fn foreign_time(transition: &Element) -> Option<&Element> {
+    fn find(data: &Element) -> Option<&Element> {
+        let is_time = |name| label(data, name).is_some_and(|(text, _)| text != "0");
+        let has_time = ["distribution", "rate", "delay"].into_iter().any(is_time)
+            || data.child("distribution").is_some_and(|kind| kind.attributes().next().is_some());
+        if has_time { Some(data) } else { data.children.iter().find_map(find) }
+    }
+    tool_data(transition).find_map(find)
+}
+
 fn timed_type(transition: &Element) -> Option<(&str, usize)> {
     label(transition, "type").filter(|(kind, _)| is_among(kind, &TIMED_TYPES))
 }
@@ -143,6 +173,7 @@ fn note_ignored(transition: &Element, builder: &mut Builder) {
         || is_true(label(transition, "urgent"))
         || timed_type(transition).is_some()
         || service_time(transition).is_some()
+        || foreign_time(transition).is_some()
     {
         builder.ignore(Ignored::Timing);
     }
@@ -188,6 +219,10 @@ impl Reader<'_> {
         match (label(element, "rate"), label(element, "delay")) {
             (Some(rate), None) if !is("type", "deterministic") => self.exponential(rate).map(Some),
             (None, Some(delay)) if !is_random => Ok(Some(fixed(self.real(delay, "delay")?))),
+            (None, None) if let Some(data) = foreign_time(element) => {
+                let what = format!("{} has a time in a spelling that lsga does not know", self.owner);
+                Err(ParseError::untimeable(data.line, what))
+            }
             (None, None) if !self.claims_a_time() => Ok(None),
             _ => {
                 let what =
@@ -215,9 +250,11 @@ impl Reader<'_> {
 
     fn immediate(&mut self, weight: Option<(&str, usize)>) -> Result<Timing> {
         let one = ("1", self.element.line);
-        Ok(Timing::Immediate {
-            weight: self.real(weight.unwrap_or(one), "weight")?,
-            priority: self.small_count(priority(self.element).unwrap_or(one), "priority")?,
+        let priority = self.small_count(priority(self.element).unwrap_or(one), "priority")?;
+        Ok(match weight.unwrap_or(one) {
+            // In TAPAAL, that wins against every finite weight.
+            ("Infinity", _) => Timing::Immediate { weight: 1.0, priority: priority.saturating_add(1) },
+            weight => Timing::Immediate { weight: self.real(weight, "weight")?, priority },
         })
     }
 
