@@ -77,8 +77,9 @@ fn constants(nodes: &[Element]) -> Constants {
 }
 
 fn coloured(line: usize, evidence: impl Display) -> ParseError {
-    let cause =
-        format!("this is a coloured net: {evidence}; export it from GreatSPN as PNML, which lsga unfolds");
+    let cause = format!(
+        "this is a coloured net: {evidence}; export it from GreatSPN as PNML, which lsga unfolds, though that drops its times"
+    );
     ParseError::at(line, cause)
 }
 

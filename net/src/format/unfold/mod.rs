@@ -119,9 +119,12 @@ pub fn unfold(net: &ColouredNet, builder: &mut Builder) -> Result<()> {
 fn note_unfolding(skeleton: &Skeleton, bindings: &[Bindings], builder: &mut Builder) {
     let places = builder.net.places.len();
     let transitions = builder.net.transitions.len();
-    builder
-        .notices
-        .push(format!("the colours were unfolded into {places} places and {transitions} transitions"));
+    let ending = |count| if count == 1 { "" } else { "s" };
+    builder.notices.push(format!(
+        "the colours were unfolded into {places} place{} and {transitions} transition{}",
+        ending(places),
+        ending(transitions)
+    ));
     let all = skeleton.net.transition_ids().zip(bindings);
     let unbound = all.filter(|(id, bindings)| bindings.found.is_empty() && !skeleton.dropped.contains(id));
     let ids: Vec<_> = unbound.map(|(id, _)| skeleton.net.transition(id).id.as_str()).collect();
