@@ -249,7 +249,7 @@ fn simulate(mut layout: Layout, seed: u64) -> Result<Vec<Value>, String> {
     let mut simulation = Simulation::new(layout, &scenario).map_err(|error| error.to_string())?;
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut trace = TraceFile::create(file.path(), simulation.layout().clone()).unwrap();
-    let summary = simulation.run(&AtomicBool::new(false), |chunk| Ok(trace.append(chunk)?));
+    let summary = simulation.run(&AtomicBool::new(false), |chunk, _| Ok(trace.append(chunk)?));
     let counts = summary.map_err(|error| error.to_string())?.cases.unwrap();
     let text = std::fs::read_to_string(file.path()).unwrap();
     let mut all: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
@@ -309,7 +309,7 @@ fn results_are_whole_where_gaps_or_counts_hide_the_trace() {
         layout.setup.check = if seed % 4 == 1 { Check::Order } else { Check::Counts };
         let mut simulation = Simulation::new(layout, &scenario(seed)).unwrap();
         let summary = simulation
-            .run(&AtomicBool::new(false), |_| Ok(()))
+            .run(&AtomicBool::new(false), |_, _| Ok(()))
             .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         let mut sum = BTreeMap::new();
         for (place, tokens) in simulation.results().flat_map(|result| result.unwrap().marking) {

@@ -37,7 +37,7 @@ fn chaos(firings: u64) -> Scenario {
 }
 
 fn simulate(layout: Layout, scenario: &Scenario) -> Result<Summary, RunError> {
-    Simulation::new(layout, scenario)?.run(&AtomicBool::new(false), |_| Ok(()))
+    Simulation::new(layout, scenario)?.run(&AtomicBool::new(false), |_, _| Ok(()))
 }
 
 #[test]

@@ -131,8 +131,8 @@ fn run_one(args: &Args, layout: Layout) -> Outcome {
             console.note("No work is run, so guards see only the data that was submitted.");
         }
     }
-    let summary = simulation.run(&INTERRUPTED, |chunk| {
-        console.take(chunk);
+    let summary = simulation.run(&INTERRUPTED, |chunk, start| {
+        console.take(chunk, start);
         Ok(file.iter_mut().try_for_each(|file| file.append(chunk))?)
     });
     drop(console);

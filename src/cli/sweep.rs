@@ -187,7 +187,7 @@ impl Sweeps<'_> {
         layout.setup.seed = worst.seed;
         let script = scenario.faults.script(&layout, scenario.horizon, Stage::Simulated);
         let script = script.map(|script| script.to_toml(&layout));
-        let summary = Simulation::new(layout, &scenario).ok()?.run(self.interrupt, |_| Ok(())).ok()?;
+        let summary = Simulation::new(layout, &scenario).ok()?.run(self.interrupt, |_, _| Ok(())).ok()?;
         let heading =
             format!("Seed {} ({}), which had the longest stall", worst.seed, variant.contender.name());
         Some(ShownRun { heading, summary, script })

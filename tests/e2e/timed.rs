@@ -20,6 +20,17 @@ fn assert_not_early(lines: &[Value], unit: Duration) {
 }
 
 #[test]
+fn times_are_shown_from_the_start_and_not_from_the_first_firing() {
+    let sandbox = Sandbox::new();
+    sandbox.write("line.net", "pl p (1)\ntr a [5,5] p -> q\ntr b [3,3] q -> r\n");
+    let text = sandbox.lsga("simulate line.net --time-unit 1s").ok().stdout;
+    assert!(
+        ["5.000s  n0   a", "8.000s  n1   b", "for 8.0 s"].iter().all(|part| text.contains(part)),
+        "{text}"
+    );
+}
+
+#[test]
 fn a_simulation_repeats_and_gives_its_averages() {
     let sandbox = Sandbox::new();
     sandbox.write("ring.net", RING);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use lsga_net::text::printable;
-use lsga_node::Clock;
+use lsga_node::WallTime;
 use lsga_node::shell::output::Stream;
 
 use super::LiveLine;
@@ -82,7 +82,8 @@ pub struct Console {
     layout: Arc<Layout>,
     show: Show,
     line: Option<LiveLine>,
-    first_clock: Option<Clock>,
+    /// Of the run, once its trace has begun.
+    start: Option<WallTime>,
     firings: u64,
     window: Window,
     rate: Option<f64>,
@@ -98,7 +99,7 @@ impl Console {
             layout,
             show,
             line: if show == Show::Log { None } else { LiveLine::on_terminal() },
-            first_clock: None,
+            start: None,
             firings: 0,
             window: Window::after(0),
             rate: None,
@@ -108,10 +109,9 @@ impl Console {
         }
     }
 
-    /// Shows the next stretch of the trace.
-    pub fn take(&mut self, chunk: &Chunk) {
-        if self.first_clock.is_none() {
-            self.first_clock = chunk.batches().next().map(|(_, batch)| batch.clock);
+    /// Shows the next stretch of the trace, with its times counted from the run's `start`.
+    pub fn take(&mut self, chunk: &Chunk, start: WallTime) {
+        if self.start.replace(start).is_none() {
             self.window = Window::after(chunk.start.firings);
         }
         if self.window.began.elapsed() >= WINDOW {
@@ -163,8 +163,7 @@ impl Console {
         };
         let node = self.layout.name(event.node).to_owned();
         self.wipe();
-        let seconds =
-            event.clock.wall_time().since(self.first_clock.unwrap_or_default().wall_time()).as_secs_f64();
+        let seconds = event.clock.wall_time().since(self.start.unwrap_or(WallTime::MIN)).as_secs_f64();
         let case = event.case.map(|key| format!(" for {}", printable(key))).unwrap_or_default();
         Stream::Stdout.print(&format!("{seconds:8.3}s  {node:4} {}{case}\n", printable(&name)));
     }

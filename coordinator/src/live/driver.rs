@@ -103,7 +103,7 @@ impl Driver {
             if let Some(file) = &mut self.trace_file {
                 file.append(chunk)?;
             }
-            self.console.take(chunk);
+            self.console.take(chunk, self.core.supervisor.started_at().unwrap_or(now));
         }
         self.core.watch(&output.begun_faults, now).into_iter().for_each(|news| self.console.tell(news));
         for expectation in self.core.supervisor.take_breaches() {

@@ -15,8 +15,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 pub use comparison::{Comparison, Contender};
-use lsga_node::NodeId;
 use lsga_node::spec::{Action, Actions, LONGEST_BACKOFF, Tuning, Work};
+use lsga_node::{NodeId, WallTime};
 use processes::Processes;
 pub use shrink::{Shrunk, shrink};
 pub use sweep::{ExpectationTotals, FailedSeed, Spread, Sweep, WorstStall, sweep};
@@ -131,11 +131,12 @@ impl Simulation {
         self.processes.supervisor.layout()
     }
 
-    /// Hands each new stretch of the trace to `take`. Setting `interrupt` drains the run and ends it.
+    /// Hands each new stretch of the trace to `take`, with the time at which the run started. Setting
+    /// `interrupt` drains the run and ends it.
     pub fn run(
         &mut self,
         interrupt: &AtomicBool,
-        mut take: impl FnMut(&Chunk) -> Result<(), RunError>,
+        mut take: impl FnMut(&Chunk, WallTime) -> Result<(), RunError>,
     ) -> Result<Summary, RunError> {
         let summary = self.run_to_stop(interrupt, &mut take)?;
         self.check_end(&summary).map_err(RunError::Unsound)?;
@@ -163,7 +164,7 @@ impl Simulation {
     fn run_to_stop(
         &mut self,
         interrupt: &AtomicBool,
-        take: &mut impl FnMut(&Chunk) -> Result<(), RunError>,
+        take: &mut impl FnMut(&Chunk, WallTime) -> Result<(), RunError>,
     ) -> Result<Summary, RunError> {
         let processes = &mut self.processes;
         let mut last_progress = processes.world.now;
@@ -179,7 +180,7 @@ impl Simulation {
                 if !chunk.is_empty() {
                     self.taken = chunk.end;
                     last_progress = now;
-                    take(&chunk)?;
+                    take(&chunk, processes.supervisor.started_at().unwrap_or(now))?;
                 }
             }
             if let Some(summary) = processes.supervisor.summary()

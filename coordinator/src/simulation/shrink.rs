@@ -67,7 +67,7 @@ fn simulate(
     interrupt: &AtomicBool,
 ) -> Result<Summary, RunError> {
     let scenario = Scenario { faults: Faults::Script(script.clone()), ..scenario.clone() };
-    Simulation::new(layout.clone(), &scenario)?.run(interrupt, |_| Ok(()))
+    Simulation::new(layout.clone(), &scenario)?.run(interrupt, |_, _| Ok(()))
 }
 
 impl Search<'_> {

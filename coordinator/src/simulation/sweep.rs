@@ -196,8 +196,8 @@ pub fn sweep(
                 {
                     let mut layout = layout.clone();
                     layout.setup.seed = seed;
-                    let result =
-                        Simulation::new(layout, scenario).and_then(|mut run| run.run(interrupt, |_| Ok(())));
+                    let result = Simulation::new(layout, scenario)
+                        .and_then(|mut run| run.run(interrupt, |_, _| Ok(())));
                     _ = sender.send((seed, result));
                 }
             });

@@ -255,6 +255,11 @@ impl<D: Disk> Supervisor<D> {
         self.start.is_some()
     }
 
+    /// When they were.
+    pub(crate) fn started_at(&self) -> Option<WallTime> {
+        self.start.map(|start| start.time)
+    }
+
     /// Whether `node` has a session.
     pub fn has_greeted(&self, node: NodeId) -> bool {
         self.members[node.index()].session.is_some()

@@ -163,10 +163,12 @@ impl fmt::Display for Summary {
             Outcome::Blocked => "Blocked by failed actions",
         };
         write!(f, "{how}, after {}", count(self.firings, "firing"))?;
-        if self.seconds >= 0.1 {
-            let rate = self.firings_timed as f64 / self.seconds;
+        // In a timed net, the wait for the first firing counts too.
+        let seconds = self.averages.as_ref().map_or(self.seconds, |averages| averages.seconds);
+        if seconds >= 0.1 {
+            let rate = self.firings_timed as f64 / seconds;
             let rate = if rate < 100.0 { format!("{rate:.1}") } else { grouped(rate as u64) };
-            write!(f, " ({rate} a second for {:.1} s)", self.seconds)?;
+            write!(f, " ({rate} a second for {seconds:.1} s)")?;
         }
         if self.restarts > 0 {
             write!(f, " and {}", count(self.restarts, "restart"))?;

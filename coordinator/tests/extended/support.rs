@@ -41,7 +41,7 @@ pub fn cases(count: u64) -> Option<Arc<CaseFile>> {
 pub fn summary(layout: Layout, scenario: &Scenario) -> Result<Summary, String> {
     let simulation = Simulation::new(layout, scenario);
     simulation
-        .and_then(|mut run| run.run(&AtomicBool::new(false), |_| Ok(())))
+        .and_then(|mut run| run.run(&AtomicBool::new(false), |_, _| Ok(())))
         .map_err(|error| error.to_string())
 }
 
@@ -52,7 +52,7 @@ pub fn simulate(layout: Layout, scenario: &Scenario) -> (Summary, Vec<Value>) {
     let mut simulation = Simulation::new(layout, scenario).unwrap();
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut trace = TraceFile::create(file.path(), simulation.layout().clone()).unwrap();
-    let summary = simulation.run(&AtomicBool::new(false), |chunk| Ok(trace.append(chunk)?));
+    let summary = simulation.run(&AtomicBool::new(false), |chunk, _| Ok(trace.append(chunk)?));
     let summary = summary.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
     let text = std::fs::read_to_string(file.path()).unwrap();
     (summary, text.lines().map(|line| serde_json::from_str(line).unwrap()).collect())
