@@ -170,9 +170,36 @@ fn pipe_with_a_capacity() {
 }
 
 #[test]
-fn a_capacity_may_be_spelt_as_a_marking_is() {
-    let text = pnml("<place id='p'><capacity><value>Default,3</value></capacity></place>");
-    assert_eq!(outline(&net(text)), ["p=0 p_free=3"]);
+fn markings_and_capacities_in_other_spellings() {
+    let place = |content: &str| pnml(&format!("<place id='p'>{content}</place>"));
+    let marking = |content: &str| format!("<initialMarking>{content}</initialMarking>");
+    for (content, expected) in [
+        ("<capacity><value>Default,3</value></capacity>".to_owned(), "p=0 p_free=3"),
+        ("<toolspecific tool='x'><bound capacity='2'/></toolspecific>".to_owned(), "p=0 p_free=2"),
+        ("<tokens>4</tokens>".to_owned(), "p=4"),
+        (marking("<token><value>5</value></token>"), "p=5"),
+        (marking("<text>[]</text>").repeat(3), "p=3"),
+        (marking("0").repeat(2), "p=0"),
+    ] {
+        assert_eq!(outline(&net(place(&content))), [expected], "{content}");
+    }
+    for (content, words) in [
+        (marking("1").repeat(2), "a second <initialMarking>"),
+        (marking("").repeat(2), "a second <initialMarking>"),
+        (marking(&"<token><value>1</value></token>".repeat(2)), "no number"),
+        (marking("<text>3</text><colors><color>green</color></colors>"), "coloured net"),
+        ("<valueTokens><token>7</token></valueTokens>".to_owned(), "coloured net"),
+    ] {
+        assert_refused(place(&content), Some(2), words);
+    }
+}
+
+#[test]
+fn renews_black_token_and_an_informational_arc() {
+    let arcs = "<place id='p'/><place id='q'/><transition id='t'/>
+        <arc source='p' target='t'><inscription><text>[]</text></inscription></arc>
+        <arc source='q' target='t'><toolspecific tool='x'><informational>true</informational></toolspecific></arc>";
+    assert_eq!(outline(&net(pnml(arcs)))[1], "t: p*1 q*1 -> q*1");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The kinds and weights of arcs.
 
 use super::colours::{Amount, Colours, check_labels, is_colour_list, read_list};
-use super::labels::{check_spelling, content, is_among, label, numeric_label, tool_data};
+use super::labels::{BLACK_TOKEN, check_spelling, content, is_among, label, numeric_label, tool_data};
 use crate::format::builder::Builder;
 use crate::format::error::{ParseError, Quoted, Result};
 use crate::format::xml::Element;
@@ -70,7 +70,7 @@ pub fn read(element: &Element, colours: &mut Colours, builder: &mut Builder) -> 
     let weight = match (term, numeric_label(element, &["weight", "multiplicity"], owner)?.or(inscription)) {
         _ if kind == Kind::Reset => Amount::Plain(1),
         (Some(term), _) => term,
-        (None, None) => Amount::Plain(1),
+        (None, None | Some((BLACK_TOKEN, _))) => Amount::Plain(1),
         // So do PIPE's, whose list may be all zeros.
         (None, Some((text, line))) if kind == Kind::Inhibitor && is_colour_list(text) => {
             Amount::Plain(read_list(text, line, what)?.1.max(1))
@@ -125,7 +125,7 @@ fn meaning(word: &str) -> std::result::Result<Kind, Option<&'static str>> {
     match word.strip_suffix("arc").unwrap_or(&word).trim_end_matches([' ', '-', '_']) {
         "" | "normal" | "regular" | "ordinary" | "standard" | "default" | "input" | "output" | "timed"
         | "transport" => Ok(Kind::Normal),
-        "read" | "test" => Ok(Kind::Read),
+        "read" | "test" | "informational" => Ok(Kind::Read),
         "biflow" | "both" | "double" | "bidirectional" => Ok(Kind::Double),
         "reset" | "clear" | "flush" => Ok(Kind::Reset),
         word if word.contains("stopwatch") => Err(Some("stopwatch")),

@@ -3,17 +3,14 @@
 use hashbrown::HashMap;
 
 use super::arcs::{self, Arc, Kind};
-use super::colours::{
-    Amount, Colours, InscribedArc, check_labels, condition_label, is_colour_list, read_list, sort_label,
-};
+use super::colours::{Amount, Colours, InscribedArc, check_labels, condition_label, sort_label};
 use super::guards::guards;
-use super::labels::{check_spelling, is_among, is_silent, label, numeric_label, position, tool_data};
+use super::labels::{check_spelling, is_among, is_silent, label, position};
 use super::pages::{Border, Pages};
 use super::timing::{TIMED_TYPES, Times};
-use super::xor;
+use super::{places, xor};
 use crate::format::builder::{Builder, Flow, Node};
 use crate::format::error::{ParseError, Quoted, Result, did_you_mean};
-use crate::format::number::count;
 use crate::format::xml::Element;
 use crate::format::{Loaded, ReadOptions};
 use crate::net::TransitionId;
@@ -105,28 +102,10 @@ impl Draft {
         self.pages.note_place(place);
         self.builder.set_place_name(place, label(element, "name").map_or("", |(name, _)| name));
         self.builder.place_mut(place).position = position(element);
-        let term = self.colours.term(element, "hlinitialMarking");
-        let marking = match (term, numeric_label(element, &["initialMarking", "marking"], owner)?) {
-            (Some(term), _) => term,
-            (None, Some((text, line))) => {
-                self.colours.count(text, line, format_args!("the marking of {owner}"))?
-            }
-            (None, None) => Amount::Plain(0),
-        };
+        let marking = places::marking(element, &mut self.colours, owner)?;
         self.colours.add_place(place, element, marking);
-        let capacity = numeric_label(element, &["capacity"], owner)?;
-        if let Some((text, line)) =
-            capacity.or_else(|| tool_data(element).find_map(|data| label(data, "capacity")))
-        {
-            let what = format_args!("the capacity of {owner}");
-            // Storm writes it as PIPE writes a marking.
-            let tokens =
-                if is_colour_list(text) { read_list(text, line, what)?.1 } else { count(text, line, what)? };
-            // PIPE writes 0 for no capacity.
-            match tokens {
-                0 => {}
-                capacity => self.builder.set_capacity(place, capacity, line),
-            }
+        if let Some((tokens, line)) = places::capacity(element, owner)? {
+            self.builder.set_capacity(place, tokens, line);
         }
         let bound = label(element, "invariant").filter(|(bound, _)| !bound.ends_with("inf"));
         if bound.is_some() || element.child("colorinvariant").is_some() {

@@ -7,9 +7,20 @@ use crate::format::number::point;
 use crate::format::xml::Element;
 use crate::net::Point;
 
-/// The standard puts a label's content in `<text>`, PIPE in `<value>`, and others in an attribute or bare.
+/// Renew's spelling of one plain token.
+pub const BLACK_TOKEN: &str = "[]";
+
+/// The standard puts a label's content in `<text>`, PIPE in `<value>`, and others in an attribute or bare. Some
+/// wrap a marking's value in one `<token>`.
 pub fn content(label: &Element) -> &str {
-    match label.child("text").or_else(|| label.child("value")) {
+    let wrapped = || {
+        let mut tokens = label.children.iter().filter(|child| child.is("token"));
+        match (tokens.next(), tokens.next()) {
+            (Some(only), None) => only.child("value"),
+            _ => None,
+        }
+    };
+    match label.child("text").or_else(|| label.child("value")).or_else(wrapped) {
         Some(inner) => content(inner),
         None => label.attribute("value").or_else(|| label.attribute("text")).unwrap_or(label.text()),
     }

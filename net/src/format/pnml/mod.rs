@@ -6,6 +6,7 @@ mod draft;
 mod guards;
 mod labels;
 mod pages;
+mod places;
 mod symmetric;
 mod tapaal;
 mod timing;
