@@ -368,6 +368,25 @@ fn a_failure_branch_works_without_cases_and_never_fires_by_itself() {
 }
 
 #[test]
+fn a_file_run_finishes_the_shared_work_of_its_cases_and_stops_an_endless_clock() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cases.jsonl", &"{}\n".repeat(5));
+    let config =
+        "version = 2\n[cases]\nshared = ['outbox', 'sent', 'clock']\n[actions.send]\ndelay = '400ms'\n";
+    sandbox.write("run.toml", config);
+    let net = "pl a (1)\npl clock (1)\ntr step a -> b outbox\ntr send outbox -> sent\n";
+    for (more, outcome) in [("", "quiescent"), ("tr tick clock -> clock\n", "limit")] {
+        sandbox.write("net.net", &format!("{net}{more}"));
+        for command in ["run", "simulate"] {
+            let flags = "--config run.toml --cases cases.jsonl --pace 20ms --json";
+            let summary = sandbox.lsga(&format!("{command} net.net {flags}")).json();
+            assert_eq!(summary["marking"], json!({"b": 5, "clock": 1, "sent": 5}), "{command}");
+            assert_eq!(summary["outcome"], outcome);
+        }
+    }
+}
+
+#[test]
 fn a_bad_file_starts_no_case_and_a_stuck_case_blocks_the_run() {
     let sandbox = Sandbox::new();
     sandbox.write("net.net", "tr go new -> done\n");

@@ -20,7 +20,7 @@ use crate::RunError;
 use crate::run::{Check, config};
 use crate::wording::{self, some_of};
 
-/// Once a file's cases are over, transitions on shared places alone get this long to come to rest.
+/// Once a file's cases are over, and the shared work that they left, whatever may fire for ever gets this long.
 pub(super) const SHARED_GRACE: Duration = Duration::from_secs(1);
 
 /// One direction of a channel, as its two ends last reported it.
@@ -92,13 +92,14 @@ impl<D: Disk> Supervisor<D> {
     }
 
     /// Why a run that does not stay up should end now, if it should. A run of cases does not wait for
-    /// transitions on shared places alone, which may go on for ever.
+    /// transitions on shared places alone that may go on for ever.
     pub(super) fn reason_to_end(&mut self, now: WallTime) -> Option<Outcome> {
         if let Some(outcome) = self.natural_end() {
             return Some(outcome);
         }
         let have_all_ended = self.case_counts()?.unended() == 0 && self.unfed_cases() == 0;
-        let are_cases_over = have_all_ended || self.is_quiet(|status| status.cases_idle);
+        let are_cases_over =
+            (have_all_ended || self.is_quiet(|status| status.cases_idle)) && !self.has_finite_shared_work();
         let over_since = &mut self.cases.as_mut()?.over_since;
         if !are_cases_over {
             *over_since = None;
@@ -106,6 +107,17 @@ impl<D: Disk> Supervisor<D> {
         }
         let outcome = if have_all_ended { Outcome::Limit } else { Outcome::Blocked };
         (now >= *over_since.get_or_insert(now) + SHARED_GRACE).then_some(outcome)
+    }
+
+    /// The marking includes the tokens of running actions, so their transitions are still enabled in it.
+    fn has_finite_shared_work(&self) -> bool {
+        let Some(cases) = self.cases.as_ref().filter(|cases| !cases.finite_shared.is_empty()) else {
+            return false;
+        };
+        let marking = self.marking();
+        let has_given_up =
+            |id| self.held_actions().any(|actions| actions.transition == id && actions.given_up > 0);
+        cases.finite_shared.iter().any(|&id| self.may_fire(id, &marking) && !has_given_up(id))
     }
 
     /// Circulating tokens never rest, so the user's net has to tell.

@@ -172,7 +172,7 @@ impl<D: Disk> Supervisor<D> {
         let registry =
             database.map(|database| Registry::open(layout.clone(), &identity, database)).transpose()?;
         let supervisor = Self {
-            cases: registry.map(Cases::new),
+            cases: registry.map(|registry| Cases::new(registry, &layout)),
             is_clock_confirmed: false,
             members: layout
                 .nodes()

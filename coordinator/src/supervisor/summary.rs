@@ -157,6 +157,9 @@ impl fmt::Display for Summary {
         }
         let how = match self.outcome {
             Outcome::Quiescent => "Nothing more can fire",
+            Outcome::Limit if self.cases.is_some_and(|cases| cases.submitted > 0 && cases.unended() == 0) => {
+                "Stopped with every case ended"
+            }
             Outcome::Limit => "Stopped at the limit",
             Outcome::Interrupted => "Stopped",
             Outcome::Blocked if self.cases.is_some() => "Not every case is done",

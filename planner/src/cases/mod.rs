@@ -3,6 +3,7 @@
 //! This is the resource-constrained workflow net of van Hee, Sidorova and Voorhoeve.
 
 mod check;
+mod finite;
 mod invariant;
 mod refunds;
 

@@ -21,6 +21,15 @@ fn net(text: &str) -> Net {
     crate::net(&text.replace("; ", "\n"))
 }
 
+#[test]
+fn shared_work_is_finite_unless_a_shared_cycle_or_source_feeds_it() {
+    let net = net("pl a (1); pl Pool (1); pl Clock (1); tr step a -> b Outbox; \
+        tr take Outbox Pool -> Busy; tr send Busy -> Pool Sent; \
+        tr tick Clock -> Clock Ticks; tr count Ticks -> Counted; tr source -> Spare; tr use Spare ->");
+    let finite = try_cases(&net).unwrap().finite_shared_transitions(&net);
+    assert_eq!(finite.iter().map(|&id| net.transition(id).id.as_str()).collect::<Vec<_>>(), ["take", "send"]);
+}
+
 fn refunds(text: &str) -> String {
     let net = net(text);
     let cases = try_cases(&net).unwrap();

@@ -17,6 +17,7 @@ use std::time::Duration;
 pub use database::CaseDatabase;
 use inspection::{Census, Inspections};
 pub use intake::SubmitError;
+use lsga_net::TransitionId;
 use lsga_node::case::Segment;
 use lsga_node::codec::Malformed;
 use lsga_node::journal::Disk;
@@ -29,6 +30,7 @@ pub(crate) use stored::{StoredCase, StoredEnd};
 use super::Supervisor;
 use super::sessions::FrameError;
 use crate::RunError;
+use crate::run::Layout;
 
 /// How many ended cases are forgotten in one step.
 const FORGOTTEN_AT_ONCE: u32 = 2000;
@@ -50,10 +52,14 @@ pub(super) struct Cases {
     expiry_due: Option<WallTime>,
     /// Since when the run's file has been at its end.
     pub over_since: Option<WallTime>,
+    /// Transitions on shared places alone that come to rest by themselves, and so are waited for.
+    pub finite_shared: Vec<TransitionId>,
 }
 
 impl Cases {
-    pub fn new(registry: Registry) -> Self {
+    pub fn new(registry: Registry, layout: &Layout) -> Self {
+        let finite_shared =
+            layout.cases.iter().flat_map(|cases| cases.finite_shared_transitions(&layout.plan.source));
         Self {
             registry,
             inspections: Inspections::default(),
@@ -64,6 +70,7 @@ impl Cases {
             commit_due: None,
             expiry_due: Some(WallTime::MIN),
             over_since: None,
+            finite_shared: finite_shared.collect(),
         }
     }
 
