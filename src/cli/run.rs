@@ -152,6 +152,7 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     let waits_for_cases = layout.cases.is_some() && cases.is_none();
     let rules = Rules {
         deployed: false,
+        keeps_results: scenario.case_files().results.is_some(),
         stay: args.stay || waits_for_cases,
         paused: args.paused,
         firings,

@@ -322,6 +322,24 @@ fn the_api_takes_cases_within_its_limits_and_forgets_ended_ones() {
 }
 
 #[test]
+fn a_run_that_writes_results_forgets_no_case() {
+    let sandbox = Sandbox::new();
+    sandbox.write("net.net", "tr step a -> b\ntr tick clock -> clock\npl clock (1)\n");
+    let config = "version = 2\n[cases]\nshared = ['clock']\nkeep = '1ms'\n[actions.tick]\ndelay = '100ms'\n";
+    sandbox.write("run.toml", config);
+    let run = sandbox.start("run net.net --config run.toml --results results --json");
+    sandbox.wait_for_firings(1);
+    sandbox.lsga("submit --case early --wait").ok();
+    // Ended cases are looked at every second.
+    sandbox.wait_for_firings(20);
+    run.interrupt().ok();
+    assert_eq!(
+        sandbox.lines("results"),
+        [json!({"case": "early", "state": "done", "marking": {"b": 1}, "data": {}})]
+    );
+}
+
+#[test]
 fn a_deadline_outlasts_restarts_and_a_rival_can_win_the_race() {
     let sandbox = Sandbox::new();
     sandbox.write("net.net", "pl review (2)\ntr approve review -> approved\ntr expire review -> expired\n");

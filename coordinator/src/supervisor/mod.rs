@@ -75,6 +75,8 @@ pub struct Rules {
     pub script: Option<Script>,
     /// Cases to run to their end.
     pub cases: Option<Arc<CaseFile>>,
+    /// Every case's result is wanted at the end, so none is forgotten.
+    pub keeps_results: bool,
     /// What the summary is to judge.
     pub expectations: Option<Arc<Expectations>>,
     /// The summary is to have [`Measures`](crate::measure::Measures).

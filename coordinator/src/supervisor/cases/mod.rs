@@ -170,7 +170,7 @@ impl<D: Disk> Supervisor<D> {
 
     /// A run of a file needs all its results at the end. And a clock that no node agrees with may be years off.
     fn may_forget_cases(&self) -> bool {
-        self.rules.cases.is_none() && self.is_clock_confirmed
+        self.rules.cases.is_none() && !self.rules.keeps_results && self.is_clock_confirmed
     }
 
     fn forget_old_cases(&mut self, now: WallTime) -> Result<(), RunError> {
