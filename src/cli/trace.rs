@@ -183,11 +183,20 @@ pub fn run(args: Args) -> Outcome {
         let cause = "this run goes on from an export, so its trace lacks the beginnings of its cases";
         return Err(Failure::new(Exit::Undecided, cause));
     }
-    let given_net =
+    let mut given_net =
         args.against.as_ref().map(|path| args.reading.load(path, args.net.as_deref())).transpose()?;
+    if let Some(net) = &mut given_net
+        && source.apply_imported_marking(net)
+    {
+        print_notices(&["this run goes on from an export, so it is replayed from that marking".into()]);
+    }
     let net = given_net.as_ref().or(source.net());
     if net.is_none() && matches!(format, Some(Format::Perfetto | Format::Shiviz)) {
-        print_notices(&["there are no arrows without the net; name it with --against".into()]);
+        let notice = match source.has_imported_cases() {
+            true => "there are no arrows, since this run's cases began in an earlier one",
+            false => "there are no arrows without the net; name it with --against",
+        };
+        print_notices(&[notice.into()]);
     }
     let cases = match net {
         Some(net) => args.case_rules(&source, net)?,

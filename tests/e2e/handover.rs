@@ -41,6 +41,11 @@ fn plain_tokens_and_a_held_action_go_on_in_another_net() {
     let log = sandbox.read("log");
     assert!(log.lines().count() == 6 && log.contains(&format!("{key} 2\n")), "{log}");
 
+    assert_eq!(
+        sandbox.lsga("trace --dir new --against new.net --json").json()["marking"],
+        json!({"filed": 5})
+    );
+
     assert_eq!(sandbox.lsga(&run).json()["marking"], json!({"filed": 5}), "the same command only resumes");
     assert_eq!(sandbox.lsga("run new.net --dir new --json").json()["firings"], 12);
     assert_eq!(sandbox.read("log"), log);

@@ -1,5 +1,6 @@
 //! Where the lines of a trace come from.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -7,7 +8,7 @@ use std::sync::Arc;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use lsga_net::{InputError, Net, text};
+use lsga_net::{InputError, Net, Tokens, text};
 
 use super::TraceError;
 use crate::RunError;
@@ -64,6 +65,20 @@ impl Source {
         } else {
             None
         }
+    }
+
+    /// Gives `net` the marking that its run began with, if that came from an export. Says whether it did.
+    pub fn apply_imported_marking(&self, net: &mut Net) -> bool {
+        let Self::Kept { layout, .. } = self else { return false };
+        if layout.setup.origin.is_none() {
+            return false;
+        }
+        let imported: HashMap<&str, Tokens> =
+            layout.plan.source.places.iter().map(|place| (place.id.as_str(), place.tokens)).collect();
+        for place in &mut net.places {
+            place.tokens = imported.get(place.id.as_str()).copied().unwrap_or(place.tokens);
+        }
+        true
     }
 
     /// Whether its run is known to go on from an export with cases, whose earlier firings the trace lacks.
