@@ -28,12 +28,14 @@ pub struct Setting {
     net: String,
     is_simulated: bool,
     script: Option<String>,
+    /// It went on with a stored run, so it cannot be repeated without that run's directory.
+    pub is_resumed: bool,
 }
 
 impl Setting {
     pub fn of(layout: &Layout, script: Option<&Script>, is_simulated: bool) -> Self {
         let script = script.map(|script| script.to_toml(layout));
-        Self { net: layout.plan.source.name.clone(), is_simulated, script }
+        Self { net: layout.plan.source.name.clone(), is_simulated, script, is_resumed: false }
     }
 }
 
@@ -64,24 +66,26 @@ impl ExperimentArgs {
         let printed = print_answer(&summary, json);
         let seed = summary.seed;
         let run = ShownRun { heading: format!("The run, with seed {seed}"), summary, script: setting.script };
-        self.write_report(&setting.net, setting.is_simulated, Some(seed), &[], Some(&run))?;
+        let mut command = CommandLine::of_this_process();
+        command.set("--seed", seed);
+        if !setting.is_resumed {
+            // With it, the command would resume this run and not repeat it.
+            command.remove("--dir");
+        }
+        self.write_report(&setting.net, setting.is_simulated, &command, &[], Some(&run))?;
         printed.map(|()| exit)
     }
 
-    /// `seed` is added to the command, unless the user gave one.
+    /// `command` is shown as the way to repeat the experiment.
     pub fn write_report(
         &self,
         net: &str,
         is_simulated: bool,
-        seed: Option<u64>,
+        command: &CommandLine,
         contenders: &[Contender],
         run: Option<&ShownRun>,
     ) -> Result<(), Failure> {
         let Some(path) = &self.report else { return Ok(()) };
-        let mut command = CommandLine::of_this_process();
-        if let Some(seed) = seed {
-            command.set("--seed", seed);
-        }
         let report = Report { net, is_simulated, command: &command.to_string(), contenders, run };
         write_output(Some(path), |out| write!(out, "{report}"))
     }

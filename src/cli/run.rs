@@ -146,7 +146,8 @@ pub fn run(mut args: Args, functions: &[&str], logging: &LogArgs) -> Outcome {
     }
 
     let script = scenario.script(&layout, Stage::Real, args.dir.as_deref())?;
-    let setting = Setting::of(&layout, script.as_ref(), false);
+    let mut setting = Setting::of(&layout, script.as_ref(), false);
+    setting.is_resumed = resumes.is_some();
     let Horizon { firings, duration } = scenario.horizon();
     let cases = scenario.cases(&layout)?;
     let waits_for_cases = layout.cases.is_some() && cases.is_none();

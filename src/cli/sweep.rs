@@ -111,7 +111,8 @@ impl Sweeps<'_> {
         let printed = print_answer(&answer, self.flags.json);
         if self.flags.experiment.report.is_some() {
             let shown = shown.flatten().or_else(|| self.longest_stall(&variants));
-            self.flags.experiment.write_report(self.net, true, None, &contenders, shown.as_ref())?;
+            let command = CommandLine::of_this_process();
+            self.flags.experiment.write_report(self.net, true, &command, &contenders, shown.as_ref())?;
         }
         printed.map(|()| exit)
     }

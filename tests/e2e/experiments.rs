@@ -280,6 +280,16 @@ fn lists_compare_every_combination() {
 }
 
 #[test]
+fn a_reports_command_names_the_directory_only_if_the_run_resumed_from_it() {
+    let sandbox = with_rings();
+    let run = "run rings.net --dir stored --firings 10 --report page.html";
+    sandbox.lsga(run).ok();
+    assert!(sandbox.read("page.html").contains("run rings.net --firings 10 --report page.html --seed "));
+    sandbox.lsga(run).ok();
+    assert!(sandbox.read("page.html").contains(run));
+}
+
+#[test]
 fn a_timed_runs_report_has_throughputs_and_mean_tokens() {
     let sandbox = Sandbox::new();
     sandbox.write("timed.net", "pl a (1)\ntr ab [1,1] a -> b\ntr ba [3,3] b -> a\n");
