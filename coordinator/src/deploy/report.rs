@@ -13,7 +13,8 @@ pub(super) fn describe(layout: &Layout) -> String {
     let width = layout.setup.node_names.iter().map(String::len).max().unwrap_or_default();
     let mut text = String::new();
     for (node, share) in layout.nodes().zip(&layout.shares) {
-        let components = layout.setup.node_of_component.iter().filter(|&&home| home == node.index()).count();
+        let first_shard = layout.first_shard(node).index();
+        let components = layout.setup.node_of_component.iter().filter(|&&home| home == first_shard).count();
         let fired: BTreeSet<_> =
             share.transitions.iter().filter_map(|&id| layout.users_transition(id)).collect();
         let fires = match some_of(fired.iter().map(|&id| layout.plan.source.transition(id).id.as_str()), 8) {
