@@ -148,6 +148,9 @@ fn cases_end_in_time_or_the_first_late_one_is_named() {
     assert!(late["detail"].as_str().unwrap().contains("the case \"3\""), "{late}");
     let saved = sandbox.lsga("trace trace --against steps.net --config run.toml --expect expect.toml --json");
     assert_eq!(held(&answer(saved, 1)), held(&summary));
+    let text =
+        sandbox.lsga(&format!("simulate steps.net {}", flags.replace(" --json", ""))).fails(1, "").stdout;
+    assert!(text.contains("(leaving out new, where cases start)"), "{text}");
 
     // For real, the command fails, and so the cases never end.
     expect(&sandbox, &["cases_end_within = '1h'"]);

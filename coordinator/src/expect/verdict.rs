@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::FaultSpan;
-use crate::wording::{self, count};
+use crate::wording::{self, count, some_of};
 
 const SHOWN_PLACES: usize = 12;
 const SHOWN_FAULTS: usize = 4;
@@ -39,6 +39,9 @@ pub struct Breach {
     /// For a person: what to call those of its places that have captions.
     #[serde(skip)]
     pub(crate) captions: BTreeMap<String, String>,
+    /// For a person: the places that it lacks.
+    #[serde(skip)]
+    pub(crate) left_out: Vec<String>,
     /// The faults that went on then, or in the wait that led to it. `None` for a trace without its run.
     pub faults: Option<Vec<FaultSpan>>,
 }
@@ -67,7 +70,11 @@ impl Breach {
         lines.push(match &self.marking {
             Some(marking) => {
                 let places = marking.iter().map(|(id, tokens)| (self.captions.get(id).unwrap_or(id), tokens));
-                format!("marking: {}", wording::marking(places, SHOWN_PLACES))
+                let marking = wording::marking(places, SHOWN_PLACES);
+                match some_of(self.left_out.iter().map(String::as_str), SHOWN_PLACES) {
+                    names if names.is_empty() => format!("marking: {marking}"),
+                    names => format!("marking: {marking} (leaving out {names}, where cases start)"),
+                }
             }
             None => "marking: hidden by a gap".to_owned(),
         });

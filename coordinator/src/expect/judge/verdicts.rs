@@ -68,6 +68,7 @@ impl Judge {
             time: format_time(time),
             after_firings: self.firings,
             captions: captioned.map(|(place, _)| (place.id.clone(), place.shown())).collect(),
+            left_out: self.expectations.start_places.iter().map(|&id| net.place(id).shown()).collect(),
             marking: self.is_marking_known().then(|| marking.collect()),
             faults: self.faults.as_ref().map(|faults| faults.between(offset(since), offset(time))),
         };
