@@ -30,7 +30,8 @@ impl Table {
     pub fn settings(&self, net: &Net, source: TomlFile<'_>) -> Result<CaseSettings, InputError> {
         let mut shared = BTreeSet::new();
         for name in &self.shared {
-            shared.insert(find_place(name.get_ref(), net).map_err(|cause| source.error(name.span(), cause))?);
+            shared
+                .extend(find_places(name.get_ref(), net).map_err(|cause| source.error(name.span(), cause))?);
         }
         if let Some(number) = &self.max_open
             && !(1..=MOST_MAX_OPEN).contains(number.get_ref())
@@ -49,10 +50,16 @@ fn with_id(id: &str, net: &Net) -> Option<PlaceId> {
     net.place_ids().find(|&place| net.place(place).id == id)
 }
 
-/// By its id, or else by its caption.
-fn find_place(name: &str, net: &Net) -> Result<PlaceId, String> {
+/// One place by its id, or else every colour `name(..)` of a coloured one, or else one by its caption.
+fn find_places(name: &str, net: &Net) -> Result<Vec<PlaceId>, String> {
     if let Some(place) = with_id(name, net) {
-        return Ok(place);
+        return Ok(vec![place]);
+    }
+    let is_colour =
+        |id: &str| id.strip_prefix(name).is_some_and(|rest| rest.starts_with('(') && rest.ends_with(')'));
+    let colours: Vec<_> = net.place_ids().filter(|&place| is_colour(&net.place(place).id)).collect();
+    if !colours.is_empty() {
+        return Ok(colours);
     }
     let mut captioned = net.place_ids().filter(|&place| net.place(place).name.as_deref() == Some(name));
     let Some(first) = captioned.next() else {
@@ -61,7 +68,7 @@ fn find_place(name: &str, net: &Net) -> Result<PlaceId, String> {
         return Err(unknown("place", name, ids.chain(captions)));
     };
     match captioned.next() {
-        None => Ok(first),
+        None => Ok(vec![first]),
         Some(second) => Err(format!(
             "several places have the caption {name:?}; give an id, like {:?} or {:?}",
             net.place(first).id,

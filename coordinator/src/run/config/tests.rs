@@ -61,6 +61,19 @@ fn cases_workers_guards_timers_and_branches_are_read() {
 }
 
 #[test]
+fn a_coloured_place_is_shared_with_all_its_colours() {
+    let mut net = shop();
+    net.places[3].id = "desk(1)".into();
+    for id in ["desk(2)", "desks(1)"] {
+        net.places.push(Place { id: id.into(), name: None, tokens: 0, position: None });
+    }
+    net.transitions[2].post.push((PlaceId(5), 1));
+    let file = TomlFile { name: "run.toml", text: "version = 2\n[cases]\nshared = ['desk']" };
+    let actions = interpret(file, &net, &|_| false).unwrap();
+    assert_eq!(actions.cases.unwrap().shared, ["desk(1)", "desk(2)"]);
+}
+
+#[test]
 fn a_function_that_the_program_binds_can_fail() {
     load("version = 2\n[actions.decline]\non_failure = 'charge'").unwrap();
 }
