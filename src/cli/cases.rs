@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use super::control::{Args, parse_data};
 use super::exit::{Exit, Failure, Outcome};
-use super::files::{print_answer, write_output};
+use super::files::{print_answer, print_notices, write_output};
 
 /// A request ends with the case that brings it to either size.
 const REQUEST_CASES: usize = 1000;
@@ -150,6 +150,7 @@ fn submit_file(path: &Path, key_field: Option<&str>, wait: bool, args: &Args) ->
     }
     let mut next = 0;
     let mut most = REQUEST_CASES;
+    let mut has_waited = false;
     while next < file.len() {
         let cases = request(&file, next, most);
         match client.submit_many(&cases) {
@@ -158,7 +159,14 @@ fn submit_file(path: &Path, key_field: Option<&str>, wait: bool, args: &Args) ->
                 most = (most * 2).min(REQUEST_CASES);
             }
             Err(ClientError::Refused { status: 429, .. }) if cases.len() > 1 => most = cases.len() / 2,
-            Err(ClientError::Refused { status: 429, .. }) => std::thread::sleep(FULL_RUN_PAUSE),
+            Err(ClientError::Refused { status: 429, .. }) => {
+                if !std::mem::replace(&mut has_waited, true) {
+                    print_notices(&[
+                        "the run has its `max_open` of cases, so the rest wait until some end".into()
+                    ]);
+                }
+                std::thread::sleep(FULL_RUN_PAUSE);
+            }
             Err(error) => return Err(at_its_line(error)),
         }
     }

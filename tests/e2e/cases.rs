@@ -318,7 +318,11 @@ fn the_api_takes_cases_within_its_limits_and_forgets_ended_ones() {
 
     // More than may be open, so the file has to wait.
     sandbox.write("more.jsonl", &"{\"total\": 1}\n".repeat(5));
-    assert_eq!(sandbox.lsga("submit more.jsonl --json").json(), json!({"submitted": 5, "new": 5}));
+    sandbox.write("hold", "");
+    let submit = sandbox.start("submit more.jsonl --json");
+    submit.wait_to_say("the rest wait");
+    std::fs::remove_file(sandbox.path("hold")).unwrap();
+    assert_eq!(submit.wait().json(), json!({"submitted": 5, "new": 5}));
 }
 
 #[test]
