@@ -182,9 +182,8 @@ fn start_approvals(sandbox: &Sandbox, settings: &str, after: &str) -> Process {
 [actions.approve]\nmanual = true\nwhen = 'data.total > 100'\n[actions.expire]\nafter = '{after}'\n"
         ),
     );
-    let run = sandbox.start(
-        "run net.net --config run.toml --dir run --trace trace --results results --ui 0 --log debug --json",
-    );
+    let run =
+        sandbox.start("run net.net --config run.toml --dir run --trace trace --ui 0 --log debug --json");
     endpoint(sandbox);
     run
 }

@@ -80,8 +80,9 @@ fn the_shards_of_a_hosts_bundle_share_the_cases() {
 #[test]
 fn deploy_says_the_same_of_every_shard() {
     let sandbox = with_shop("");
-    let said =
-        sandbox.lsga("deploy shop.net --config run.toml --topology topology.toml --binary shop.net").ok();
+    let said = sandbox
+        .lsga("deploy shop.net --config run.toml --topology topology.toml --target hosts --binary shop.net")
+        .ok();
     for shard in &MEMBERS[..3] {
         assert!(said.stdout.contains(&format!("{shard}  1 component; fires price")), "{said:?}");
     }
