@@ -408,6 +408,24 @@ fn a_file_run_finishes_the_shared_work_of_its_cases_and_stops_an_endless_clock()
 }
 
 #[test]
+fn a_file_run_does_not_wait_for_a_shared_timer_or_a_person() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cases.jsonl", "{}\n");
+    sandbox
+        .write("net.net", "pl a (1)\npl permit (1)\ntr step a permit -> b used\ntr refill used -> permit\n");
+    for setting in ["after = '1h'", "manual = true"] {
+        let config =
+            format!("version = 2\n[cases]\nshared = ['permit', 'used']\n[actions.refill]\n{setting}\n");
+        sandbox.write("run.toml", &config);
+        let summary = sandbox.lsga("run net.net --config run.toml --cases cases.jsonl --json").json();
+        assert_eq!(
+            [&summary["outcome"], &summary["marking"]],
+            [&json!("limit"), &json!({"b": 1, "used": 1})]
+        );
+    }
+}
+
+#[test]
 fn a_bad_file_starts_no_case_and_a_stuck_case_blocks_the_run() {
     let sandbox = Sandbox::new();
     sandbox.write("net.net", "tr go new -> done\n");
