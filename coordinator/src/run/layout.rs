@@ -302,6 +302,15 @@ impl Layout {
         self.plan.source.transitions.iter().filter_map(longest).max().unwrap_or_default()
     }
 
+    /// Whether a transition of the user's net, once enabled, still waits for a request or for a time.
+    pub(crate) fn awaits_person_or_timer(&self, id: TransitionId) -> bool {
+        let transition = self.plan.source.transition(id);
+        let action = config::action_of(&self.setup.actions, transition);
+        action.is_some_and(|action| action.manual || action.after.is_some())
+            || timing_of(transition)
+                .is_some_and(|timing| !matches!(timing, program::Timing::Immediate { .. }))
+    }
+
     /// Whether some tokens circulate, so that the nodes may never come to rest.
     pub fn is_busy_wait(&self) -> bool {
         self.plan.roles.iter().any(|role| matches!(role, Role::Pass { .. }))

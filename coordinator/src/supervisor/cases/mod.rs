@@ -17,7 +17,7 @@ use std::time::Duration;
 pub use database::CaseDatabase;
 use inspection::{Census, Inspections};
 pub use intake::SubmitError;
-use lsga_net::{Timing, TransitionId};
+use lsga_net::TransitionId;
 use lsga_node::case::Segment;
 use lsga_node::codec::Malformed;
 use lsga_node::journal::Disk;
@@ -30,7 +30,7 @@ pub(crate) use stored::{StoredCase, StoredEnd};
 use super::Supervisor;
 use super::sessions::FrameError;
 use crate::RunError;
-use crate::run::{Layout, config};
+use crate::run::Layout;
 
 /// How many ended cases are forgotten in one step.
 const FORGOTTEN_AT_ONCE: u32 = 2000;
@@ -56,23 +56,12 @@ pub(super) struct Cases {
     pub finite_shared: Vec<TransitionId>,
 }
 
-/// Such as a rate limit's hourly refill, which is not work that the cases left.
-fn awaits_person_or_timer(layout: &Layout, id: TransitionId) -> bool {
-    let transition = layout.plan.source.transition(id);
-    let action = config::action_of(&layout.setup.actions, transition);
-    let is_timed = match transition.timing {
-        Some(Timing::Uniform { latest, .. }) => latest > 0.0,
-        Some(Timing::Exponential { .. }) => true,
-        Some(Timing::Immediate { .. }) | None => false,
-    };
-    is_timed || action.is_some_and(|action| action.manual || action.after.is_some())
-}
-
 impl Cases {
     pub fn new(registry: Registry, layout: &Layout) -> Self {
         let net = &layout.plan.source;
         let finite_shared = layout.cases.iter().flat_map(|cases| cases.finite_shared_transitions(net));
-        let finite_shared = finite_shared.filter(|&id| !awaits_person_or_timer(layout, id));
+        // The likes of a rate limit's hourly refill are not work that the cases left.
+        let finite_shared = finite_shared.filter(|&id| !layout.awaits_person_or_timer(id));
         Self {
             registry,
             inspections: Inspections::default(),
