@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::deploy::{MEMBERS, start_member, stop_and_check};
 use crate::restarts::deploy;
-use crate::support::{LSGA, Sandbox, endpoint, http, signal, wait_until};
+use crate::support::{LSGA, Sandbox, endpoint, http, signal, wait_for, wait_until};
 
 const RALLY: &str = "pl p (1)\ntr send p -> q\ntr reply q -> p\n";
 
@@ -134,4 +134,31 @@ fn the_link_has_the_published_address_and_commands_keep_to_the_real_one() {
         .env("LSGA_PUBLIC_URL", "http://127.0.0.1:9/");
     let _run = sandbox.spawn(&mut command);
     assert_eq!(endpoint(&sandbox).0, "http://127.0.0.1:9");
+}
+
+#[test]
+fn the_dashboards_arrows_follow_the_trace_while_the_marking_is_ahead_of_it() {
+    let sandbox = Sandbox::new();
+    let steps =
+        "tr first start -> middle\ntr second middle once -> end\ntr refill -> middle\ntr other apart ->\n";
+    sandbox.write("net.net", &format!("pl start (1)\npl once (1)\npl apart (1)\n{steps}"));
+    sandbox.write("run.toml", "[actions.refill]\nmanual = true\n");
+    let run = sandbox.start("run net.net --config run.toml --ui 0");
+    let (url, _) = endpoint(&sandbox);
+    let firing = |transition: &str| {
+        wait_for(transition, || {
+            let view: Value = serde_json::from_str(&http(&format!("{url}/ui/view"), &[], None).1).unwrap();
+            view["firings"].as_array()?.iter().find(|firing| firing["transition"] == transition).cloned()
+        })
+    };
+    let before = firing("second");
+    assert_eq!(before["after"], json!([firing("first")["seq"]]));
+
+    let frozen = run.nodes()[&format!("n{}", firing("other")["node"])];
+    signal(frozen, Signal::STOP);
+    sandbox.lsga("fire refill").ok();
+    sandbox.status_when("the new token", |status| status["marking"]["middle"] == 1);
+    let meanwhile = firing("second");
+    signal(frozen, Signal::CONT);
+    assert_eq!(meanwhile, before);
 }

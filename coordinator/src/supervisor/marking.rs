@@ -51,6 +51,11 @@ impl<D: Disk> Supervisor<D> {
         self.live_tally().marking
     }
 
+    /// The marking after the merged trace, which the shown one is ahead of while the merge is held up.
+    pub(crate) fn traced_marking(&self) -> Vec<Tokens> {
+        self.marking_of(self.tally(), self.tally().is_unordered)
+    }
+
     /// A tally that `is_partial` may have firings without the ones that fed them. Places below zero are empty.
     pub(super) fn marking_of(&self, tally: &Tally, is_partial: bool) -> Vec<Tokens> {
         let mut tally = tally.sums();

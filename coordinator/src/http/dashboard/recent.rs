@@ -40,7 +40,7 @@ pub(super) fn describe(core: &Core, count: u64) -> Value {
     let changes = chunks.flat_map(|chunk| chunk.changes(layout)).skip_while(|change| !is_late_firing(change));
     let latest: Vec<_> = changes.filter_map(|change| Some((change, Effect::of(layout, &change)?))).collect();
 
-    let mut marking = core.supervisor.marking();
+    let mut marking = core.supervisor.traced_marking();
     for (_, effect) in latest.iter().rev() {
         for &(place, weight) in &effect.gives {
             marking[place.index()] = marking[place.index()].saturating_sub(weight);
